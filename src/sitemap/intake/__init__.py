@@ -1,0 +1,1 @@
+"""Files in, one tidy results table out, with one unit per medium."""

@@ -1,0 +1,325 @@
+"""Reads all of a site's tables into one survey: stations, samples, results and an account."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from sitemap.errors import InputError, Note, listing
+from sitemap.intake import repeats
+from sitemap.intake.analytes import Catalogue
+from sitemap.intake.crs import WGS84, metres_per_unit, project, transform
+from sitemap.intake.headers import Headers
+from sitemap.intake.ledger import USED
+from sitemap.intake.plausibility import doubts
+from sitemap.intake.results import Reading, read_results
+from sitemap.intake.stations import far_from_the_rest, in_order, name_stations, settle_positions
+from sitemap.intake.tables import Table, read_tables
+from sitemap.intake.units import UNIT_OF_MEDIUM
+from sitemap.intake.vocabulary import constant, each_text, from_codes, joined, squeeze
+from sitemap.site import Data, Settings, Site
+
+Positions = Literal["needed", "sound", "optional"]
+_TEXT = (
+    "source", "station", "sample", "named_sample", "as_written", "unit_as_written", "analyte",
+    "medium", "method", "datum", "crs", "outcome",
+)  # fmt: skip
+_ABSENT = {
+    "value": np.nan, "top_m": np.nan, "bottom_m": np.nan, "detected": False, "wet": False,
+    "date": np.datetime64("NaT", "s"),
+}  # fmt: skip
+_SAMPLE = ["station", "date", "top_m", "bottom_m", "sample"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """How one table was read, and what became of its rows."""
+
+    name: str
+    description: str
+    columns: dict[str, list[str]]
+    rows: int
+    outcomes: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`results` has `sample_id`, `medium`, `analyte`, `value`, `nondetect_limit` and `whole`.
+
+    A detect is in `value`, a non-detect in `nondetect_limit`, and a sum of isomers may have both.
+    `samples` is indexed by `sample_id`. `rows` traces every input row.
+    """
+
+    results: pd.DataFrame
+    samples: pd.DataFrame
+    stations: pd.DataFrame
+    rows: pd.DataFrame
+    sources: list[Source]
+    crs: CRS | None
+    notes: list[Note]
+
+
+def site_catalogue(settings: Settings) -> Catalogue:
+    """The packaged analytes, with those that the settings introduce."""
+    screened = settings.screening.map if settings.screening else []
+    added = {entry.analyte: ("screening", "") for entry in screened}
+    added |= dict.fromkeys(settings.chemistry.prcs, ("organic", ""))
+    added |= {name: ("organic", c.cas or "") for name, c in settings.chemistry.chemicals.items()}
+    return Catalogue(added)
+
+
+def read_survey(site: Site, positions: Positions = "needed") -> Survey:
+    """`positions` may be "needed"; "sound" if there are any; or "optional", where a fault warns."""
+    readings, notes = read_files(site)
+    rows = _gather(readings)
+    excluded = {name.casefold() for name in site.settings.exclude_stations}
+    rows, stations, crs = _locate(rows, readings, site, excluded, positions, notes)
+
+    results = rows[rows["outcome"] == USED].copy()
+    if results.empty:
+        raise InputError(_nothing_used(rows, notes))
+    results["sample_id"] = results.groupby(_SAMPLE, observed=True, dropna=False).ngroup()
+    _check_dates(results, readings, notes)
+    _to_dry_weight(results)
+    # Twelve digits, so that the unit a value came in cannot tip it over a threshold.
+    magnitude = 10.0 ** (11 - np.floor(np.log10(results["value"].clip(lower=1e-30))))
+    results["value"] = np.round(results["value"] * magnitude) / magnitude
+    notes += doubts(results) + _unknown_methods(results, site.settings.chemistry.prefer_methods)
+    gave_way = repeats.choose(results, site.settings.chemistry.prefer_methods)
+    tidy, unused = repeats.with_stand_ins(results[gave_way == ""])
+    gave_way[unused] = "co-elution whose members are reported alone"
+    rows = _with_outcome(rows, gave_way[gave_way != ""])
+    rows["value"] = results["value"]
+    rows["unit"] = each_text(lambda medium: UNIT_OF_MEDIUM.get(medium, ""), rows["medium"].array)
+
+    samples = results.drop_duplicates("sample_id").set_index("sample_id").sort_index()[_SAMPLE]
+    samples = samples.astype({"station": str, "sample": str})
+    stations = stations[stations["station"].isin(samples["station"])].reset_index(drop=True)
+    shown = ["source", "row", *_SAMPLE, "as_written", "unit_as_written", "method", "analyte"]
+    shown += ["medium", "value", "unit", "detected", "outcome"]
+    sources = [_account(reading, rows) for reading in readings]
+    return Survey(tidy, samples, stations, rows[shown], sources, crs, list(dict.fromkeys(notes)))
+
+
+def read_files(site: Site, strict: bool = True) -> tuple[list[Reading], list[Note]]:
+    """Read every table, and report the problems of all of them together."""
+    catalogue = site_catalogue(site.settings)
+    readings: list[Reading] = []
+    notes: list[Note] = []
+    problems: list[str] = []
+    for entry in site.settings.data:
+        try:
+            readings += _read_entry(site, entry, catalogue, notes)
+        except InputError as error:
+            problems.append(str(error))
+    if strict:
+        problems += [problem for reading in readings for problem in reading.problems]
+    if problems:
+        if strict:
+            problems += [problem for reading in readings for problem in reading.position_problems]
+        head = [f"{len(problems)} problems in the input:"] if len(problems) > 1 else []
+        raise InputError("\n- ".join(head + problems))
+    return readings, notes + [note for reading in readings for note in reading.notes]
+
+
+def _read_entry(site: Site, entry: Data, catalogue: Catalogue, notes: list[Note]) -> list[Reading]:
+    for written, meant in entry.analytes.items():
+        if meant != "skip" and not catalogue.match(meant).analyte:
+            close = catalogue.suggest(meant)
+            raise InputError(
+                f"{site.source.name}: analytes maps {written!r} to {meant!r}, which is not a known "
+                f"analyte. {f'Did you mean {close!r}?' if close else 'Add it to [chemistry.chemicals].'}"
+            )
+    headers = Headers(entry, "results", catalogue, entry.analytes)
+    tables = read_tables(site.path(entry.path), entry, headers)
+    headers.check_stated(tables)
+    read = [(table, read_results(table, entry, headers)) for table in tables]
+    if all(reading is None for _, reading in read):
+        raise InputError(_not_results(entry, tables, headers))
+    for table, reading in read:
+        if reading is None and table.filled.any():
+            text = f"{table.source} was not read: it holds no results or station positions."
+            numeric = sum(
+                column.categories.str.match(r"<?\d").any() for column in table.columns.values()
+            )
+            notes.append(Note("unread_table", text, "warning" if numeric > 1 else "info"))
+    return [reading for _, reading in read if reading is not None]
+
+
+def _not_results(entry: Data, tables: list[Table], headers: Headers) -> str:
+    table = max(tables, key=lambda table: headers.score(table.header), default=None)
+    if table is None or not any(table.header):
+        return f"{entry.path} holds no table of results or layer of points."
+    lacking = [role for role in ("analyte", "value") if role not in headers.assign(table)]
+    example = ", ".join(f'{role} = "..."' for role in lacking)
+    return (
+        f"{table.source} has no {' or '.join(lacking)} column, and no column named after an "
+        f"analyte. Its headers are {listing((h[:40] for h in table.header if h), 15)}. Name the "
+        f"columns in site.toml: columns = {{ {example} }}."
+    )
+
+
+def _gather(readings: list[Reading]) -> pd.DataFrame:
+    frames = []
+    for reading in readings:
+        count = len(reading.rows)
+        blank = {name: constant("", count) for name in _TEXT} | _ABSENT
+        frame = reading.rows.assign(**{k: v for k, v in blank.items() if k not in reading.rows})
+        frames.append(
+            frame.assign(
+                source=constant(reading.source, count), crs=constant(reading.crs or "", count)
+            )
+        )
+    rows = pd.concat([frame.drop(columns=list(_TEXT)) for frame in frames], ignore_index=True)
+    for name in _TEXT:
+        column = joined([frame[name].array for frame in frames])
+        rows[name] = column.reorder_categories(column.categories.sort_values())
+    return rows
+
+
+def _with_outcome(rows: pd.DataFrame, reasons: pd.Series) -> pd.DataFrame:
+    outcome = rows["outcome"].cat.add_categories(
+        sorted(set(reasons) - set(rows["outcome"].cat.categories))
+    )
+    outcome[reasons.index] = reasons.to_numpy()
+    return rows.assign(outcome=outcome)
+
+
+def _locate(
+    rows: pd.DataFrame, readings: list[Reading], site: Site, excluded: set[str],
+    positions: Positions, notes: list[Note],
+) -> tuple[pd.DataFrame, pd.DataFrame, CRS | None]:  # fmt: skip
+    """Name each row's station, and place the stations in the map's CRS."""
+    live = rows[rows["outcome"].isin([USED, "used for the station's position"])]
+    keys = [
+        "source",
+        "station",
+        "sample",
+        "named_sample",
+        "date",
+        "x",
+        "y",
+        "degrees",
+        "datum",
+        "crs",
+    ]
+    visit = live.groupby(keys, observed=True, dropna=False, sort=False).ngroup()
+    visits = live.loc[~visit.duplicated(), [*keys, "row", "outcome"]].reset_index(drop=True)
+    visits = name_stations(visits.astype({k: object for k in keys if k in _TEXT}))
+    if unknown := excluded - set(visits["station"].str.casefold()):
+        raise InputError(
+            f"{site.source.name}: exclude_stations names {listing(sorted(unknown))}, which the data lack."
+        )
+    dropped = visits["station"].str.casefold().isin(excluded)
+    sampled = visits["station"].isin(visits.loc[visits["outcome"] == USED, "station"])
+    visits[["map_x", "map_y"]] = np.nan
+    points = visits[visits["x"].notna() & sampled & ~dropped]
+    crs = None
+    stations = _station_table(visits[sampled & ~dropped], None)
+    try:
+        if problems := [problem for reading in readings for problem in reading.position_problems]:
+            raise InputError("\n".join(problems))
+        if len(points):
+            found, xy = project(points, site.settings.crs, notes)
+            placed = visits.copy()
+            placed.loc[points.index, ["map_x", "map_y"]] = xy
+            placed = settle_positions(placed, metres_per_unit(found), notes)
+            stations = _station_table(placed[sampled & ~dropped], found)
+            visits, crs = placed, found
+        elif positions == "needed" and sampled.any():
+            raise InputError(
+                f"{listing(r.source for r in readings)}: no station has coordinates. Add columns "
+                "x and y (or longitude and latitude), or a station table with the same station "
+                "names as another [[data]] file. `sitemap score` needs none."
+            )
+    except InputError as error:
+        if positions != "optional":
+            raise
+        notes.append(Note("positions_unusable", f"Scored without positions. {error}"))
+    codes = np.append(np.zeros(0, int), rows["station"].cat.codes) + len(visits)
+    codes[live.index] = visit
+    rows["station"] = from_codes(codes, [*visits["station"], *rows["station"].cat.categories])
+    rows["station"] = rows["station"].cat.reorder_categories(
+        rows["station"].cat.categories.sort_values()
+    )
+    left_out = live.index[dropped.to_numpy()[visit]]
+    return (
+        _with_outcome(rows, pd.Series("station excluded in the settings", left_out)),
+        stations,
+        crs,
+    )
+
+
+def _station_table(visits: pd.DataFrame, crs: CRS | None) -> pd.DataFrame:
+    first = visits.sort_values("x", kind="stable").drop_duplicates("station").set_index("station")
+    first = first.loc[in_order(visits["station"])]
+    stations = pd.DataFrame(
+        {
+            "station": first.index.astype(str),
+            "x": first["map_x"].to_numpy(),
+            "y": first["map_y"].to_numpy(),
+        }
+    )
+    stations[["longitude", "latitude"]], stations["far"] = np.nan, False
+    if crs is not None:
+        written = [f"{v.source} row {v.row}: {v.x:.10g}, {v.y:.10g}" for v in first.itertuples()]
+        stations["far"] = far_from_the_rest(stations.assign(written=written), metres_per_unit(crs))
+        stations[["longitude", "latitude"]] = transform(crs, WGS84, stations["x"], stations["y"])
+    return stations
+
+
+def _check_dates(results: pd.DataFrame, readings: list[Reading], notes: list[Note]) -> None:
+    """An unknown day-month order is an error where it could change which samples go together."""
+    unclear = [reading.source for reading in readings if reading.dates_ambiguous]
+    if not unclear:
+        return
+    text = f"{listing(unclear)}: the dates could have the day or the month first."
+    fix = 'Set date_order = "mdy" or "dmy" in [[data]], or write them as 2012-11-26.'
+    if (results.groupby("station", observed=True)["date"].nunique() > 1).any():
+        raise InputError(f"{text} {fix}")
+    notes.append(
+        Note("date_order", f"{text} The month was taken as first; no score depends on it. {fix}")
+    )
+
+
+def _to_dry_weight(results: pd.DataFrame) -> None:
+    wet = results["wet"]
+    if not wet.any():
+        return
+    results["value"] /= repeats.dry_fraction(results).where(wet, 1.0)
+    if len(lacking := results[results["value"].isna()]):
+        places = listing((f"{r.source} row {r.row}" for r in lacking.head(999).itertuples()), 4)
+        raise InputError(
+            f"{places}: a wet-weight result, and its sample has no percent solids. Add Percent "
+            "solids (or Percent moisture) for the sample, or give dry-weight results."
+        )
+
+
+def _unknown_methods(results: pd.DataFrame, preferred: list[str]) -> list[Note]:
+    methods = sorted(results["method"].unique())
+    absent = [name for name in preferred if squeeze(name) not in map(squeeze, methods)]
+    text = f"prefer_methods names {listing(absent)}, which no result has. They have {listing(methods, 12)}."
+    return [Note("unknown_method", text)] if absent else []
+
+
+def _account(reading: Reading, rows: pd.DataFrame) -> Source:
+    """A row with several results counts as used if any of them is."""
+    own = rows.loc[(rows["source"] == reading.source) & ~rows["side"], ["row", "outcome"]]
+    per_row = own.iloc[
+        np.argsort((own["outcome"] != USED).to_numpy(), kind="stable")
+    ].drop_duplicates("row")
+    counts = per_row["outcome"].value_counts()
+    outcomes = {str(reason): int(count) for reason, count in counts.items() if count}
+    return Source(reading.source, reading.description, reading.columns, len(per_row), outcomes)
+
+
+def _nothing_used(rows: pd.DataFrame, notes: list[Note]) -> str:
+    counts = rows["outcome"].value_counts()
+    reasons = "; ".join(f"{reason}: {count:,}" for reason, count in counts.items() if count)
+    head = (
+        f"{listing(rows['source'].cat.categories)}: no result can be used ({reasons or 'no rows'})."
+    )
+    hints = [note.text for note in notes if note.level == "warning"]
+    return "\n- ".join([f"{head} Check the filter, the analyte names and the media.", *hints])

@@ -1,0 +1,270 @@
+"""Opens a CSV file, a workbook or a point layer as columns of text with their row numbers."""
+
+import codecs
+import csv
+import datetime
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from sitemap.common import Ints
+from sitemap.errors import InputError, listing
+from sitemap.intake.vocabulary import Text, as_text, each_text, joined
+from sitemap.site import TableFile
+
+MAX_TEXT_BYTES = 4_000_000_000
+MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
+HEADER_SEARCH_ROWS = 60
+CHUNK_ROWS = 20_000
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml")
+GEOMETRY_COLUMNS = ["(geometry x)", "(geometry y)"]
+DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
+
+
+class HeaderJudge(Protocol):
+    def score(self, row: Sequence[str]) -> int:
+        """How many cells of a row are known headers."""
+
+    def needed(self, header: Sequence[str]) -> list[int]:
+        """The columns worth keeping."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """One sheet, layer or text file. `rows` are numbered as a spreadsheet shows them."""
+
+    source: str
+    header: list[str]
+    header_row: int
+    above_header: list[str]
+    columns: dict[int, Text]
+    rows: Ints
+    filled: Ints  # cells that are not empty, per row
+    description: str
+    delimiter: str = ""
+    crs: str | None = None
+    guessed_encoding: bool = False
+
+
+def read_tables(path: Path, entry: TableFile, judge: HeaderJudge) -> list[Table]:
+    """Every table in a file: one for text, one per sheet or layer otherwise."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{entry.path} is a folder. Name each file in a [[data]] section.")
+        with path.open("rb") as file:
+            start = file.read(8)
+        if path.suffix.lower() in LAYERS:
+            _check_size(entry.path, path.stat().st_size, MAX_OTHER_BYTES)
+            return list(_read_layers(path, entry, judge))
+        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return list(_read_workbook(path, entry, judge))
+        _check_size(entry.path, path.stat().st_size, MAX_TEXT_BYTES)
+        return [_read_text(path, entry, judge)]
+    except OSError as error:
+        raise InputError(
+            f"{entry.path} cannot be opened: {error.strerror}. If it is open in another "
+            "program, close it."
+        ) from None
+
+
+def _check_size(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} holds {size / 1e9:.1f} GB; the limit for such a file is {limit / 1e9:.0f} GB. "
+            "Export only this site's sediment results, as CSV."
+        )
+
+
+def _tidy(cell: str) -> str:
+    return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", "").split())
+
+
+def _assemble(source: str, rows: Iterator[Sequence[str]], judge: HeaderJudge, text: bool) -> Table:
+    """Find the header among the first rows and gather the needed columns below it."""
+    top = list(islice(rows, HEADER_SEARCH_ROWS)) or [[]]
+    at = int(np.argmax([judge.score(row) for row in top]))
+    header = [_tidy(cell) for cell in top[at]]
+    width = len(header)
+    parts: dict[int, list[Text]] = {index: [as_text([])] for index in judge.needed(header)}
+    filled: list[int] = []
+    overlong: list[int] = []
+    body = chain(top[at + 1 :], rows)
+    while chunk := list(islice(body, CHUNK_ROWS)):
+        for index in [i for i, row in enumerate(chunk) if len(row) != width]:
+            row = chunk[index]
+            if text and any(cell.strip() for cell in row[width:]):
+                overlong.append(at + 2 + len(filled) + index)
+            chunk[index] = [*row[:width], *[""] * (width - len(row))]
+        filled += [width - row.count("") for row in chunk]
+        cells = np.array(chunk, dtype=object).reshape(len(chunk), width)
+        for index, column in parts.items():
+            column.append(as_text(cells[:, index]))
+    if overlong and judge.score(header) > 1:
+        raise InputError(
+            f"{source}, row {listing(overlong)}: more cells than the header has. A name or a "
+            "number probably holds the separator: put it in double quotes."
+        )
+    above = [_tidy(cell) for cell in top[at - 1]] if at else []
+    columns = {index: each_text(_tidy, joined(column)) for index, column in parts.items()}
+    numbers = np.arange(len(filled)) + at + 2
+    return Table(source, header, at + 1, above, columns, numbers, np.array(filled, dtype=int), "")
+
+
+def _encoding(path: Path) -> tuple[str, bool]:
+    """The file's encoding, and whether it is a guess."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+        if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return "utf-32", False
+        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return "utf-16", False
+        if start.count(0) > len(start) / 4:
+            return (
+                "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+            ), False
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            for block in chain([start], iter(lambda: file.read(1 << 22), b"")):
+                decoder.decode(block)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return "cp1252", True
+    return "utf-8-sig", False
+
+
+def _records(source: str, lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 0
+    try:
+        for row in reader:
+            # A cell may span lines, but one that holds whole rows is a quote left open.
+            if reader.line_num > line + 1 and any(
+                part.count(delimiter) >= max(len(row) - 1, 3)
+                for cell in row
+                for part in cell.splitlines()[1:]
+            ):
+                raise csv.Error
+            line = reader.line_num
+            yield row
+    except csv.Error:
+        raise InputError(
+            f"{source}, line {line + 1}: a double quote is opened and not closed. Remove it."
+        ) from None
+
+
+def _read_text(path: Path, entry: TableFile, judge: HeaderJudge) -> Table:
+    encoding, guessed = (entry.encoding, False) if entry.encoding else _encoding(path)
+    try:
+        with path.open(encoding=encoding, newline="") as file:
+            top = file.read(100_000).splitlines()[:HEADER_SEARCH_ROWS]
+            delimiter = max(
+                DELIMITERS,
+                key=lambda d: max(
+                    (judge.score(next(csv.reader([line], delimiter=d), [])) for line in top),
+                    default=0,
+                ),
+            )
+            file.seek(0)
+            table = _assemble(entry.path, _records(entry.path, file, delimiter), judge, text=True)
+    except (UnicodeError, LookupError):
+        raise InputError(
+            f"{entry.path} cannot be read as {encoding} text. Save it as CSV UTF-8, or give its "
+            'code page in site.toml, such as encoding = "cp1250".'
+        ) from None
+    description = f"{encoding.removesuffix('-sig')} text, {DELIMITERS[delimiter]}-separated"
+    return replace(table, description=description, delimiter=delimiter, guessed_encoding=guessed)
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell
+    if cell is None or cell is pd.NaT or cell is pd.NA or cell != cell:
+        return ""
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+
+
+def _chosen(names: list[str], wanted: str | None, what: str, source: str) -> list[str]:
+    if wanted is None:
+        return names
+    chosen = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+    if not chosen:
+        raise InputError(f"{source} has no {what} {wanted!r}. It has {listing(names, 20)}.")
+    return chosen
+
+
+def _read_workbook(path: Path, entry: TableFile, judge: HeaderJudge) -> Iterator[Table]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        percents = _percent_cells(path, entry.path)
+        with path.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        for name in _chosen(book.sheet_names, entry.sheet, "sheet", entry.path):
+            cells: Any = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for row, column in percents.get(name, []):
+                cells[row][column] = f"{cells[row][column] * 100:.15g}%"
+            rows = ([_cell_text(cell) for cell in row] for row in cells)
+            table = _assemble(f"{entry.path} [{name}]", rows, judge, text=False)
+            yield replace(table, description="workbook sheet")
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{entry.path} cannot be read as a workbook ({error}). If it is an archive, unpack "
+            "it; if it has a password, remove it; or save it again as .xlsx or CSV."
+        ) from None
+
+
+def _percent_cells(path: Path, source: str) -> dict[str, list[tuple[int, int]]]:
+    """The cells that Excel shows as "2.5%" but stores as 0.025, by sheet."""
+    if not zipfile.is_zipfile(path):
+        _check_size(source, path.stat().st_size, MAX_OTHER_BYTES)
+        return {}
+    with zipfile.ZipFile(path) as archive:
+        _check_size(source, sum(item.file_size for item in archive.infolist()), MAX_OTHER_BYTES)
+        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
+    if not re.search(rb'numFmtId="(9|10)"|formatCode="[^"]*%', styles):
+        return {}
+    import openpyxl
+
+    with path.open("rb") as file:
+        return {
+            sheet.title: [
+                (cell.row - 1, cell.column - 1)
+                for row in sheet.iter_rows()
+                for cell in row
+                if type(cell.value) in (int, float)
+                and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
+            ]
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        }
+
+
+def _read_layers(path: Path, entry: TableFile, judge: HeaderJudge) -> Iterator[Table]:
+    from sitemap.intake.layers import layer_names, open_layer
+
+    names = layer_names(path, entry.path)
+    for name in _chosen(list(names), entry.layer, "layer", entry.path):
+        layer = open_layer(path, entry.path, name)
+        frame, crs = pd.DataFrame(layer), None
+        if names[name] is not None:
+            shapes = layer.geometry.where(~layer.geometry.is_empty)
+            if not shapes.geom_type.dropna().isin(["Point", "MultiPoint"]).all():
+                continue
+            points = shapes.representative_point()
+            frame = frame.drop(columns=layer.geometry.name)
+            frame[GEOMETRY_COLUMNS] = np.column_stack([points.x, points.y])
+            crs = layer.crs.to_string() if layer.crs else None
+        records = frame.itertuples(index=False, name=None)
+        rows = chain([list(frame.columns)], ([_cell_text(c) for c in row] for row in records))
+        source = entry.path if len(names) == 1 else f"{entry.path} [{name}]"
+        table = _assemble(source, rows, judge, text=False)
+        yield replace(table, description="GIS layer", crs=crs, rows=table.rows - 1, header_row=0)

@@ -1,0 +1,67 @@
+"""Reads toxicity tests: survival by replicate, with the controls of each batch."""
+
+import numpy as np
+import pandas as pd
+
+from sitemap.errors import InputError, Note
+from sitemap.intake.headers import Headers, column_of, comparable
+from sitemap.intake.ledger import Ledger
+from sitemap.intake.numbers import NumberColumn, settle_marks
+from sitemap.intake.tables import read_tables
+from sitemap.intake.vocabulary import each, squeeze
+from sitemap.site import Site, Toxicity
+
+# Larval tests count survivors against an estimated start, so they can pass 100 %.
+MAX_SURVIVAL_PERCENT = 200
+
+
+def read_toxicity(site: Site, entry: Toxicity) -> tuple[pd.DataFrame, list[Note]]:
+    """One row per replicate: `station`, `species`, `batch`, `control` and `survival` in percent."""
+    headers = Headers(entry, "toxicity")
+    tables = read_tables(site.path(entry.path), entry, headers)
+    headers.check_stated(tables)
+    table = max(tables, key=lambda table: headers.score(table.header), default=None)
+    roles = headers.assign(table) if table else {}
+    if table is None or not {"station", "survival"} <= set(roles):
+        raise InputError(
+            f"{entry.path} needs a station and a survival column. Name them in [toxicity]: "
+            'columns = { station = "...", survival = "..." }.'
+        )
+    station, written, species, batch, lab, sample_type = (
+        column_of(table, roles, role)
+        for role in ("station", "survival", "species", "batch", "lab", "sample_type")
+    )
+    ledger = Ledger(table.source, table.rows)
+    for kept in headers.passes_filter(table).values():
+        ledger.skip(~kept, "filter")
+    column = NumberColumn(written)
+    survival = column.read(*settle_marks(column.marks, table.delimiter, entry.decimal))
+    missing = {comparable(code) for code in entry.missing_codes}
+    ledger.skip(
+        each(lambda t: comparable(t) in missing, written) | (survival.says == "empty"), "none"
+    )
+    percent = survival.value * np.where(survival.percent | (entry.unit == "percent"), 1, 100)
+    ledger.fault(
+        ~((percent >= 0) & (percent <= MAX_SURVIVAL_PERCENT)),
+        "the survival is not a percentage",
+        "Correct it, or declare it in missing_codes.",
+        written,
+    )
+    if ledger.problems:
+        raise InputError("\n".join(ledger.problems))
+    if not ledger.open.any() or percent[ledger.open].max() <= 1:
+        raise InputError(
+            f"{table.source}: no survival above 1 % is left. Check where; for fractions, set "
+            'unit = "fraction" in [toxicity].'
+        )
+    controls = {squeeze(code) for code in entry.control_codes}
+    tests = pd.DataFrame(
+        {
+            "station": np.asarray(station),
+            "species": np.asarray(species),
+            "batch": each(lambda *parts: " ".join(parts).strip(), lab, batch, dtype=object),
+            "control": each(lambda *t: bool(controls & set(map(squeeze, t))), sample_type, station),
+            "survival": percent,
+        }
+    )
+    return tests[ledger.open].replace({"species": {"": "Test organism"}}), ledger.notes

@@ -1,0 +1,96 @@
+"""The words that lab files use for a medium, a flag or a sample type, and text as a column.
+
+A lab file repeats a few spellings many times. So a column is a `pandas.Categorical` of text,
+and each rule runs once per distinct spelling.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sitemap.common import Ints, Objects, packaged_table
+
+Text = pd.Categorical
+
+
+def squeeze(text: str) -> str:
+    """Text reduced to its lower-case letters and digits.
+
+    >>> squeeze(" ResultMeasure/MeasureUnitCode ")
+    'resultmeasuremeasureunitcode'
+    """
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+@cache
+def _meanings() -> dict[tuple[str, str], str]:
+    table = packaged_table("intake", "vocabulary.csv", keep_default_na=False)
+    return {
+        (row.field, squeeze(spelling)): row.meaning
+        for row in table.itertuples()
+        for spelling in row.spellings.split("|")
+    }
+
+
+def meaning(field: str, text: str) -> str:
+    """What a spelling means in a field, or "" if it is not in data/vocabulary.csv."""
+    return _meanings().get((field, squeeze(text)), "")
+
+
+def from_codes(codes: Ints, spellings: Any) -> Text:
+    """The column `spellings[codes]`. The spellings need not be distinct."""
+    merged, distinct = pd.factorize(np.asarray(spellings, dtype=object))
+    categories = pd.Index(distinct, dtype=object)
+    return pd.Categorical.from_codes(merged[codes], categories=categories, validate=False)
+
+
+def as_text(values: Any) -> Text:
+    return from_codes(*pd.factorize(np.asarray(values, dtype=object)))
+
+
+def constant(text: str, length: int) -> Text:
+    return from_codes(np.zeros(length, dtype=np.int8), [text])
+
+
+def joined(columns: list[Text]) -> Text:
+    """Columns end to end."""
+    starts = np.cumsum([0, *(len(column.categories) for column in columns)])
+    codes = [column.codes + start for column, start in zip(columns, starts, strict=False)]
+    spellings = [spelling for column in columns for spelling in column.categories.tolist()]
+    return from_codes(np.concatenate(codes), spellings)
+
+
+def distinct(*columns: Text) -> tuple[Ints, list[tuple[str, ...]]]:
+    """The distinct combinations across columns, and which one each row has."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        codes = pd.factorize(codes * len(column.categories) + column.codes)[0]
+    first = np.zeros(codes.max(initial=-1) + 1, dtype=np.int64)
+    first[codes] = np.arange(len(codes))
+    return codes, list(zip(*(np.asarray(c[first]).tolist() for c in columns), strict=True))
+
+
+def each(rule: Callable[..., Any], *columns: Text, dtype: Any = bool) -> Objects:
+    """`rule` of every row, as an array."""
+    codes, combinations = distinct(*columns)
+    return np.array([rule(*words) for words in combinations], dtype=dtype)[codes]
+
+
+def each_text(rule: Callable[..., str], *columns: Text) -> Text:
+    """`rule` of every row, as a column of text."""
+    codes, combinations = distinct(*columns)
+    return from_codes(codes, [rule(*words) for words in combinations])
+
+
+def first_filled(columns: list[Text]) -> Text:
+    """Row by row, the first of the columns that is not empty."""
+    if len(columns) == 1:
+        return columns[0]
+    choice = np.argmax([column != "" for column in columns], axis=0)
+    length = len(choice)
+    return joined(columns)[choice * length + np.arange(length)]
