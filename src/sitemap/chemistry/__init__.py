@@ -1,0 +1,1 @@
+"""Results in, scores per sample and station out. No geometry."""
