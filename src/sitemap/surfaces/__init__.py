@@ -1,0 +1,1 @@
+"""Points and values in, grids with uncertainty out. No chemistry."""

@@ -1,0 +1,37 @@
+"""An assumed boundary, for a site that has none."""
+
+import numpy as np
+import shapely
+
+from sitemap.common import Floats
+from sitemap.surfaces.points import spacing, spanning_links, triangles
+
+LEAST_MARGIN_M = 5
+SINGLE_STATION_SPACING_M = 50
+
+
+def assumed_outline(xy: Floats, metres: float) -> shapely.Geometry:
+    """The stations' short triangles and shortest links, widened by half their spacing.
+
+    Long triangles are left out, so the outline follows a river and does not bridge its bends.
+    """
+    xy = np.unique(xy, axis=0)
+    usual, wide = spacing(xy, SINGLE_STATION_SPACING_M / metres)
+    parts = [shapely.points(xy)]
+    if len(xy) > 1:
+        parts.append(shapely.linestrings(xy[spanning_links(xy)[0]]))
+    if len(xy) > 2:
+        corners = xy[triangles(xy)]
+        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        parts.append(shapely.convex_hull(shapely.multipoints(corners[longest <= 2 * wide])))
+    margin = max(usual / 2, LEAST_MARGIN_M / metres)
+    outline = shapely.union_all(shapely.buffer(np.concatenate(parts), margin, quad_segs=6))
+    # Small holes and notches are gaps in the sampling, not land.
+    outline = outline.buffer(margin).buffer(-margin).union(outline)
+    filled = [
+        shapely.Polygon(
+            part.exterior, [r for r in part.interiors if shapely.Polygon(r).area > (2 * wide) ** 2]
+        )
+        for part in shapely.get_parts(outline)
+    ]
+    return shapely.union_all(filled).simplify(margin / 50)

@@ -1,0 +1,103 @@
+"""Variogram models. Each correlation takes distances in practical ranges, and may overwrite them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+from sitemap.common import Floats
+
+MATERN_SCALE = 4.743864518390577  # (1 + a)·exp(−a) = 0.05
+EMPIRICAL_STATIONS = 2000
+
+
+def exponential(h: Floats) -> Floats:
+    """exp(−3h)"""
+    h *= -3
+    return np.exp(h, out=h)
+
+
+def spherical(h: Floats) -> Floats:
+    """1 − 1.5h + 0.5h³, and 0 beyond h = 1. Valid in up to three dimensions."""
+    np.minimum(h, 1, out=h)
+    return 1 + h * (0.5 * h * h - 1.5)
+
+
+def matern(h: Floats) -> Floats:
+    """(1 + a)·exp(−a) with a = 4.744h: smoothness 3/2."""
+    h *= -MATERN_SCALE
+    decay = np.exp(h)
+    return np.multiply(np.subtract(1, h, out=h), decay, out=h)
+
+
+def gaussian(h: Floats) -> Floats:
+    """exp(−3h²). Never fitted: without a nugget it overshoots wildly."""
+    return exponential(np.square(h, out=h))
+
+
+MODELS: dict[str, Callable[[Floats], Floats]] = {
+    model.__name__: model for model in (exponential, spherical, matern, gaussian)
+}
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """`practical_range` lies along `azimuth`, in degrees clockwise from the second axis (north).
+
+    In every other direction it is `anisotropy` times shorter.
+    """
+
+    model: str
+    partial_sill: float
+    practical_range: float
+    nugget: float
+    anisotropy: float = 1.0
+    azimuth: float = 0.0
+
+    @property
+    def sill(self) -> float:
+        return self.partial_sill + self.nugget
+
+    def scale(self, coordinates: Floats) -> Floats:
+        """Coordinates in which the model is isotropic with a practical range of 1."""
+        turn = np.eye(coordinates.shape[1]) * self.anisotropy
+        sine, cosine = np.sin(np.radians(self.azimuth)), np.cos(np.radians(self.azimuth))
+        turn[:2, :2] = [[sine, cosine * self.anisotropy], [cosine, -sine * self.anisotropy]]
+        return coordinates @ (turn / self.practical_range)
+
+    def correlation(self, first: Floats, second: Floats) -> Floats:
+        """Of the part that is not nugget, between two sets of scaled coordinates."""
+        squared = cdist(first, second, "sqeuclidean")
+        return MODELS[self.model](np.sqrt(squared, out=squared))
+
+    def semivariance(self, distance: Floats, azimuth: float) -> Floats:
+        direction = np.array([[np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]])
+        h = distance * np.linalg.norm(self.scale(direction))
+        return self.sill - self.partial_sill * MODELS[self.model](h)
+
+
+def empirical(coordinates: Floats, values: Floats, azimuth: float) -> list[dict[str, float]]:
+    """Half the mean squared difference by distance, within 45° of `azimuth` and of its normal."""
+    keep = np.random.default_rng(0).permutation(len(values))[:EMPIRICAL_STATIONS]
+    coordinates, values = coordinates[keep], values[keep]
+    distance, halves = pdist(coordinates), pdist(values[:, None], "sqeuclidean") / 2
+    axis = np.array([[np.sin(np.radians(azimuth))], [np.cos(np.radians(azimuth))]])
+    along = pdist(coordinates[:, :2] @ axis) >= distance / np.sqrt(2)
+    bins = []
+    for direction, pairs in ((azimuth, along), (azimuth + 90, ~along)):
+        # Bins grow with distance, since the shortest lags matter most to kriging.
+        reach = np.flatnonzero(pairs & (distance <= distance.max() / 2))
+        order = reach[np.argsort(distance[reach])]
+        edges = np.unique(np.geomspace(12, max(len(order), 12), 11).astype(int))
+        bins += [
+            {
+                "azimuth": direction % 180,
+                "distance": float(distance[part].mean()),
+                "semivariance": float(halves[part].mean()),
+                "pairs": len(part),
+            }
+            for part in np.split(order, edges)
+            if len(part) >= 5
+        ]
+    return bins
