@@ -1,0 +1,1 @@
+"""Grids and operable units in, footprints and quantities out."""
