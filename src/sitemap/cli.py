@@ -1,0 +1,171 @@
+"""The `sitemap` command. Each command imports what it needs, so that `--help` is instant."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sitemap import __version__
+from sitemap.errors import SitemapError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+SiteArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="SITE",
+        help="A folder with site.toml, such a file, or a results table.",
+        readable=False,
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder for the results; by default one beside SITE."),
+]
+Crs = Annotated[
+    str | None,
+    typer.Option(metavar="EPSG:CODE", help="The CRS of x and y in tables that state none."),
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"sitemap {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """From sediment lab results to 1.0 toxic-unit remedy footprints, ready for QGIS."""
+
+
+@app.command()
+def run(
+    site: SiteArgument,
+    out: Out = None,
+    crs: Crs = None,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help="Also write shapefile, geojson, kml or dxf. May be repeated.",
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Krige and simulate on this Dask cluster.")
+    ] = None,
+) -> None:
+    """Score, krige, and draw the footprints and the remedy."""
+    from sitemap import pipeline, terminal
+
+    with terminal.progress_bar() as progress:
+        result = pipeline.run(
+            site, out, crs=crs, formats=formats, scheduler=scheduler, progress=progress
+        )
+    terminal.show_result(result)
+
+
+@app.command()
+def score(site: SiteArgument, out: Out = None, crs: Crs = None) -> None:
+    """Calculate toxic units only; needs no coordinates."""
+    from sitemap import pipeline, terminal
+    from sitemap.site import load_site
+
+    loaded = load_site(site, crs)
+    folder = out or loaded.default_folder("scores")
+    study = pipeline.score_site(loaded, folder)
+    for source in study.survey.sources:
+        terminal.show_source(source.name, source.description, source.rows, source.outcomes)
+    terminal.show_notes(study.scores.notes)
+    terminal.show_scores(study.scores)
+    terminal.say(f"Results are in {folder}: stations.csv, and the working in tables.")
+
+
+@app.command()
+def check(site: SiteArgument, crs: Crs = None) -> None:
+    """Say what was read, skipped and doubted; write nothing."""
+    from sitemap import terminal
+    from sitemap.intake.survey import read_survey
+    from sitemap.site import load_site
+    from sitemap.steps.scoring import study
+
+    loaded = load_site(site, crs)
+    survey = read_survey(loaded, positions="sound")
+    terminal.show_survey(survey)
+    terminal.show_notes(survey.notes, everything=True)
+    scores = study(loaded, for_map=True, survey=survey).scores
+    terminal.show_notes(
+        [note for note in scores.notes if note not in survey.notes], everything=True
+    )
+    terminal.show_counts(scores)
+
+
+@app.command()
+def init(
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="A results table.", readable=False)
+    ],
+    crs: Crs = None,
+) -> None:
+    """Write a commented site.toml beside a results table."""
+    from sitemap.starters import write_settings
+
+    path, open_points = write_settings(table, crs)
+    print(f"Wrote {path}.", *(f"To settle: {text}" for text in open_points), sep="\n")
+    print(f'Edit it, then: sitemap check "{path}"')
+
+
+@app.command()
+def plan(
+    site: SiteArgument,
+    n: Annotated[int, typer.Option("-n", "--number", help="How many stations to propose.")] = 20,
+    out: Out = None,
+    crs: Crs = None,
+) -> None:
+    """Propose where to sample next."""
+    from sitemap import pipeline, terminal
+
+    terminal.show_plan(pipeline.plan(site, n, out, crs=crs))
+
+
+@app.command()
+def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Copy the synthetic example site into a folder."""
+    from sitemap.starters import copy_example
+
+    copy_example(folder)
+    print(f'Copied the synthetic example site. Next: sitemap run "{folder}"')
+
+
+@app.command("qgis-script")
+def qgis_script(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write the script that runs sitemap from inside QGIS."""
+    from sitemap.starters import write_qgis_script
+
+    print(
+        f"Wrote {write_qgis_script(folder)}. In QGIS: Processing Toolbox > Scripts > Add Script to Toolbox."
+    )
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows code page has no Σ
+            stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="sitemap")
+    except SitemapError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

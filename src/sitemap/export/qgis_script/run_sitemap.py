@@ -1,0 +1,81 @@
+"""A QGIS Processing script that runs the installed sitemap command and loads its result.
+
+Add it with Processing Toolbox > Scripts > Add Script to Toolbox.
+"""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterString,
+)
+
+COMMAND = "sitemap"
+# QGIS points these at its own Python and GDAL, which sitemap must not pick up.
+_OF_QGIS = ("PYTHON", "GDAL_", "PROJ_", "GEOTIFF_")
+
+
+class RunSitemap(QgsProcessingAlgorithm):
+    def name(self) -> str:
+        return "run_sitemap"
+
+    def displayName(self) -> str:
+        return "Run sitemap"
+
+    def shortHelpString(self) -> str:
+        return (
+            "Turns sediment results into toxic units and remedy footprints, and loads them. "
+            "Before running again into the same folder, remove its layers from the project."
+        )
+
+    def createInstance(self) -> "RunSitemap":
+        return RunSitemap()
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        self.addParameter(QgsProcessingParameterFile("SITE", "site.toml or a results table"))
+        self.addParameter(QgsProcessingParameterString("COMMAND", "The sitemap program", COMMAND))
+        self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", "Output folder"))
+
+    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, str]:
+        site, folder = (
+            self.parameterAsString(parameters, key, context) for key in ("SITE", "OUTPUT")
+        )
+        program = shutil.which(self.parameterAsString(parameters, "COMMAND", context))
+        if program is None:
+            raise QgsProcessingException("The sitemap program was not found. Give its full path.")
+        environment = {k: v for k, v in os.environ.items() if not k.upper().startswith(_OF_QGIS)}
+        with subprocess.Popen(
+            [program, "run", str(Path(site).absolute()), "--out", folder],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            env=environment | {"PYTHONUTF8": "1"},
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        ) as process:
+            while True:
+                try:
+                    text = process.communicate(timeout=0.5)[0]
+                    break
+                except subprocess.TimeoutExpired:
+                    if feedback.isCanceled():
+                        process.terminate()
+        if process.returncode:
+            raise QgsProcessingException(text or "sitemap was stopped.")
+        feedback.pushConsoleInfo(text)
+        layers = {path.stem: str(path) for path in sorted(Path(folder).glob("rasters/*_tu.tif"))}
+        for name in ("operable_units", "footprints", "remedy", "stations"):
+            layers[name] = f"{Path(folder) / 'site.gpkg'}|layername={name}"
+        for name, source in layers.items():
+            details = QgsProcessingContext.LayerDetails(name, context.project(), name)
+            details.forceName = True
+            context.addLayerToLoadOnCompletion(source, details)
+        return {"OUTPUT": folder}

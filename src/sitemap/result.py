@@ -1,0 +1,77 @@
+"""What `run` and `plan` return."""
+
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from sitemap.chemistry.samples import Group
+from sitemap.errors import Note
+
+
+def _html(title: str, table: pd.DataFrame, notes: list[Note]) -> str:
+    warnings = "".join(f"<li>{escape(note.text)}</li>" for note in notes if note.level == "warning")
+    shown = table.to_html(index=False, float_format="{:,.2f}".format, na_rep="", max_rows=30)
+    return f"<h4>{escape(title)}</h4>{shown}<ul>{warnings}</ul>"
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A finished run. `layers` are those of site.gpkg, and `tables` those of the tables folder."""
+
+    name: str
+    folder: Path
+    stations: pd.DataFrame
+    groups: list[Group]
+    layers: dict[str, gpd.GeoDataFrame]
+    tables: dict[str, pd.DataFrame]
+    notes: list[Note]
+    summary: dict[str, Any] = field(repr=False)
+
+    @property
+    def footprints(self) -> gpd.GeoDataFrame:
+        return self.layers["footprints"]
+
+    @property
+    def remedy(self) -> gpd.GeoDataFrame:
+        return self.layers["remedy"]
+
+    @property
+    def areas(self) -> pd.DataFrame:
+        return self.tables["areas"]
+
+    def __repr__(self) -> str:
+        acres = self.remedy["area_acres"].sum()
+        return f"<Result of {self.name}: {len(self.stations)} stations, a remedy of {acres:,.2f} acres>"
+
+    def _repr_html_(self) -> str:
+        shown = [
+            "operable_unit",
+            "contaminant",
+            "stations",
+            "stations_exceeding",
+            "area_acres",
+            "lower_bound",
+        ]
+        return _html(f"{self.name}: 1.0-TU footprints", self.areas[shown], self.notes)
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """`stations` are the proposed ones, best first; `passive_sampling` ranks the existing ones."""
+
+    folder: Path
+    stations: gpd.GeoDataFrame
+    passive_sampling: gpd.GeoDataFrame
+    notes: list[Note]
+
+    def __repr__(self) -> str:
+        return f"<Plan of {len(self.stations)} stations>"
+
+    def _repr_html_(self) -> str:
+        return _html(
+            "Proposed stations", pd.DataFrame(self.stations.drop(columns="geometry")), self.notes
+        )

@@ -1,0 +1,356 @@
+"""From surfaces to footprints, contours and areas, with all that qualifies them."""
+
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from sitemap.chemistry.routes import MEASURED
+from sitemap.chemistry.samples import Group
+from sitemap.common import SQUARE_METRES_PER_ACRE, Floats
+from sitemap.errors import Note, counted, listing
+from sitemap.remedy.contours import area_above, lines_at
+from sitemap.remedy.footprints import footprint
+from sitemap.remedy.shapes import covers, merged
+from sitemap.site import Settings
+from sitemap.steps.findings import Findings, Raster
+from sitemap.steps.mapping import Mapper
+from sitemap.surfaces.grid import Field
+from sitemap.surfaces.outline import SINGLE_STATION_SPACING_M
+from sitemap.surfaces.points import spacing
+from sitemap.surfaces.simulation import exceeding_cells
+from sitemap.surfaces.surface import Surface
+from sitemap.surfaces.variogram import empirical
+
+COMBINED = "combined"
+PERCENTILES = (5, 50, 95)
+
+
+class Delineation:
+    def __init__(
+        self, mapper: Mapper, surfaces: dict[Group, Surface], stations: pd.DataFrame,
+        settings: Settings, found: Findings,
+    ) -> None:  # fmt: skip
+        self.mapper, self.ground, self.surfaces = mapper, mapper.ground, surfaces
+        self.stations, self.settings, self.found = stations, settings, found
+        self.probability = settings.remedy.exceedance_probability
+        self.shapes = {
+            g: footprint(s, self.ground.water, 1, self.probability) for g, s in surfaces.items()
+        }
+
+    def _mapped(self, group: Group) -> pd.Series:
+        return self.stations[f"{group.name}_tu"].where(self.ground.zone >= 0)
+
+    def _count(self, where: pd.Series) -> np.ndarray:
+        return np.bincount(self.ground.zone[where], minlength=len(self.ground.units))
+
+    def footprints(self) -> None:
+        """The `footprints` layer, and the `areas` table, which also has the units with none."""
+        driving = [group for group in self.surfaces if group.in_remedy]
+        sets = {group.name: [group] for group in self.surfaces} | {COMBINED: driving}
+        tables = []
+        for name, groups in sets.items():
+            tu = pd.DataFrame(
+                {g.name: self._mapped(g) for g in groups}, self.stations.index, dtype=float
+            ).max(axis=1)
+            partial = self.stations[[f"{g.name}_lower_bound" for g in groups]].any(axis=1)
+            table = self.ground.by_unit(
+                merged(self.shapes[group] for group in groups),
+                contaminant=name,
+                basis="screening" if name != COMBINED and groups[0].screening else "benchmark",
+                stations=self._count(tu.notna()),
+                stations_exceeding=self._count(tu > 1),
+                lower_bound=self._count(partial & tu.notna()) > 0,
+            )
+            # A unit with no stations leans on the others, and inherits their doubt.
+            table.loc[table["stations"] == 0, "lower_bound"] = table["lower_bound"].any()
+            tables.append(table)
+            if name != COMBINED:
+                self._remark_on_extent(groups[0], table)
+        table = pd.concat(tables, ignore_index=True).assign(boundary_assumed=self.ground.assumed)
+        self.found.layers["footprints"] = self.ground.layer(table[table["area_m2"] > 0])
+        self.found.tables["areas"] = table.drop(columns="geometry")
+
+    def _remark_on_extent(self, group: Group, table: pd.DataFrame) -> None:
+        share = table["area_m2"].sum() / self.ground.unit_areas_m2.sum()
+        if share == 0 and table["lower_bound"].any():
+            counts = self.stations.get(f"{group.name}_count", pd.Series(dtype=float)).dropna()
+            of = (
+                f" (at most {counts.max():.0f} of the 34 groups)"
+                if group.name == "pah" and counts.max() < 34
+                else ""
+            )
+            text = f"the footprint is empty, but from an incomplete suite{of}. That does not show the sediment to be clean."
+            self.found.notes.append(Note("empty_from_incomplete_suite", f"{group.title}: {text}"))
+        elif share == 0 and not table["stations_exceeding"].any():
+            self.found.notes.append(
+                Note(
+                    "nothing_exceeds",
+                    f"{group.title}: nothing exceeds 1.0, so the footprint is empty.",
+                    "info",
+                )
+            )
+        elif share > 0.999:
+            text = "the whole mapped area exceeds 1.0. The footprint ends at the boundary, not at clean sediment."
+            self.found.notes.append(Note("everything_exceeds", f"{group.title}: {text}"))
+
+    def uncertainty(self) -> None:
+        """Percentiles of the truly exceeding area, and the area that no station supports."""
+        areas, settings, grid = self.found.tables["areas"], self.settings.surface, self.mapper.grid
+        kriged = [group for group, surface in self.surfaces.items() if surface.sd is not None]
+        rows = []
+        if kriged and settings.simulations:
+            driving = [index for index, group in enumerate(kriged) if group.in_remedy]
+            cells = exceeding_cells(
+                [self.surfaces[group] for group in kriged], driving, grid, len(self.ground.units),
+                settings.simulations, settings.seed, self.mapper.workers,
+            )  # fmt: skip
+            whole = np.bincount(grid.zone[grid.zone >= 0], minlength=len(self.ground.units))
+            runs = cells * (self.ground.unit_areas_m2 / np.maximum(whole, 1))[:, None]
+            complete = len(driving) == sum(group.in_remedy for group in self.surfaces)
+            for name, own in zip(
+                [group.name for group in kriged] + [COMBINED] * complete, runs, strict=False
+            ):
+                spread = np.percentile(np.vstack([own, own.sum(axis=0)]), PERCENTILES, axis=1).T
+                rows += [
+                    (unit, name, *values)
+                    for unit, values in zip([*self.ground.units, ""], spread, strict=True)
+                ]
+        columns = [f"area_p{p:02}_m2" for p in PERCENTILES]
+        ranges = pd.DataFrame(rows, columns=["operable_unit", "contaminant", *columns]).astype(
+            dict.fromkeys(columns, float)
+        )
+        ranges = ranges.set_index(["operable_unit", "contaminant"])
+
+        unsupported = pd.concat([self._unsupported(group) for group in self.surfaces])
+        self.found.layers["unsupported"] = self.ground.layer(
+            unsupported[unsupported["area_m2"] > 0]
+        )
+        areas = areas.join(
+            unsupported.set_index(["operable_unit", "contaminant"])["area_m2"].rename(
+                "unsupported_m2"
+            ),
+            on=["operable_unit", "contaminant"],
+        )
+        by_group = areas.groupby("contaminant", sort=False)
+        sums = by_group[
+            ["stations", "stations_exceeding", "area_m2", "area_acres", "unsupported_m2"]
+        ].sum(min_count=1)
+        site = by_group[["basis", "lower_bound", "boundary_assumed"]].max().join(sums).reset_index()
+        self.found.tables["areas"] = areas.join(ranges, on=["operable_unit", "contaminant"])
+        self.found.tables["site_areas"] = (
+            site.assign(operable_unit="")
+            .join(ranges, on=["operable_unit", "contaminant"])
+            .drop(columns="operable_unit")
+        )
+
+    def _unsupported(self, group: Group) -> pd.DataFrame:
+        surface, metres = self.surfaces[group], self.ground.metres
+        assert surface.gap is not None
+        reach = (
+            self.settings.surface.support_distance_m
+            or 2 * metres * spacing(surface.points.xy, SINGLE_STATION_SPACING_M / metres)[1]
+        )
+        table = self.ground.by_unit(
+            area_above(surface.grid, surface.gap, reach / metres),
+            contaminant=group.name,
+            beyond_m=reach,
+        )
+        if (share := table["area_m2"].sum() / self.ground.unit_areas_m2.sum()) > 0.005:
+            text = f"{group.title}: {share:.0%} of the water is over {reach:,.0f} m from any station. The map there is extrapolated; see the unsupported layer."
+            self.found.notes.append(Note("unsupported_area", text))
+        return table
+
+    def contours(self) -> None:
+        rows = [
+            (group.name, level, line)
+            for group, surface in self.surfaces.items()
+            if surface.method != "thiessen"
+            for level in sorted({*self.settings.surface.contour_levels, 1.0})
+            for line in shapely.get_parts(
+                lines_at(surface.grid, surface.mean, np.log10(level)).intersection(
+                    self.ground.water
+                )
+            )
+            if line.length > 0
+        ]
+        table = pd.DataFrame(rows, columns=["contaminant", "level_tu", "geometry"])
+        self.found.layers["contours"] = self.ground.layer(
+            table.astype({"contaminant": str, "level_tu": float})
+        )
+
+    def wrong_side(self) -> None:
+        """The stations that their own footprint contradicts."""
+        parts = []
+        for group, surface in self.surfaces.items():
+            tu = self._mapped(group).dropna()
+            anchors = self.ground.anchors[tu.index]
+            wrong = (tu > 1).to_numpy() != covers(self.shapes[group], anchors)
+            table = self.stations.loc[tu.index[wrong], ["station", "operable_unit"]].assign(
+                contaminant=group.name,
+                tu=tu[wrong],
+                mapped_tu=10 ** surface.mean[surface.grid.cell_at(anchors[wrong])].astype(float),
+                side=np.where(
+                    tu[wrong] > 1,
+                    "exceeds, outside the footprint",
+                    "does not exceed, inside the footprint",
+                ),
+            )
+            parts.append(table)
+            if len(missed := table.loc[table["tu"] > 1, "station"]):
+                then = " The remedy adds their areas of influence." if group.in_remedy else ""
+                text = f"{group.title}: {counted(len(missed), 'station')} above 1.0 outside the footprint: {listing(missed, 10)}.{then}"
+                self.found.notes.append(Note("exceeds_outside_footprint", text))
+            if len(clean := table.loc[table["tu"] <= 1, "station"]):
+                text = f"{group.title}: {counted(len(clean), 'station')} at or below 1.0 inside the footprint: {listing(clean, 10)}."
+                self.found.notes.append(Note("clean_inside_footprint", text, "info"))
+        self.found.tables["wrong_side"] = pd.concat(parts, ignore_index=True)
+        self.found.layers["wrong_side"] = self.ground.points(
+            self.found.tables["wrong_side"], self.stations
+        )
+
+    def diagnostics(self) -> None:
+        """The variograms, fitted and empirical, and the leave-one-out validation."""
+        fitted, binned, validation, left_out = [], [], [], []
+        for group, surface in self.surfaces.items():
+            points, name = surface.points, {"contaminant": group.name}
+            if surface.validation is not None and surface.left_out is not None:
+                validation.append(surface.validation.assign(**name))
+                columns = {
+                    "x": points.xy[:, 0],
+                    "y": points.xy[:, 1],
+                    "tu": 10**points.values,
+                    "predicted_tu": 10**surface.left_out,
+                }
+                left_out.append(pd.DataFrame(name | columns))
+            for part in surface.parts:
+                if (model := part.model) is None:
+                    continue
+                own = slice(None) if part.zone is None else points.zone == part.zone
+                where = name | {
+                    "operable_unit": "" if part.zone is None else list(self.ground.units)[part.zone]
+                }
+                fitted.append(
+                    where | {"distance": model.space.name} | asdict(model.variogram) | {
+                        "practical_range_m": model.variogram.practical_range * self.ground.metres,
+                        "spatial_structure": model.structured,
+                        "nugget_is": "real variation" if part.real_nugget else "measurement error",
+                        "stations": len(points.values[own]),
+                        "why_this_distance": model.reason,
+                    }
+                )  # fmt: skip
+                bins = empirical(
+                    model.space.embed(points.xy[own]), points.values[own], model.variogram.azimuth
+                )
+                binned += [where | row for row in bins]
+        tables = self.found.tables
+        tables["variograms"], tables["empirical_variograms"] = (
+            pd.DataFrame(fitted),
+            pd.DataFrame(binned),
+        )
+        if validation:
+            table = pd.concat(validation, ignore_index=True)
+            tables["validation"] = table[["contaminant", *table.columns[:-1]]]
+            tables["left_out"] = pd.concat(left_out, ignore_index=True)
+
+    def rasters(self) -> None:
+        grid, rasters = self.mapper.grid, self.found.rasters
+
+        def add(name: str, title: str, style: str, make: "partial[Floats]") -> None:
+            rasters[name] = Raster(title, style, lambda: Field(grid, make()))
+
+        for group, surface in self.surfaces.items():
+            add(
+                f"{group.name}_tu",
+                f"{group.title}: toxic units (median)",
+                "tu",
+                partial(_antilog, surface.mean),
+            )
+            if surface.sd is not None:
+                add(
+                    f"{group.name}_probability",
+                    f"{group.title}: probability of exceeding 1.0",
+                    "probability",
+                    partial(surface.probability),
+                )
+                add(
+                    f"{group.name}_log10_sd",
+                    f"{group.title}: standard deviation of log10 TU",
+                    "sd",
+                    partial(np.asarray, surface.sd),
+                )
+            tu, goal = (
+                self.stations[f"{group.name}_tu"],
+                self.stations.get(f"{group.name}_goal_mg_kg"),
+            )
+            if goal is not None and (points := self.mapper.points(goal.where(goal > 0), tu)):
+                goals = self.mapper.companion(surface, points, grid).mean
+                add(
+                    f"{group.name}_goal",
+                    f"{group.title}: remediation goal (mg/kg)",
+                    "goal",
+                    partial(_antilog, goals),
+                )
+            if group.name == "metals" and (index := self._metals_index(group, surface)) is not None:
+                add(
+                    "sem_avs_foc",
+                    "(ΣSEM − AVS)/fOC (µmol/gOC)",
+                    "index",
+                    partial(np.asarray, index),
+                )
+
+    def _metals_index(self, group: Group, surface: Surface) -> Floats | None:
+        """threshold + B × (TU − 1), with B = AVS/fOC + threshold kriged in logs.
+
+        Its contour at the threshold is then the 1.0-TU contour of the solid phase.
+        """
+        solid, mapped = self.stations["metals_solid_tu"], self.stations["metals_tu"]
+        binding = self.mapper.points(self.stations["metals_binding_umol_goc"], solid)
+        if binding is None:
+            return None
+        level = surface.mean
+        if not solid.equals(mapped) and (points := self.mapper.points(solid)):
+            level = self.mapper.toxic_units(group, points, lambda share: None).mean
+        capacity = _antilog(self.mapper.companion(surface, binding, self.mapper.grid).mean)
+        return np.asarray(
+            self.settings.chemistry.metals_threshold + capacity * (_antilog(level) - 1)
+        )
+
+    def bulk_comparison(self) -> None:
+        """The footprint by bulk screening alone, beside that with measured pore water."""
+        parts = []
+        for group, shape in self.shapes.items():
+            bulk = self.stations.get(f"{group.name}_esbtu")
+            if bulk is None or not self.stations[f"{group.name}_route"].isin(MEASURED).any():
+                continue
+            if (points := self.mapper.points(bulk)) is None:
+                continue
+            screened = footprint(
+                self.mapper.refitted(group, points), self.ground.water, 1, self.probability
+            )
+            table = self.ground.by_unit(screened, contaminant=group.name)
+            table["with_pore_water_m2"] = self.ground.by_unit(shape)["area_m2"]
+            table["change_m2"] = table["with_pore_water_m2"] - table["area_m2"]
+            parts.append(table)
+            with_water, without = (
+                table[["with_pore_water_m2", "area_m2"]].sum() / SQUARE_METRES_PER_ACRE
+            )
+            text = f"{group.title}: the footprint is {with_water:,.1f} acres with measured pore water, and {without:,.1f} acres by bulk screening alone."
+            self.found.notes.append(Note("pore_water_effect", text, "info"))
+        if parts:
+            table = pd.concat(parts, ignore_index=True)
+            self.found.layers["bulk_screening"] = self.ground.layer(
+                table.loc[
+                    table["area_m2"] > 0,
+                    ["operable_unit", "contaminant", "area_m2", "area_acres", "geometry"],
+                ]
+            )
+            self.found.tables["pore_water_effect"] = table.drop(
+                columns=["geometry", "area_acres"]
+            ).rename(columns={"area_m2": "bulk_screening_m2"})
+
+
+def _antilog(values: Floats) -> Floats:
+    return np.asarray(10**values)

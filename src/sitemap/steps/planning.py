@@ -1,0 +1,75 @@
+"""Proposes new stations, and ranks existing ones for passive sampling."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from sitemap.chemistry.routes import MEASURED
+from sitemap.chemistry.samples import Group
+from sitemap.chemistry.scores import Scores
+from sitemap.intake.crs import WGS84, transform
+from sitemap.remedy.sampling import chance_of_change, propose
+from sitemap.remedy.shapes import thiessen, tidy
+from sitemap.steps.ground import Ground
+from sitemap.surfaces.surface import Surface
+
+SHORE_CLEARANCE_M = 2
+
+
+def new_stations(ground: Ground, surfaces: dict[Group, Surface], count: int) -> gpd.GeoDataFrame:
+    room = tidy(ground.water.difference(ground.excluded))
+    inner = room.buffer(-SHORE_CLEARANCE_M / ground.metres)
+    driving = [surface for group, surface in surfaces.items() if group.in_remedy] or list(
+        surfaces.values()
+    )
+    xy, removed = propose(driving, room if inner.is_empty else inner, count)
+    points = shapely.points(xy)
+    degrees = transform(ground.crs, WGS84, xy[:, 0], xy[:, 1])
+    table = pd.DataFrame(
+        {
+            "station": [f"NEW-{rank:02}" for rank in range(1, len(xy) + 1)],
+            "rank": np.arange(1, len(xy) + 1),
+            "operable_unit": np.array(list(ground.units))[
+                shapely.STRtree(list(ground.units.values())).nearest(points)
+            ],
+            "x": xy[:, 0],
+            "y": xy[:, 1],
+            "longitude": degrees[:, 0],
+            "latitude": degrees[:, 1],
+            "error_removed_m2": removed * ground.metres**2,
+            "reason": np.where(np.isnan(removed), "widest gap", "doubt about the 1.0 line"),
+        }
+    )
+    return ground.layer(table, list(points))
+
+
+def passive_sampling(ground: Ground, scores: Scores) -> gpd.GeoDataFrame:
+    """Modelled stations by the area whose verdict a pore-water measurement is expected to change."""
+    stations, pairs = scores.stations, scores.tables.get("site_koc_validation")
+    parts = []
+    for name in (group.name for group in scores.groups if f"{group.name}_esbtu" in stations):
+        own = stations[(ground.zone >= 0) & stations[f"{name}_tu"].notna()]
+        if own.empty:
+            continue
+        distinct, which = np.unique(ground.anchors[own.index], axis=0, return_inverse=True)
+        area = shapely.area(shapely.intersection(thiessen(distinct, ground.water), ground.water))[
+            which
+        ]
+        error = np.nan
+        if pairs is not None:
+            checked = pairs[pairs["contaminant"] == name]
+            error = np.sqrt((np.log10(checked["site_koc_tu"] / checked["measured_tu"]) ** 2).mean())
+        route, tu = own[f"{name}_route"], own[f"{name}_tu"]
+        chance = chance_of_change(tu.to_numpy(), np.where(route == "site-koc", error, np.nan))
+        table = own[["station", "operable_unit"]].assign(
+            contaminant=name, tu=tu, route=route, tier=own[f"{name}_tier"], chance_of_change=chance,
+            area_at_stake_m2=chance * area * ground.metres**2,
+        )  # fmt: skip
+        parts.append(table[~route.isin(MEASURED) & (chance > 0.001)])
+    table = pd.concat(parts) if parts else pd.DataFrame({"station": [], "area_at_stake_m2": []})
+    table = table.sort_values("area_at_stake_m2", ascending=False, kind="stable").drop_duplicates(
+        "station"
+    )
+    table.insert(1, "rank", np.arange(1, len(table) + 1))
+    return ground.points(table, stations)

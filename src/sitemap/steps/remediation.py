@@ -1,0 +1,374 @@
+"""The remedy, its quantities and its alternatives."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from sitemap.chemistry.samples import Group
+from sitemap.common import SQUARE_METRES_PER_ACRE, Floats
+from sitemap.errors import InputError, Note, counted, listing
+from sitemap.remedy import alternatives, depth
+from sitemap.remedy.design import Design, design_remedy
+from sitemap.remedy.footprints import Exceedance, exceedance, footprint
+from sitemap.remedy.shapes import covers, merged
+from sitemap.site import Remedy, Scenario
+from sitemap.steps.delineation import Delineation
+from sitemap.steps.findings import Raster
+from sitemap.surfaces.grid import Field
+from sitemap.surfaces.outline import SINGLE_STATION_SPACING_M
+from sitemap.surfaces.points import spacing
+
+MAX_DEFAULT_INFLUENCE_M = 100
+_SUMMED = ("area_", "neat_", "overdredge_", "volume_", "dry_")
+
+
+def check_names(settings: Remedy, units: list[str], groups: list[Group]) -> None:
+    """Every technology, unit and group that [remedy] names must exist."""
+    scenarios = settings.scenarios
+    technologies = {
+        t for s in scenarios for t in [s.technology, *s.technology_by_unit.values()] if t
+    }
+    for what, named, known in (
+        ("technology", technologies, list(settings.technologies)),
+        ("operable unit", {unit for s in scenarios for unit in s.technology_by_unit}, units),
+        ("contaminant", set(settings.replacement_mg_kg), [group.name for group in groups]),
+    ):
+        if unknown := sorted(named - set(known)):
+            raise InputError(
+                f"[remedy] names the {what} {unknown[0]!r}. The choices are: {listing(known, 20) or 'none defined'}."
+            )
+    if len({scenario.name for scenario in scenarios}) < len(scenarios):
+        raise InputError("Two [[remedy.scenarios]] have the same name. Rename one.")
+
+
+class Remediation:
+    def __init__(self, lines: Delineation, samples: pd.DataFrame) -> None:
+        self.lines, self.samples = lines, samples
+        self.mapper, self.ground, self.found = lines.mapper, lines.ground, lines.found
+        self.settings, self.stations = lines.settings.remedy, lines.stations
+        self.driving = {group: s for group, s in lines.surfaces.items() if group.in_remedy}
+        self.cores = self._cores(1)
+        self.depth = self._depth(self.cores)
+
+    def _cores(self, threshold: float) -> pd.DataFrame:
+        return depth.core_depths(self.samples, [group.name for group in self.driving], threshold)
+
+    def _depth(self, cores: pd.DataFrame) -> Field | None:
+        """Kriged from the cores, and no less than the surface interval; or the stated cut depth."""
+        grid, cut = self.mapper.coarse, self.settings.cut_depth_m
+        points = self.mapper.points(
+            self.stations["station"].map(cores.set_index("station")["depth_m"]).astype(float),
+            log=False,
+        )
+        if points is None:
+            return Field(grid, np.full(len(grid), cut)) if cut else None
+        cored = self.samples[
+            self.samples["surface"] & self.samples["station"].isin(cores["station"])
+        ]
+        least = np.fmax(cored["bottom_m"].median(), self.lines.settings.chemistry.surface_depth_m)
+        values = np.maximum(
+            self.mapper.companion(next(iter(self.driving.values())), points, grid).mean, least
+        )
+        return Field(
+            grid, np.where(np.isin(grid.zone, [-1, *points.zone]), values, cut) if cut else values
+        )
+
+    def _demands(self, threshold: float, probability: float) -> list[Exceedance]:
+        ground, demands = self.ground, []
+        for group, surface in self.driving.items():
+            tu = self.stations[f"{group.name}_tu"][ground.zone >= 0].dropna()
+            usual = (
+                spacing(surface.points.xy, SINGLE_STATION_SPACING_M / ground.metres)[0]
+                * ground.metres
+            )
+            radius = (
+                self.settings.influence_radius_m or min(usual, MAX_DEFAULT_INFLUENCE_M)
+            ) / ground.metres
+            same = (threshold, probability) == (1, self.lines.probability)
+            shape = (
+                self.lines.shapes[group]
+                if same
+                else footprint(surface, ground.water, threshold, probability)
+            )
+            names = self.stations["station"].to_numpy(object)[tu.index]
+            demands.append(
+                exceedance(
+                    group.name,
+                    shape,
+                    names,
+                    ground.anchors[tu.index],
+                    (tu > threshold).to_numpy(),
+                    ground.water,
+                    radius,
+                )
+            )
+        return demands
+
+    def _design(
+        self, demands: list[Exceedance], depths: Field | None
+    ) -> tuple[Design, pd.DataFrame]:
+        """The design, and its pieces with their quantities."""
+        ground = self.ground
+        design = design_remedy(
+            demands, ground.units, ground.water, ground.excluded, self.settings, ground.metres
+        )
+        pieces = design.pieces
+        mean = depths.means(list(pieces["geometry"])) if depths else np.full(len(pieces), np.nan)
+        return design, pieces.assign(
+            **depth.quantities(pieces["area_m2"].to_numpy(), mean, self.settings)
+        )
+
+    def _per_unit(self, pieces: pd.DataFrame) -> pd.DataFrame:
+        columns = [name for name in pieces if name.startswith(_SUMMED) or name.endswith("_mass_kg")]
+        sums = pieces.groupby("operable_unit")[columns].sum(min_count=1).astype(float)
+        sums = sums.reindex(list(self.ground.units), fill_value=0.0).rename_axis("operable_unit")
+        unknown = ["dry_tonnes"] * (self.settings.dry_density_t_m3 is None) + [
+            c for c in columns if self.depth is None and not c.startswith("area_")
+        ]
+        sums[unknown] = np.nan
+        return sums.reset_index()
+
+    def remedy(self) -> None:
+        demands = self._demands(1, self.lines.probability)
+        design, pieces = self._design(demands, self.depth)
+        concentrations = self._concentrations()
+        if self.settings.dry_density_t_m3 and self.depth:
+            for group, field in concentrations.items():
+                factor = depth.depth_factor(self.samples, self.cores, f"{group.name}_total_mg_kg")
+                tonnes = pieces["neat_volume_m3"] * self.settings.dry_density_t_m3
+                pieces[f"{group.name}_mass_kg"] = (
+                    tonnes * field.means(list(pieces["geometry"])) * factor / 1000
+                )
+        open_cores = self.stations["station"].isin(
+            self.cores.loc[self.cores["lower_bound"], "station"]
+        )
+        areas = self.found.tables["areas"].query("contaminant == 'combined'")
+        table = self._per_unit(pieces).assign(
+            area_is_lower_bound=areas["lower_bound"].to_numpy(),
+            volume_is_lower_bound=[
+                open_cores[self.ground.zone == z].any() for z in range(len(areas))
+            ],
+        )
+        flags = table.set_index("operable_unit")[["area_is_lower_bound", "volume_is_lower_bound"]]
+        layers, tables = self.found.layers, self.found.tables
+        layers["remedy"] = self.ground.layer(
+            pieces.join(flags, on="operable_unit").assign(boundary_assumed=self.ground.assumed)
+        )
+        tables["remedy"], tables["remedy_account"] = table, design.account
+        influence = [(name, d.group, area) for d in demands for name, area in d.influence.items()]
+        layers["influence"] = self.ground.layer(
+            pd.DataFrame(influence, columns=["station", "contaminant", "geometry"])
+        )
+        layers["left_in_place"] = self.ground.layer(
+            self.ground.by_unit(design.left).query("area_m2 > 0")
+        )
+        if (
+            left := design.account[["left_by_tidying_m2", "left_in_exclusions_m2"]].sum()
+        ).sum() >= 1:
+            text = (
+                f"The remedy leaves exceeding sediment in place: {left.iloc[0]:,.0f} m² too narrow or "
+                f"small to build, and {left.iloc[1]:,.0f} m² in exclusion zones. See the left_in_place layer."
+            )
+            self.found.notes.append(Note("left_in_place", text))
+        self._stranded(merged(pieces["geometry"]))
+        self._averages(list(pieces["geometry"]), concentrations)
+        self._buried(merged(pieces["geometry"]))
+
+    def _concentrations(self) -> dict[Group, Field]:
+        fields = {}
+        for group, surface in self.lines.surfaces.items():
+            if points := self.mapper.points(self.stations[f"{group.name}_total_mg_kg"]):
+                kriged = self.mapper.companion(surface, points, self.mapper.coarse, full=True)
+                fields[group] = Field(kriged.grid, kriged.antilog_mean())
+        return fields
+
+    def _stranded(self, remedy: shapely.Geometry) -> None:
+        """Every station above 1.0 that the remedy does not hold, and why."""
+        ground, stations = self.ground, self.stations
+        tu = stations[[f"{group.name}_tu" for group in self.driving]].astype(float)
+        xy = np.nan_to_num(stations[["x", "y"]].to_numpy(float))
+        outside = (tu > 1).any(axis=1) & ~shapely.dwithin(
+            remedy, shapely.points(xy), 1e-3 / ground.metres
+        )
+        reason = np.select(
+            [
+                ground.flags["no_position"],
+                ground.flags["off_map"],
+                covers(ground.excluded, np.nan_to_num(ground.anchors)),
+                ground.flags["outside_shoreline"],
+            ],
+            [
+                "no coordinates",
+                "off the map",
+                "in an exclusion zone",
+                "on land; the water beside it is in the remedy",
+            ],
+            "not covered",
+        )
+        table = stations[["station", "operable_unit"]].assign(
+            highest_tu=tu.max(axis=1), reason=reason
+        )[outside]
+        self.found.tables["stranded"] = table.reset_index(drop=True)
+        self.found.layers["stranded"] = ground.points(table, stations)
+        for why, own in table.groupby("reason"):
+            text = f"{counted(len(own), 'station')} above 1.0 outside the remedy ({why}): {listing(own['station'], 10)}."
+            self.found.notes.append(Note("stranded", text))
+
+    def _buried(self, remedy: shapely.Geometry) -> None:
+        found, cores = self.found, self.cores
+        if self.depth is None and not remedy.is_empty:
+            found.notes.append(
+                Note(
+                    "no_depth",
+                    "There are no cores and no [remedy] cut_depth_m, so no volumes.",
+                    "info",
+                )
+            )
+        if cores.empty:
+            return
+        found.tables["cores"] = cores
+        found.layers["cores"] = self.ground.points(cores, self.stations)
+        if (field := self.depth) is not None:
+            found.rasters["depth_m"] = Raster("Depth of cut (m)", "depth", lambda: field)
+        if len(names := cores.loc[cores["lower_bound"], "station"]):
+            text = f"{counted(len(names), 'core')} never reached clean sediment, so depths and volumes near them are lower bounds: {listing(names)}."
+            found.notes.append(Note("core_lower_bound", text))
+        columns = [f"{group.name}_tu" for group in self.driving]
+        deep = self.samples.loc[
+            ~self.samples["surface"], ["station", "top_m", "bottom_m", *columns]
+        ]
+        deep = deep.melt(
+            ["station", "top_m", "bottom_m"], var_name="contaminant", value_name="tu"
+        ).query("tu > 1")
+        layer = self.ground.points(
+            deep.assign(contaminant=deep["contaminant"].str.removesuffix("_tu")), self.stations
+        )
+        layer["in_remedy"] = layer.intersects(remedy)
+        found.layers["buried_exceedances"] = layer
+        found.tables["buried_exceedances"] = pd.DataFrame(layer.drop(columns="geometry"))
+
+    def _averages(self, pieces: list[shapely.Geometry], concentrations: dict[Group, Field]) -> None:
+        grid, coarse, rows = self.mapper.grid, self.mapper.coarse, []
+        treated = grid.labels(pieces) >= 0
+        coarse_treated = treated if coarse is grid else coarse.labels(pieces) >= 0
+        ones = np.ones(len(self.ground.units))
+        for group, surface in self.lines.surfaces.items():
+            columns: dict[str, Floats] = {}
+            columns["before_tu"], columns["after_tu"] = alternatives.averages(
+                grid.zone, surface.antilog_mean(), treated, ones * self.settings.replacement_tu
+            )
+            if group in concentrations:
+                # Unless it is stated, the new surface has the site's usual concentration per toxic unit.
+                per_tu = (
+                    self.stations[f"{group.name}_total_mg_kg"] / self.stations[f"{group.name}_tu"]
+                ).median()
+                clean = self.settings.replacement_mg_kg.get(
+                    group.name,
+                    self.settings.replacement_tu and self.settings.replacement_tu * per_tu,
+                )
+                columns["before_mg_kg"], columns["after_mg_kg"] = alternatives.averages(
+                    coarse.zone, concentrations[group].values, coarse_treated, ones * clean
+                )
+            rows.append(
+                pd.DataFrame(
+                    {"operable_unit": list(self.ground.units), "contaminant": group.name, **columns}
+                )
+            )
+        self.found.tables["averages"] = pd.concat(rows, ignore_index=True)
+
+    def action_levels(self) -> None:
+        grid, curves, targets = self.mapper.grid, [], []
+        cells = np.flatnonzero(grid.zone >= 0)
+        cells = cells[:: len(cells) // 1_000_000 * 2 + 1]
+        depths = (
+            self.depth.values[self.depth.grid.cell_at(grid.xy(cells))]
+            if self.depth
+            else np.full(len(cells), np.nan)
+        )
+        for group, surface in self.lines.surfaces.items():
+            # Any level but 0 gives the lognormal margin, which indicator kriging lacks.
+            level, tu = (
+                surface.margin(1, self.lines.probability)[cells] + 1,
+                surface.antilog_mean()[cells],
+            )
+            for zone, (unit, area) in enumerate(
+                zip(self.ground.units, self.ground.unit_areas_m2, strict=True)
+            ):
+                if (own := grid.zone[cells] == zone).any():
+                    where = {"operable_unit": unit, "contaminant": group.name}
+                    curve = alternatives.action_curve(
+                        level[own], tu[own], depths[own], area, self.settings.replacement_tu
+                    )
+                    curves.append(alternatives.tabulated(curve).assign(**where)[[*where, *curve]])
+                    if target := self.settings.target_average_tu:
+                        targets.append(
+                            where
+                            | {"target_average_tu": target}
+                            | alternatives.level_for_target(curve, target)
+                        )
+        self.found.tables["action_levels"] = pd.concat(curves, ignore_index=True)
+        self.found.tables["target_action_levels"] = pd.DataFrame(targets)
+
+    def scenarios(self) -> None:
+        results = [self._scenario(scenario) for scenario in self.settings.scenarios]
+        if results:
+            self.found.tables["scenarios"] = pd.concat(
+                [table for table, _ in results], ignore_index=True
+            )
+            self.found.layers["scenarios"] = self.ground.layer(
+                pd.concat([pieces for _, pieces in results])
+            )
+
+    def _scenario(self, scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
+        probability = scenario.exceedance_probability or self.lines.probability
+        depths = (
+            self.depth if scenario.threshold == 1 else self._depth(self._cores(scenario.threshold))
+        )
+        _, pieces = self._design(self._demands(scenario.threshold, probability), depths)
+        table = self._per_unit(pieces)[
+            ["operable_unit", "area_m2", "volume_m3", "volume_yd3", "dry_tonnes"]
+        ]
+        names = [
+            scenario.technology_by_unit.get(unit, scenario.technology or "")
+            for unit in self.ground.units
+        ]
+        chosen = [self.settings.technologies.get(name) for name in names]
+        table.insert(1, "technology", names)
+        table.insert(3, "area_acres", table["area_m2"] / SQUARE_METRES_PER_ACRE)
+        table.loc[
+            [t is not None and not t.removes_sediment for t in chosen],
+            ["volume_m3", "volume_yd3", "dry_tonnes"],
+        ] = 0.0
+        table["cost"] = [
+            alternatives.cost(technology, row.area_m2, row.volume_m3, row.dry_tonnes)
+            if technology
+            else np.nan
+            for technology, row in zip(chosen, table.itertuples(), strict=True)
+        ]
+        if any(
+            t is not None and np.isnan(price)
+            for t, price in zip(chosen, table["cost"], strict=True)
+        ):
+            text = f"The scenario {scenario.name} has no cost: its rates need cores or cut_depth_m, and for tonnes dry_density_t_m3."
+            self.found.notes.append(Note("no_cost", text))
+        default, grid = self.settings.replacement_tu, self.mapper.grid
+        clean = np.array(
+            [default if t is None or t.replacement_tu is None else t.replacement_tu for t in chosen]
+        )
+        treated = grid.labels(list(pieces["geometry"])) >= 0
+        for group, surface in self.driving.items():
+            table[f"{group.name}_average_after_tu"] = alternatives.averages(
+                grid.zone, surface.antilog_mean(), treated, clean
+            )[1]
+        head = {
+            "scenario": scenario.name,
+            "threshold_tu": scenario.threshold,
+            "exceedance_probability": probability,
+        }
+        pieces = pieces[
+            ["operable_unit", "reason", "contaminants", "area_m2", "area_acres", "geometry"]
+        ]
+        technology = pieces["operable_unit"].map(dict(zip(self.ground.units, names, strict=True)))
+        return table.assign(**head)[[*head, *table]], pieces.assign(
+            scenario=scenario.name, technology=technology
+        )
