@@ -155,7 +155,8 @@ def qgis_script(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     from sitemap.starters import write_qgis_script
 
     print(
-        f"Wrote {write_qgis_script(folder)}. In QGIS: Processing Toolbox > Scripts > Add Script to Toolbox."
+        f"Wrote {write_qgis_script(folder)}. In QGIS: Processing Toolbox > Scripts > Add Script to"
+        " Toolbox."
     )
 
 

@@ -45,7 +45,10 @@ class Result:
 
     def __repr__(self) -> str:
         acres = self.remedy["area_acres"].sum()
-        return f"<Result of {self.name}: {len(self.stations)} stations, a remedy of {acres:,.2f} acres>"
+        return (
+            f"<Result of {self.name}: {len(self.stations)} stations, a remedy of {acres:,.2f}"
+            " acres>"
+        )
 
     def _repr_html_(self) -> str:
         shown = [

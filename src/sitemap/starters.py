@@ -16,7 +16,8 @@ def _creating(paths: list[Path]) -> Iterator[None]:
     """All of these new files are made, or none; nothing is ever replaced."""
     if existing := [path for path in paths if path.exists()]:
         raise OutputError(
-            f"Already there, and left alone: {listing(existing)}. Move or rename what is in the way."
+            f"Already there, and left alone: {listing(existing)}. Move or rename what is in the"
+            " way."
         )
     try:
         paths[0].parent.mkdir(parents=True, exist_ok=True)

@@ -124,7 +124,8 @@ def show_survey(survey: Survey) -> None:
         say(f"No benchmark, so not used: {listing(map(repr, unknown), 15)}")
     where = f" in {crs_label(survey.crs)}" if survey.crs is not None else ", with no positions"
     say(
-        f"{counted(len(survey.stations), 'station')} and {counted(len(survey.samples), 'sample')}{where}."
+        f"{counted(len(survey.stations), 'station')} and"
+        f" {counted(len(survey.samples), 'sample')}{where}."
     )
 
 
@@ -155,7 +156,8 @@ def show_counts(scores: Scores) -> None:
     for group in scores.groups:
         tu = scores.stations[f"{group.name}_tu"]
         say(
-            f"{group.title}: {(tu > 1).sum():,} of {counted(tu.count(), 'station')} above 1.0; highest {readable(tu.max()) or 'none'}."
+            f"{group.title}: {(tu > 1).sum():,} of {counted(tu.count(), 'station')} above 1.0;"
+            f" highest {readable(tu.max()) or 'none'}."
         )
 
 
@@ -185,7 +187,11 @@ def show_result(result: Result) -> None:
             f"{row.stations_exceeding} of {row.stations}" for row in areas.itertuples()
         ],
         "Footprint acres": _bounded(areas["area_acres"].round(3), areas["lower_bound"]),
-        "90 % range": (low + "–" + high).where(low != "", ""),
+        "90 % range": (
+            (areas["lower_bound"].map({True: "≥", False: ""}) + low + "–" + high).where(
+                low != "", ""
+            )
+        ),
         "Remedy acres": remedy["area_acres"].where(whole),
         "Volume yd³": _bounded(
             remedy["volume_yd3"].where(whole), remedy["volume_is_lower_bound"] & whole

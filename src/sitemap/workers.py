@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -32,7 +32,7 @@ def _libraries() -> ThreadpoolController:
 
 
 def one_blas_thread() -> Any:
-    """Small matrices run faster on one thread each, and give the same digits on any machine size."""
+    """Small matrices run faster on one thread each, and the digits do not vary with the cores."""
     return _libraries().limit(limits=1)
 
 
@@ -54,7 +54,7 @@ class Workers:
         self, task: Callable[[Shared, Item], Answer], shared: Shared, items: Iterable[Item]
     ) -> Iterator[Answer]:
         with one_blas_thread(), ThreadPoolExecutor(cores()) as pool:
-            yield from _in_order(partial(pool.submit, task, shared), items, 4 * cores())
+            yield from _in_order(lambda item: pool.submit(task, shared, item), items, 4 * cores())
 
 
 class _Parcel:

@@ -14,8 +14,8 @@ GOALS = ["goal_cfree_ug_l", "goal_ug_goc", "goal_mg_kg"]
 
 def working_table(samples: Samples, scored: Scored, working: Working, at: Ints) -> pd.DataFrame:
     """A row per compound of the samples `at`. Each goal is the concentration over the total TU."""
-    row, column = np.nonzero(~np.isnan(working.tu[at]))
-    row = at[row]
+    among, column = np.nonzero(~np.isnan(working.tu[at]))
+    row = at[among]
     chemicals = working.chemicals
     chronic = chemicals["chronic_ug_l"].to_numpy()[column]
     tu, bulk, foc = working.tu[row, column], working.bulk[row, column], samples.foc[row]

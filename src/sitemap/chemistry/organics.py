@@ -42,7 +42,7 @@ def score_organics(
         for factor in (samples.factor, 0, 1)
     )
     by_route = {r: routes.toxic_units(cfree, chemicals, r) for r, cfree in evidence.cfree.items()}
-    allowed = [settings.route] if settings.route in by_route else list(by_route)
+    allowed: list[str] = [settings.route] if settings.route in by_route else list(by_route)
     choice = _choose(by_route, allowed, evidence, samples, chemicals)
     in_water = _choose(by_route, [r for r in by_route if r in MEASURED], None, samples, chemicals)
 
@@ -118,9 +118,12 @@ def score_organics(
 
 
 def _choose(
-    by_route: dict[str, Floats], allowed: list[str], evidence: Evidence | None,
-    samples: Samples, chemicals: pd.DataFrame,
-) -> Ints:  # fmt: skip
+    by_route: dict[str, Floats],
+    allowed: list[str],
+    evidence: Evidence | None,
+    samples: Samples,
+    chemicals: pd.DataFrame,
+) -> Ints:
     """For each sample and compound, the first allowed route that has a value."""
     choice = np.full((len(samples), len(chemicals)), len(ROUTES))
     for route in reversed(allowed):
@@ -152,7 +155,7 @@ def with_pah_extras(
     parent = is_parent(working.chemicals.index)
     has = ~np.isnan(working.tu)
     alkyl = ~parent & (working.chemicals.index != "C1-Naphthalenes")
-    short = has[:, parent].any(axis=1) & ~has[:, alkyl].any(axis=1)
+    short = np.asarray(has[:, parent].any(axis=1) & ~has[:, alkyl].any(axis=1))
     full = scored.columns["pah_count"] == len(parent)
     route = working.route.min(axis=1)
     site_factor, ratios = np.full(len(short), np.nan), []

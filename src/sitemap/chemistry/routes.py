@@ -96,7 +96,7 @@ def _equilibrium(
     loss = 1 - ratio(left.at(samples.factor), np.array([p.initial_ug_g for p in prcs.values()]))
     prc_log_kow = np.array([prc.log_kow for prc in prcs.values()])
     reached = partitioning.equilibrium_fraction(prc_log_kow, loss, log_kow)
-    return reached, left.present.any(axis=1, keepdims=True)
+    return reached, np.asarray(left.present.any(axis=1, keepdims=True))
 
 
 def ceiling(chemicals: pd.DataFrame, route: str) -> Floats:

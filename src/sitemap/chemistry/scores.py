@@ -21,9 +21,19 @@ from sitemap.site import Screening, Settings
 PAH = Group("pah", "PAHs")
 # Columns that stations.csv has whatever was measured, so that scripts can rely on them.
 ALWAYS = (
-    "pah_tu", "pah_route", "pah_esbtu", "pah_pwtu", "pah_count", "pah_total_mg_kg",
-    "pah_goal_mg_kg", "metals_tu", "metals_route", "sem_minus_avs", "sem_avs_foc", "metals_iwbu",
-)  # fmt: skip
+    "pah_tu",
+    "pah_route",
+    "pah_esbtu",
+    "pah_pwtu",
+    "pah_count",
+    "pah_total_mg_kg",
+    "pah_goal_mg_kg",
+    "metals_tu",
+    "metals_route",
+    "sem_minus_avs",
+    "sem_avs_foc",
+    "metals_iwbu",
+)
 RESERVED = ("pah", "metals", "combined", "max", "remedy", "depth", "metals_solid")
 
 
@@ -216,7 +226,10 @@ class _Scoring:
             self._add_organic(*max(unmapped, key=lambda pair: float(np.nanmax(pair[0].tu))))
         self._unscored += unscored
         if doubtful:
-            text = f"Not detected above the benchmark, but the limits are too high to show it met: {listing(doubtful, 10)}."
+            text = (
+                "Not detected above the benchmark, but the limits are too high to show it met:"
+                f" {listing(doubtful, 10)}."
+            )
             self.notes.append(Note("limits_above_benchmark", text))
         if unscored:
             self.notes.append(
@@ -226,7 +239,10 @@ class _Scoring:
             )
         packaged = [w.chemicals.index[0] for _, w in singles]
         if self.settings.water is None and (packaged or self.samples.has("Hardness")):
-            text = 'The water is not stated, so the stricter of the fresh and marine values was used. Set water = "fresh" or "marine".'
+            text = (
+                "The water is not stated, so the stricter of the fresh and marine values was used."
+                ' Set water = "fresh" or "marine".'
+            )
             self.notes.append(Note("water_unstated", text, "info"))
 
     def _single_table(self, scored: Scored, working: Working) -> pd.DataFrame:
@@ -261,7 +277,10 @@ class _Scoring:
                 site_koc_validation=working.koc.validation.assign(contaminant=name),
             )
             used = counted(routes.get("site-koc", 0), "station")
-            text = f"{title}: site-specific Koc scores {used}. {site_koc.verdict(working.koc.validation)}"
+            text = (
+                f"{title}: site-specific Koc scores {used}."
+                f" {site_koc.verdict(working.koc.validation)}"
+            )
             self.notes.append(Note("site_koc", text, "info"))
         elif "one-carbon" in routes and len(routes) > 1:
             text = (
@@ -277,8 +296,9 @@ class _Scoring:
             self.keep(metals_working=metals_working(self.samples, water, at))
         elif bulk := [metal for metal in metal_table().index if self.samples.has(metal)]:
             text = (
-                f"Metals ({listing(bulk)}) have no toxic units: those need SEM and AVS, or dissolved "
-                'metals in pore water. If these are SEM results, give them the medium "sem".'
+                f"Metals ({listing(bulk)}) have no toxic units: those need SEM and AVS, or"
+                " dissolved metals in pore water. If these are SEM results, give them the medium"
+                ' "sem".'
             )
             self.notes.append(Note("metals_not_scored", text))
 
@@ -311,13 +331,15 @@ class _Scoring:
         lines = [note.text for note in self.notes if note.code == "metals_not_scored"]
         if organics := [title for title in self._unscored if title != "Metals"]:
             lines.append(
-                f"{listing(organics)}: bulk results need TOC (total organic carbon) for the same "
-                'station. If the file has it under another name, add analytes = { "name" = "TOC" }.'
+                f"{listing(organics)}: bulk results need TOC (total organic carbon) for the same"
+                ' station. If the file has it under another name, add analytes = { "name" ='
+                ' "TOC" }.'
             )
         else:
             lines.append("There are no results for PAHs or other organics with a benchmark.")
         if "screening" in self.tables:
             lines.append(
-                "To screen bulk results against ORNL 1997 instead, add [screening] or [[screening.map]] to site.toml."
+                "To screen bulk results against ORNL 1997 instead, add [screening] or"
+                " [[screening.map]] to site.toml."
             )
         return "\n- ".join(["No toxic units can be calculated:", *lines])

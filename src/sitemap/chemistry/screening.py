@@ -20,9 +20,14 @@ from sitemap.site import ScreeningMap
 
 # From best to worst: a station takes the worst of its samples.
 VERDICTS = (
-    "", "not used: below background", "pass", "incomplete total", "TOC missing or below 0.2 %",
-    "limit above benchmark", "exceeds",
-)  # fmt: skip
+    "",
+    "not used: below background",
+    "pass",
+    "incomplete total",
+    "TOC missing or below 0.2 %",
+    "limit above benchmark",
+    "exceeds",
+)
 
 
 class Screener:
@@ -92,9 +97,13 @@ class Screener:
             for row in rows.itertuples():
                 level = self._level(row.level_mg_kg, row.at_1_pct_toc)
                 tests = [
-                    ~amount.present, level < row.background_mg_kg, amount.found > level,
-                    amount.at(1) > level, np.isnan(level), ~amount.whole,
-                ]  # fmt: skip
+                    ~amount.present,
+                    level < row.background_mg_kg,
+                    amount.found > level,
+                    amount.at(1) > level,
+                    np.isnan(level),
+                    ~amount.whole,
+                ]
                 part[row.benchmark] = worst(np.select(tests, [0, 1, 6, 5, 4, 3], 2), 0)
             parts.append(pd.DataFrame(part).dropna(subset="detected_mg_kg"))
         if not parts:

@@ -74,13 +74,17 @@ def derive(
         tables.append(
             pd.DataFrame(
                 {
-                    "operable_unit": scope, "compound": chemicals.index, "pairs": counts,
-                    "log_koc": fitted, "log_koc_sd": spread.std().to_numpy(),
-                    "log_koc_min": spread.min().to_numpy(), "log_koc_max": spread.max().to_numpy(),
+                    "operable_unit": scope,
+                    "compound": chemicals.index,
+                    "pairs": counts,
+                    "log_koc": fitted,
+                    "log_koc_sd": spread.std().to_numpy(),
+                    "log_koc_min": spread.min().to_numpy(),
+                    "log_koc_max": spread.max().to_numpy(),
                     "generic_log_koc": generic,
                 }
             )
-        )  # fmt: skip
+        )
 
     solid = pd.DataFrame(np.where(np.isnan(offset), np.nan, per_carbon)[paired])
     solid = solid.groupby(station[paired]).mean().to_numpy()

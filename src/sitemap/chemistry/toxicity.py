@@ -82,8 +82,9 @@ def compare(
     )
     if len(unexplained := table.loc[table["agreement"] == UNEXPLAINED, "station"].unique()):
         text = (
-            f"Toxic in a test though no scored contaminant exceeds 1.0, at "
-            f"{counted(len(unexplained), 'station')}: {listing(unexplained)}. Something else may be the cause."
+            "Toxic in a test though no scored contaminant exceeds 1.0, at"
+            f" {counted(len(unexplained), 'station')}: {listing(unexplained)}. Something else may"
+            " be the cause."
         )
         notes.append(Note("toxicity_unexplained", text))
     fits = [
@@ -131,7 +132,11 @@ def _fit(tu: pd.Series, survival: pd.Series) -> dict[str, object]:
         return found | {"fit": "none: survival does not follow the toxic units"}
     margin = min(1.645 * np.sqrt(covariance[1, 1]), 6)
     return found | {
-        "fit": "log-logistic", "ec50_tu": 10 ** best[1], "ec50_p05_tu": 10 ** (best[1] - margin),
-        "ec50_p95_tu": 10 ** (best[1] + margin), "top_pct": best[0], "slope": best[2],
+        "fit": "log-logistic",
+        "ec50_tu": 10 ** best[1],
+        "ec50_p05_tu": 10 ** (best[1] - margin),
+        "ec50_p95_tu": 10 ** (best[1] + margin),
+        "top_pct": best[0],
+        "slope": best[2],
         "r_squared": explained,
-    }  # fmt: skip
+    }

@@ -35,7 +35,7 @@ def _move(source: Path, target: Path) -> None:
 
 
 class OutputFolder:
-    """`kind` is the command that writes here. What can be refused is refused now, before the work."""
+    """`kind` is the command that writes here. What can be refused is refused before the work."""
 
     def __init__(self, path: Path, kind: str, inputs: list[Path]) -> None:
         self.path, self._kind = path, kind
@@ -57,9 +57,9 @@ class OutputFolder:
             yield
         except OSError as error:
             raise OutputError(
-                f"Cannot write {error.filename or self.path}: {error.strerror or error}. If a file "
-                "there is open in QGIS or Excel, close it; otherwise check the free space, or choose "
-                "another folder with --out. Any earlier result is unchanged."
+                f"Cannot write {error.filename or self.path}: {error.strerror or error}. If a file"
+                " there is open in QGIS or Excel, close it; otherwise check the free space, or"
+                " choose another folder with --out. Any earlier result is unchanged."
             ) from error
 
     def _inside(self, names: Iterable[str]) -> list[str]:
@@ -93,16 +93,17 @@ class OutputFolder:
         taken += [name for name in owned if (self.path / name).resolve() in self._inputs]
         if taken:
             raise OutputError(
-                f"{self.path} has files of your own that the result would replace: {listing(taken)}. "
-                "Move them, or choose another folder with --out."
+                f"{self.path} has files of your own that the result would replace:"
+                f" {listing(taken)}. Move them, or choose another folder with --out."
             )
         for file in (self.path / name for name in owned):
             for sign in (f"{file.name}-wal", f"~${file.name}", f".~lock.{file.name}#"):
                 if file.with_name(sign).exists():
                     raise OutputError(
-                        f"{file} is open in another program, such as QGIS or Excel. Close it and run "
-                        f"again, or choose another folder with --out. (If nothing has it open, {sign} "
-                        "is left from a crash: delete it.) The earlier result is unchanged."
+                        f"{file} is open in another program, such as QGIS or Excel. Close it and"
+                        " run again, or choose another folder with --out. (If nothing has it open,"
+                        f" {sign} is left from a crash: delete it.) The earlier result is"
+                        " unchanged."
                     )
 
     @contextmanager
@@ -113,7 +114,7 @@ class OutputFolder:
         with self._explained():
             try:
                 for stale in list(self.path.glob(f"{_STAGING}*")):
-                    # Renamed first, so that a run still writing there fails rather than lands in part.
+                    # Renamed first, so that a run still writing there fails outright.
                     shutil.rmtree(
                         stale.replace(stale.with_name(f"{stale.name}x")), ignore_errors=True
                     )

@@ -117,5 +117,8 @@ def _dxf(folder: Path, result: Result) -> None:
 
 
 WRITERS: dict[str, Callable[[Path, Result], None]] = {
-    "shapefile": _shapefiles, "geojson": _geojson, "kml": _kml, "dxf": _dxf,
-}  # fmt: skip
+    "shapefile": _shapefiles,
+    "geojson": _geojson,
+    "kml": _kml,
+    "dxf": _dxf,
+}

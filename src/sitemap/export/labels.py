@@ -8,9 +8,16 @@ from sitemap.chemistry.samples import Group
 from sitemap.common import packaged_table
 
 _UNITS = {
-    "_m2": "m²", "_m3": "m³", "_mg_kg": "mg/kg", "_ug_l": "µg/L", "_ug_goc": "µg/gOC",
-    "_umol_g": "µmol/g", "_pct": "%", "_tu": "TU", "_m": "m",
-}  # fmt: skip
+    "_m2": "m²",
+    "_m3": "m³",
+    "_mg_kg": "mg/kg",
+    "_ug_l": "µg/L",
+    "_ug_goc": "µg/gOC",
+    "_umol_g": "µmol/g",
+    "_pct": "%",
+    "_tu": "TU",
+    "_m": "m",
+}
 
 
 @cache

@@ -15,11 +15,11 @@ from sitemap.export import styles
 from sitemap.export.aerial import read_aerial
 from sitemap.export.labels import readable
 from sitemap.export.page import best_view
-from sitemap.export.sheet import FRAME, Sheet, house_style, outline_of
+from sitemap.export.sheet import FRAME, Sheet, house_style, outline_of, png_writer
 from sitemap.export.styles import Scale
 from sitemap.result import Result
 
-LABELLED_STATIONS = 60
+MAX_LABEL_CHARACTERS = 400  # of station names on one map
 _HALO = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.8}
 _PARTS = {
     "tu": ("toxic units", "Toxic units (median)"),
@@ -53,16 +53,33 @@ def write_maps(
             (n, folder / f"unit_{s}", g)
             for n, s, g in zip(names, unique_slugs(names), units.geometry, strict=True)
         ]
-    with house_style():
+    with house_style(), png_writer() as save_png:
         for number, (unit, target, shape) in enumerate(places):
             target.mkdir()
             view = best_view(shape, *FRAME[2:])
             image = read_aerial(aerial, units.crs, view) if aerial else None
-            footer = f"{result.summary['crs']}; arrow shows grid north. Made with sitemap {result.summary['sitemap']}."
+            footer = (
+                f"{result.summary['crs']}; arrow shows grid north. Made with sitemap"
+                f" {result.summary['sitemap']}."
+            )
             sheet = Sheet(view, result.summary["metres_per_unit"], footer, image)
             for name in _Atlas(result, sheet, unit, shape).draw(bands):
-                sheet.save(target / name)
+                save_png(sheet.figure, target / f"{name}.png")
+                sheet.save_pdf(target / f"{name}.pdf")
             advance((number + 1) / len(places))
+
+
+def _extent(areas: pd.Series) -> str:
+    least = "at least " if areas["lower_bound"] else ""
+    size = f"Footprint {least}{readable(areas['area_acres'])} acres ({areas['area_m2']:,.0f} m²)"
+    parts = [size if areas["area_m2"] else "No footprint"]
+    parts.append(f"{areas['stations_exceeding']} of {areas['stations']} stations above 1.0")
+    low, high = (round(areas[f"area_p{p}_m2"] / SQUARE_METRES_PER_ACRE, 2) for p in ("05", "95"))
+    if high > 0:
+        parts.append(
+            f"exceeding area {least}{readable(low)} to {readable(high)} acres (90 % range)"
+        )
+    return "; ".join(parts)
 
 
 class _Atlas:
@@ -74,7 +91,7 @@ class _Atlas:
         self.result, self.sheet, self.unit, self.shape = result, sheet, unit, shape
         self._detail = sheet.view.units_per_length / 600
         self._water = self._outline(result.layers["boundary"].geometry.values)
-        self._stations = self._own(result.layers["stations"])
+        self._stations = self._own(result.layers["stations"].query("operable_unit != ''"))
         self._place = result.name if unit is None else f"{result.name}, {unit}"
 
     def _outline(self, shapes: object) -> Outline:
@@ -128,16 +145,9 @@ class _Atlas:
 
     def _surface(self, group: Group, part: str, bands: Bands) -> None:
         sheet, areas = self.sheet, self._areas(group.name)
-        subtitle = f"Footprint {readable(areas['area_acres'])} acres ({areas['area_m2']:,.0f} m²); {areas['stations_exceeding']} of {areas['stations']} stations above 1.0"
-        if not np.isnan(areas["area_p05_m2"]):
-            low, high = (
-                readable(round(areas[f"area_p{p}_m2"] / SQUARE_METRES_PER_ACRE, 2))
-                for p in ("05", "95")
-            )
-            subtitle += f"; the exceeding area is {low} to {high} acres with 90 % confidence"
         sheet.clear(
             f"{self._place}: {group.title}, {_PARTS[part][0]}",
-            subtitle,
+            _extent(areas),
             self._cautions(areas, group),
         )
         sheet.shape(self._water, fc=bands.scale.colours[0])
@@ -195,11 +205,11 @@ class _Atlas:
         self.sheet.points(xy, legend, marker=marker, ms=self._size, mfc=colour, mew=self._size / 10)
 
     def _names(self) -> None:
-        if len(self._stations) <= LABELLED_STATIONS:
+        if self._stations["station"].str.len().sum() <= MAX_LABEL_CHARACTERS:
             self.sheet.labels(
                 self._stations[["x", "y"]].to_numpy(),
                 list(self._stations["station"]),
-                0.1,
+                0.125,
                 size=5.5,
             )
 
@@ -265,10 +275,10 @@ class _Atlas:
             self.sheet.view.units_per_length,
         )
         middles = self.result.layers["operable_units"].representative_point().values
-        around = water.simplify(inch / 20).buffer(0.4 * inch).boundary
+        around = water.simplify(inch / 20).buffer(0.6 * inch).boundary
         beside = shapely.get_point(shapely.shortest_line(middles, around), 1)
-        frame = water.envelope.buffer(0.1 * inch)
-        usable = (shapely.distance(beside, middles) < 1.2 * inch) & shapely.contains(frame, beside)
+        frame = water.envelope.buffer(0.2 * inch)
+        usable = (shapely.distance(beside, middles) < 1.4 * inch) & shapely.contains(frame, beside)
         return np.asarray(shapely.get_coordinates(np.where(usable, beside, middles)))
 
     def _remedy(self) -> None:
@@ -278,7 +288,10 @@ class _Atlas:
         subtitle = f"Remedy {readable(total['area_acres'])} acres ({total['area_m2']:,.0f} m²)"
         if total["volume_m3"] > 0:
             least = "at least " if rows["volume_is_lower_bound"].any() else ""
-            subtitle += f"; {least}{total['volume_yd3']:,.0f} yd³ ({total['volume_m3']:,.0f} m³) with overdredge"
+            subtitle += (
+                f"; {least}{total['volume_yd3']:,.0f} yd³ ({total['volume_m3']:,.0f} m³) with"
+                " overdredge"
+            )
         sheet.clear(
             f"{self._place}: remedy", subtitle, self._cautions(self._areas("combined"), None)
         )

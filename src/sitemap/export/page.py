@@ -1,6 +1,7 @@
 """Fits a site to a page. A long river is turned to lie along it, and cut into strips."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -15,12 +16,16 @@ TURN_GAIN, STRIP_GAIN = 1.2, 1.22
 
 @dataclass(frozen=True)
 class View:
-    """The map is turned `angle` degrees anticlockwise; `centres` are of its strips, once turned."""
+    """The map is turned `angle` degrees anticlockwise; `centres` are of its strips, once turned.
+
+    `needed_height` is how much of a strip's height the shape takes.
+    """
 
     angle: float
     units_per_length: float
     centres: Floats
     strip_height: float
+    needed_height: float
 
     @property
     def centres_on_map(self) -> Floats:
@@ -42,9 +47,7 @@ def best_view(shape: shapely.Geometry, width: float, height: float, most_strips:
         x, y = turned(xy, angle).T
         for strips in range(1, most_strips + 1):
             edges = np.linspace(x.min(), x.max(), strips + 1)
-            parts = [
-                y[(x >= low) & (x <= high)] for low, high in zip(edges, edges[1:], strict=False)
-            ]
+            parts = [y[(x >= low) & (x <= high)] for low, high in pairwise(edges)]
             spans = np.array(
                 [(part.min(), part.max()) if len(part) else (y.mean(),) * 2 for part in parts]
             )
@@ -57,7 +60,18 @@ def best_view(shape: shapely.Geometry, width: float, height: float, most_strips:
                 * strips ** np.log2(STRIP_GAIN)
                 * (1.15 if strips > 1 else 1)
             )
-            views.append((cost, View(angle, float(scale), centres, tall)))
+            views.append(
+                (
+                    cost,
+                    View(
+                        angle,
+                        float(scale),
+                        centres,
+                        tall,
+                        MARGIN * np.ptp(spans, axis=1).max() / scale,
+                    ),
+                )
+            )
     return min(views, key=lambda pair: pair[0])[1]
 
 

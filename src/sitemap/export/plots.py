@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,26 +15,26 @@ from sitemap.chemistry.samples import Group
 from sitemap.chemistry.toxicity import response
 from sitemap.common import SQUARE_METRES_PER_ACRE, unique_slugs
 from sitemap.export import styles
-from sitemap.export.sheet import house_style
+from sitemap.export.sheet import house_style, png_writer
 from sitemap.result import Result
 from sitemap.surfaces.variogram import Variogram
 
 PANEL_INCHES = (3.7, 3.3)
-_GUIDE = {"color": "#888888", "lw": 0.7, "zorder": 0}
+_GUIDE: dict[str, Any] = {"color": "#888888", "lw": 0.7, "zorder": 0}
 
 
 def write_plots(folder: Path, result: Result) -> None:
     folder.mkdir()
-    with house_style():
+    with house_style(), png_writer() as save_png:
         for name, figure in (*_variograms(result), *_toxicity(result), *_action_levels(result)):
-            figure.savefig(folder / f"{name}.png", dpi=130, pil_kwargs={"compress_level": 3})
+            save_png(figure, folder / f"{name}.png")
 
 
 def _panels(title: str, count: int) -> tuple[Figure, list[Axes]]:
     columns = min(count, 3)
     rows = -(-count // columns)
     width, height = PANEL_INCHES[0] * columns + 0.2, PANEL_INCHES[1] * rows + 0.4
-    figure = Figure((width, height))
+    figure = Figure((width, height), dpi=130)
     figure.suptitle(title, x=0.1 / width, y=1 - 0.1 / height, ha="left", weight="bold", size=11)
     figure.subplots_adjust(0.7 / width, 0.55 / height, 1 - 0.2 / width, 1 - 0.7 / height, 0.28, 0.4)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
@@ -192,7 +193,7 @@ def _toxicity(result: Result) -> Iterator[tuple[str, Figure]]:
                 ylim=(-3, max(112, survival.max() + 5)),
             )
             axes.set_title(titles[fit["against"]], size=9, y=1)
-            axes.legend(loc="lower left", fontsize=7)
+            axes.legend(loc="center left", fontsize=7)
         yield f"toxicity_{slug}", figure
 
 

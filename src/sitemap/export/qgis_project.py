@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import geopandas as gpd
+import numpy as np
 import shapely
 from pyproj import CRS
 
@@ -46,6 +47,8 @@ def _tree(
         if name not in layers:
             return []
         layer = layers[name]
+        if only and "contaminant" in layer and only.name not in set(layer["contaminant"]):
+            return []
         subset = (
             f"|subset=\"contaminant\" = '{only.name}'" if only and "contaminant" in layer else ""
         )
@@ -92,8 +95,8 @@ def _tree(
             *vector("operable_units", "Operable units", True),
             *vector("exclusions", "Exclusion zones", True),
             *vector("left_in_place", "Exceeding, left in place"),
-            *vector("remedy", "Remedy", True),
             *vector("footprints", "1.0-TU footprints", True),
+            *vector("remedy", "Remedy", True),
             *vector("influence", "Areas of influence"),
             *vector("scenarios", "Scenarios"),
             *vector("bulk_screening", "Footprint by bulk screening alone"),
@@ -101,13 +104,13 @@ def _tree(
         ],
     }
     for index, group in enumerate(result.groups):
-        tree[f"{group.title} "[: None if group.title in tree else -1]] = [
+        tree[group.title + " (contaminant)" * (group.title in [*tree, "Base"])] = [
             *vector("stations", f"{group.title}: stations by route", only=group),
             *vector("contours", f"{group.title}: contours", index == 0, group),
             *vector(
                 "unsupported",
                 f"{group.title}: far from any station",
-                index == 0 and result.layers["unsupported"]["contaminant"].eq(group.name).any(),
+                index == 0,
                 group,
             ),
             *(
@@ -133,10 +136,16 @@ def _crs(crs: CRS) -> Element:
     return node("spatialrefsys", *(node(tag, text) for tag, text in parts.items()))
 
 
-def _legend_entry(layer: _Layer) -> Element:
+def _legend_entry(layer: _Layer, in_layout: bool = False) -> Element:
     checked = "Qt::Checked" if layer.visible else "Qt::Unchecked"
+    # A raster's legend starts with the name of its band, which only repeats the layer's.
+    classes = sum(len(part.findall(".//item")) for part in layer.style)
+    order = node(
+        "property", key="legend/node-order", value=",".join(map(str, range(1, classes + 1)))
+    )
     return node(
         "layer-tree-layer",
+        node("customproperties", *[order] * (in_layout and classes > 0)),
         id=layer.id,
         name=layer.title,
         source=layer.source,
@@ -177,7 +186,7 @@ def write_project(
     extent = dict(
         zip(
             ("xmin", "ymin", "xmax", "ymax"),
-            water.total_bounds + [-margin, -margin, margin, margin],
+            water.total_bounds + np.array([-1, -1, 1, 1]) * margin,
             strict=True,
         )
     )
@@ -192,10 +201,13 @@ def write_project(
         for title, members in tree.items()
     )
     canvas = node(
-        "mapcanvas", node("units", "meters" if result.summary["metres_per_unit"] == 1 else "feet"),
-        node("extent", *(node(name, str(value)) for name, value in extent.items())), node("rotation", "0"),
-        node("destinationsrs", _crs(crs)), name="theMapCanvas",
-    )  # fmt: skip
+        "mapcanvas",
+        node("units", "meters" if result.summary["metres_per_unit"] == 1 else "feet"),
+        node("extent", *(node(name, str(value)) for name, value in extent.items())),
+        node("rotation", "0"),
+        node("destinationsrs", _crs(crs)),
+        name="theMapCanvas",
+    )
     properties = node(
         "properties",
         node("SpatialRefSys", node("ProjectionsEnabled", "1", type="int")),
@@ -203,12 +215,18 @@ def write_project(
         node("Measure", node("Ellipsoid", "NONE", type="QString")),
     )
     root = node(
-        "qgis", node("title", result.name), node("projectCrs", _crs(crs)), node("layer-tree-group", *groups), canvas,
-        node("projectlayers", *(_map_layer(layer, crs) for layer in everything)), properties,
+        "qgis",
+        node("title", result.name),
+        node("projectCrs", _crs(crs)),
+        node("layer-tree-group", *groups),
+        canvas,
+        node("projectlayers", *(_map_layer(layer, crs) for layer in everything)),
+        properties,
         node("ProjectViewSettings", node("DefaultViewExtent", _crs(crs), **extent)),
         node("Layouts", _layout(result, crs, [layer for layer in everything if layer.visible])),
-        projectname=result.name, version=QGIS_VERSION,
-    )  # fmt: skip
+        projectname=result.name,
+        version=QGIS_VERSION,
+    )
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("site.qgs", xml(root))
 
@@ -277,11 +295,24 @@ def _layout(result: Result, crs: CRS, shown: list[_Layer]) -> Element:
     metres = result.summary["metres_per_unit"]
     step = round_length(view.units_per_length * 14)
     bar = _item(
-        65646, "scale bar", (210, 182, 62, 14), node("text-style", fontFamily="Arial", fontSize=8, fontSizeUnit="Point"),
-        mapUuid="{map}", style="Single Box", numSegments=3, numSegmentsLeft=0, numUnitsPerSegment=step, segmentSizeMode=0,
-        numMapUnitsPerScaleBarUnit=1, unitType="meters" if metres == 1 else "feet", unitLabel="m" if metres == 1 else "ft",
-        height=2, labelBarSpace=1.5, boxContentSpace=1, outlineWidth=0.3,
-    )  # fmt: skip
+        65646,
+        "scale bar",
+        (210, 182, 62, 14),
+        node("text-style", fontFamily="Arial", fontSize=8, fontSizeUnit="Point"),
+        mapUuid="{map}",
+        style="Single Box",
+        numSegments=3,
+        numSegmentsLeft=0,
+        numUnitsPerSegment=step,
+        segmentSizeMode=0,
+        numMapUnitsPerScaleBarUnit=1,
+        unitType="meters" if metres == 1 else "feet",
+        unitLabel="m" if metres == 1 else "ft",
+        height=2,
+        labelBarSpace=1.5,
+        boxContentSpace=1,
+        outlineWidth=0.3,
+    )
     fonts = node(
         "styles",
         *(
@@ -302,19 +333,55 @@ def _layout(result: Result, crs: CRS, shown: list[_Layer]) -> Element:
         ),
     )
     legend = _item(
-        65642, "legend", (208, top - 2, 66, 140), fonts, node("layer-tree-group", *map(_legend_entry, shown)),
-        map_uuid="{map}", title="", symbolWidth=6, symbolHeight=3, resizeToContents=1, columnCount=1, boxSpace=2,
-    )  # fmt: skip
+        65642,
+        "legend",
+        (208, top - 2, 66, 140),
+        fonts,
+        node("layer-tree-group", *(_legend_entry(layer, in_layout=True) for layer in shown)),
+        map_uuid="{map}",
+        title="",
+        symbolWidth=6,
+        symbolHeight=3,
+        resizeToContents=1,
+        columnCount=1,
+        boxSpace=2,
+    )
     arrow = _item(
-        65640, "north arrow", (left + width - 16, top + 4, 12, 14), file=":/images/north_arrows/layout_default_north_arrow.svg",
-        mapUuid="{map}", northMode=0, northOffset=0, pictureRotation=0, resizeMode=0, mode=0, pictureWidth=12, pictureHeight=14,
-    )  # fmt: skip
+        65640,
+        "north arrow",
+        (left + width - 16, top + 4, 12, 14),
+        file=":/images/north_arrows/layout_default_north_arrow.svg",
+        mapUuid="{map}",
+        northMode=0,
+        northOffset=0,
+        pictureRotation=0,
+        resizeMode=0,
+        mode=0,
+        pictureWidth=12,
+        pictureHeight=14,
+    )
     page = _item(65638, "page", (0, 0, *PAGE_MM), zValue=0, background="true")
     return node(
-        "Layout", node("PageCollection", page),
-        _item(65639, "map", MAP_MM, extent, frame="true", zValue=1, mapRotation=-view.angle, keepLayerSet="false", followPreset="false", drawCanvasItems="true"),
-        legend, bar, arrow,
+        "Layout",
+        node("PageCollection", page),
+        _item(
+            65639,
+            "map",
+            MAP_MM,
+            extent,
+            frame="true",
+            zValue=1,
+            mapRotation=-view.angle,
+            keepLayerSet="false",
+            followPreset="false",
+            drawCanvasItems="true",
+        ),
+        legend,
+        bar,
+        arrow,
         _text("title", f"{result.name}: footprints and remedy", (left, 8, 262, 10), 15, bold=True),
         _text("crs", result.summary["crs"], (left, top + height + 2, 262, 6), 8),
-        name="Remedy map", units="mm", printResolution=300,
-    )  # fmt: skip
+        name="Remedy map",
+        units="mm",
+        printResolution=300,
+    )

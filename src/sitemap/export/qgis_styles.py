@@ -137,9 +137,17 @@ def _labels(
         bufferOpacity=0.85,
     )
     text = node(
-        "text-style", halo, fieldName=expression, isExpression=1, fontFamily="Arial", fontSize=size,
-        fontSizeUnit="Point", fontWeight=75 if bold else 50, textColor=_colour(styles.INK), textOpacity=1,
-    )  # fmt: skip
+        "text-style",
+        halo,
+        fieldName=expression,
+        isExpression=1,
+        fontFamily="Arial",
+        fontSize=size,
+        fontSizeUnit="Point",
+        fontWeight=75 if bold else 50,
+        textColor=_colour(styles.INK),
+        textOpacity=1,
+    )
     where = node(
         "placement",
         placement=placement,
@@ -162,7 +170,7 @@ def _labels(
 _PLAIN = {
     "boundary": fill(styles.WATER, styles.SHORE),
     "operable_units": outline("#444444", 0.3, "dash"),
-    "remedy": fill(styles.REMEDY_EDGE, styles.REMEDY_EDGE, 0.6, 0.7, "b_diagonal"),
+    "remedy": fill(styles.REMEDY_EDGE, styles.REMEDY_EDGE, 0.8, 0.8, "b_diagonal"),
     "influence": fill(styles.REMEDY, styles.REMEDY_EDGE, 0.3, 0.5),
     "left_in_place": fill(styles.LEFT, styles.LEFT, 0.2, 0.8),
     "exclusions": fill(styles.EXCLUSION, styles.EXCLUSION, 0.3, 0.9, "diagonal_x"),
@@ -234,7 +242,7 @@ def _renderer(
         ]
     elif name == "footprints":
         rules = [
-            (g.title, f"\"contaminant\" = '{g.name}'", outline(styles.group_colour(i), 0.6))
+            (g.title, f"\"contaminant\" = '{g.name}'", outline(styles.group_colour(i), 0.4))
             for i, g in enumerate(groups)
         ]
         rules.insert(
@@ -242,7 +250,7 @@ def _renderer(
             (
                 "Combined",
                 "\"contaminant\" = 'combined'",
-                fill(styles.REMEDY, styles.REMEDY, 0, 0.25),
+                outline(styles.REMEDY_EDGE, 0.15),
             ),
         )
     elif name == "scenarios":

@@ -41,9 +41,17 @@ def write_raster(path: Path, field: Field, crs: CRS, title: str) -> None:
             )
             drafts.append(drafts[-1].with_name(f"{drafts[-1].name}.ovr"))
         rasterio.shutil.copy(
-            drafts[0], path, driver="COG", blocksize=TILE, compress="DEFLATE", level=1,
-            predictor="YES", sparse_ok=True, overviews="FORCE_USE_EXISTING", bigtiff="IF_NEEDED",
-        )  # fmt: skip
+            drafts[0],
+            path,
+            driver="COG",
+            blocksize=TILE,
+            compress="DEFLATE",
+            level=1,
+            predictor="YES",
+            sparse_ok=True,
+            overviews="FORCE_USE_EXISTING",
+            bigtiff="IF_NEEDED",
+        )
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)
@@ -55,9 +63,19 @@ def _write_sparse(
     tile = (row // TILE) * (profile["width"] // TILE + 1) + column // TILE
     order = np.argsort(tile, kind="stable")
     with rasterio.open(
-        path, "w", driver="GTiff", count=1, dtype="float32", nodata=NODATA, tiled=True,
-        blockxsize=TILE, blockysize=TILE, sparse_ok=True, bigtiff="YES", **profile,
-    ) as file:  # fmt: skip
+        path,
+        "w",
+        driver="GTiff",
+        count=1,
+        dtype="float32",
+        nodata=NODATA,
+        tiled=True,
+        blockxsize=TILE,
+        blockysize=TILE,
+        sparse_ok=True,
+        bigtiff="YES",
+        **profile,
+    ) as file:
         file.set_band_description(1, title)
         for cells in (
             np.split(order, np.flatnonzero(np.diff(tile[order])) + 1) if len(order) else ()

@@ -23,13 +23,18 @@ _POPUP = ("_tu", "_route", "_total_mg_kg", "_goal_mg_kg", "_buried_tu")
 
 
 def write_report(folder: Path, result: Result, bands: dict[str, Bands]) -> None:
-    titles = {group.name: group.title for group in result.groups} | {"combined": "Combined"}
+    titles = {group.name: group.title for group in result.groups} | {
+        "combined": "Combined",
+        "max": "Highest",
+    }
 
     def table(frame: pd.DataFrame | None, *columns: str, source: str = "") -> dict[str, Any]:
         if frame is None or frame.empty:
             return {}
         shown = frame[[c for c in columns or frame.columns if c in frame]].dropna(axis=1, how="all")
-        shown = shown.loc[:, (shown != "").any()].replace({"contaminant": titles})
+        shown = shown.loc[:, (shown != "").any()].replace(
+            {"contaminant": titles, "against": {f"{k}_tu": v for k, v in titles.items()}}
+        )
         return {
             "head": [label(column, result.groups) for column in shown],
             "numeric": [kind.kind in "iuf" for kind in shown.dtypes],
@@ -47,7 +52,8 @@ def write_report(folder: Path, result: Result, bands: dict[str, Bands]) -> None:
                 "name": path.stem.replace("_", " "),
                 "data": base64.b64encode(path.read_bytes()).decode(),
             }
-            for path in sorted(folder.glob(pattern))
+            for name in (titles if "{}" in pattern else [""])
+            for path in sorted(folder.glob(pattern.format(name)))
         ]
 
     environment = jinja2.Environment(
@@ -59,12 +65,25 @@ def write_report(folder: Path, result: Result, bands: dict[str, Bands]) -> None:
     )
     tables, remedy = result.tables, result.tables["remedy"]
     page = template.render(
-        result=result, summary=result.summary, settings=result.summary["settings"], tables=tables,
-        table=table, images=images, styles=styles, map=_map(result, bands), answer=_answer(result),
-        total=remedy.sum(numeric_only=True, min_count=1), water_acres=result.summary["water_area_m2"] / SQUARE_METRES_PER_ACRE,
-        footprints=_footprints(result), goals=_goals(result), drivers=_drivers(result), routes=_routes(result),
-        screening=_screening(result), scenarios=_scenarios(result), settings_used=_flattened(result.summary["settings"]),
-    )  # fmt: skip
+        result=result,
+        summary=result.summary,
+        settings=result.summary["settings"],
+        tables=tables,
+        table=table,
+        images=images,
+        styles=styles,
+        map=_map(result, bands),
+        answer=_answer(result),
+        total=remedy.sum(numeric_only=True, min_count=1),
+        water_acres=result.summary["water_area_m2"] / SQUARE_METRES_PER_ACRE,
+        footprints=_footprints(result),
+        goals=_goals(result),
+        drivers=_drivers(result),
+        routes=_routes(result),
+        screening=_screening(result),
+        scenarios=_scenarios(result),
+        settings_used=_flattened(result.summary["settings"]),
+    )
     (folder / "report.html").write_text(page, "utf-8")
 
 
@@ -74,9 +93,13 @@ def _between(low: float, high: float, scale: float = 1, digits: int | None = Non
 
 
 def _acres(table: pd.DataFrame) -> list[str]:
-    return [
+    ranges = [
         _between(row.area_p05_m2, row.area_p95_m2, SQUARE_METRES_PER_ACRE, 2)
         for row in table.itertuples()
+    ]
+    return [
+        f"≥ {text}" if text and bound else text
+        for text, bound in zip(ranges, table["lower_bound"], strict=True)
     ]
 
 
@@ -118,7 +141,10 @@ def _answer(result: Result) -> pd.DataFrame:
     for group in result.groups if len(goals) else []:
         own = goals[goals["contaminant"] == group.name].set_index("operable_unit")
         texts = {
-            unit: f"{readable(row['A'])} ({_between(row['D'], row['C'])})"
+            unit: (
+                readable(row["B"])
+                + (f" ({_between(row['D'], row['C'])})" if row["C"] > 1.01 * row["D"] else "")
+            )
             for unit, row in own.iterrows()
         }
         answer[f"{group.title}: goal (mg/kg)"] = [
@@ -151,7 +177,7 @@ def _goals(result: Result) -> pd.DataFrame:
 
 
 def _drivers(result: Result) -> pd.DataFrame:
-    """The compounds with the largest mean share of each mixture, where it exceeds (or everywhere)."""
+    """The compounds with the largest mean share of each mixture, at its exceeding stations."""
     parts = [
         result.tables[name].rename(columns=renamed)
         for name, renamed in (
@@ -215,7 +241,7 @@ def _screening(result: Result) -> pd.DataFrame:
     """For each analyte that exceeds anything, the stations above each benchmark."""
     if (verdicts := result.tables.get("screening")) is None:
         return pd.DataFrame()
-    names = [name for name in verdicts.select_dtypes("category")]
+    names = list(verdicts.select_dtypes("category"))
     above, compared = (
         (test).groupby(verdicts["analyte"], sort=False).sum()
         for test in (verdicts[names] == "exceeds", verdicts[names] != "")

@@ -2,9 +2,10 @@
 
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,25 +13,35 @@ import matplotlib as mpl
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Polygon, Rectangle
 from matplotlib.path import Path as Outline
 from matplotlib.transforms import Affine2D
+from PIL import Image
 
 from sitemap.common import Floats
 from sitemap.export import styles
 from sitemap.export.page import STRIP_GAP, View, round_length, turned
 
-PAGE = (11.0, 8.5)
+PAGE_WIDTH, HEADER = 11.0, 0.88
 FRAME = (0.35, 0.62, 8.25, 7.0)  # left, bottom, width and height, in inches
+LEAST_FRAME_HEIGHT = 4.7  # for the legend; a wide site gets a page no taller than it needs
 PANEL = 8.8
 DPI = 150
 _RC: Any = {
-    "font.family": "DejaVu Sans", "font.size": 8.5, "text.parse_math": False, "text.usetex": False,
-    "text.color": styles.INK, "hatch.linewidth": 0.5, "axes.spines.top": False,
-    "axes.spines.right": False, "legend.frameon": False, "pdf.compression": 3,
-}  # fmt: skip
+    "font.family": "DejaVu Sans",
+    "font.size": 8.5,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "text.color": styles.INK,
+    "hatch.linewidth": 0.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.compression": 3,
+}
 
 
 @contextmanager
@@ -38,6 +49,27 @@ def house_style() -> Iterator[None]:
     with mpl.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+@contextmanager
+def png_writer() -> Iterator[Callable[[Figure, Path], None]]:
+    """Saves figures as PNG, compressing one in the background while the next is drawn."""
+    written = []
+
+    def save(figure: Figure, path: Path) -> None:
+        canvas = (
+            figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+        )
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        written.append(
+            pool.submit(image.save, path, dpi=(figure.dpi, figure.dpi), compress_level=5)
+        )
+
+    with ThreadPoolExecutor(1) as pool:
+        yield save
+    for future in written:
+        future.result()
 
 
 def outline_of(shape: Any) -> Outline:
@@ -64,14 +96,19 @@ class Aerial:
 
 
 class Sheet:
-    """Layers are given in map coordinates, and drawn in every strip. `clear` starts the next map."""
+    """Layers come in map coordinates, and go in every strip. `clear` starts the next map."""
 
     def __init__(self, view: View, metres: float, footer: str, aerial: Aerial | None) -> None:
-        self.view, self.figure = view, Figure(PAGE, DPI)
+        left, bottom, width, height = FRAME
+        if len(view.centres) == 1:
+            height = float(np.clip(view.needed_height + 0.5, LEAST_FRAME_HEIGHT, height))
+            view = replace(view, strip_height=height)
+        self._top = bottom + height
+        page = (PAGE_WIDTH, self._top + HEADER)
+        self.view, self.figure = view, Figure(page, DPI)
         self._inches = self.figure.dpi_scale_trans
         self._drawn: list[Artist] = []
         self._line = 0.0
-        left, bottom, width, height = FRAME
         self._strips = []
         for number, (x, y) in enumerate(view.centres):
             base = (
@@ -81,7 +118,7 @@ class Sheet:
                 - number * (view.strip_height + STRIP_GAP * height)
             )
             axes = self.figure.add_axes(
-                (left / PAGE[0], base / PAGE[1], width / PAGE[0], view.strip_height / PAGE[1])
+                (left / page[0], base / page[1], width / page[0], view.strip_height / page[1])
             )
             axes.set_axis_off()
             to_page = Affine2D().rotate_deg(view.angle) + axes.transData
@@ -131,8 +168,8 @@ class Sheet:
 
     def _scale_bar(self, metres: float) -> None:
         per_inch = self.view.units_per_length * metres
-        for y, unit, size in ((0.95, "m", 1.0), (0.7, "ft", 0.3048)):
-            length = round_length(1.4 * per_inch / size)
+        for y, unit, size in ((0.42, "m", 1.0), (0.22, "ft", 0.3048)):
+            length = round_length(1.3 * per_inch / size)
             inches = length * size / per_inch
             for half, colour in enumerate((styles.INK, "white")):
                 self._add(
@@ -148,29 +185,31 @@ class Sheet:
             self._text(PANEL + inches + 0.06, y - 0.01, f"{length:,g} {unit}", size=8)
 
     def _north_arrow(self) -> None:
-        centre = np.array([PANEL + 0.35, 1.55])
+        centre = np.array([FRAME[0] + FRAME[2] - 0.3, 0.3])
         dart = (
             turned(
-                np.array([[0, 0.2], [0.09, -0.2], [0, -0.1], [-0.09, -0.2], [0, 0.31]]),
+                np.array([[0, 0.1], [0.07, -0.2], [0, -0.12], [-0.07, -0.2], [0, 0.2]]),
                 self.view.angle,
             )
             + centre
         )
         self._add(Polygon(dart[:4], fc=styles.INK))
-        self._text(*dart[4], "N", ha="center", va="center", weight="bold", size=9)
+        self._text(dart[4, 0], dart[4, 1], "N", ha="center", va="center", weight="bold", size=9)
 
     def clear(self, title: str, subtitle: str, caution: str) -> None:
         for artist in self._drawn:
             artist.remove()
-        self._drawn, self._line = [], FRAME[1] + FRAME[3] + 0.06
+        self._drawn, self._line = [], self._top + 0.06
         self._text(
             FRAME[0],
-            8.03,
+            self._top + 0.41,
             textwrap.shorten(title, 120, placeholder="…"),
-            size=min(15, 1150 / max(len(title), 1), 15),
+            size=min(15, 1050 / min(len(title), 120)),
             weight="bold",
         )
-        self._text(FRAME[0], 7.76, textwrap.shorten(subtitle, 135, placeholder="…"), size=9.5)
+        self._text(
+            FRAME[0], self._top + 0.14, textwrap.shorten(subtitle, 135, placeholder="…"), size=9.5
+        )
         if caution:
             self._text(FRAME[0], 0.2, caution, size=7.5, color=styles.EXCEEDS, weight="bold")
 
@@ -186,24 +225,30 @@ class Sheet:
                 patch.set_clip_path(within, to_page)
                 patch.set_clip_box(axes.bbox)
             self._drawn.append(patch)
-        if legend:
+        if legend and style["fc"] == "none" and "hatch" not in style:
+            y = self._entry(legend) + 0.045
+            self._add(
+                Line2D(
+                    [PANEL, PANEL + 0.28],
+                    [y, y],
+                    color=style["ec"],
+                    lw=style["lw"],
+                    ls=style.get("ls", "-"),
+                )
+            )
+        elif legend:
             self.swatch(legend, **style)
 
-    def points(self, xy: Floats, legend: str, **style: Any) -> None:
+    def points(self, xy: Floats, legend: str, **given: Any) -> None:
         if not len(xy):
             return
-        style = {"ls": "", "mec": styles.INK, "mew": 0.5, "zorder": 10} | style
+        style: dict[str, Any] = {"ls": "", "mec": styles.INK, "mew": 0.5, "zorder": 10} | given
         for axes, to_page in self._strips:
             self._drawn.append(
                 axes.add_artist(Line2D(xy[:, 0], xy[:, 1], transform=to_page, **style))
             )
-        self._add(
-            Line2D(
-                [PANEL + 0.14],
-                [self._entry(legend) + 0.045],
-                **(style | {"ms": max(style["ms"], 5)}),
-            )
-        )
+        style["ms"] = float(np.clip(style["ms"], 5, 9))
+        self._add(Line2D([PANEL + 0.14], [self._entry(legend) + 0.045], **style))
 
     def labels(self, xy: Floats, texts: list[str], offset: float = 0, **style: Any) -> None:
         """Those that would overlap an earlier one, or the frame, are left out."""
@@ -225,7 +270,8 @@ class Sheet:
                     taken = np.vstack([taken, (x, y, half)])
                     self._drawn.append(
                         axes.text(
-                            *(centre + np.array([x, y]) * scale),
+                            centre[0] + x * scale,
+                            centre[1] + y * scale,
                             text,
                             ha="center",
                             va="center",
@@ -236,7 +282,7 @@ class Sheet:
 
     def _entry(self, text: str) -> float:
         lines = textwrap.wrap(text, 27, max_lines=3, placeholder="…")
-        top = self._line = self._line - 0.19
+        top = self._line = self._line - 0.175
         for number, words in enumerate(lines):
             self._line = top - 0.14 * number
             self._text(PANEL + 0.36, self._line, words, size=8)
@@ -251,6 +297,5 @@ class Sheet:
             self._line -= 0.16
             self._text(PANEL, self._line, words, weight="bold")
 
-    def save(self, stem: Path) -> None:
-        self.figure.savefig(stem.with_suffix(".png"), dpi=DPI, pil_kwargs={"compress_level": 3})
-        self.figure.savefig(stem.with_suffix(".pdf"), dpi=DPI, metadata={"CreationDate": None})
+    def save_pdf(self, path: Path) -> None:
+        self.figure.savefig(path, dpi=DPI, metadata={"CreationDate": None})

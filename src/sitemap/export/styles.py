@@ -56,7 +56,7 @@ FIXED = {
     ),
     "probability": Scale(
         (0.05, 0.25, 0.5, 0.75, 0.95),
-        ("#8073ac", "#b2abd2", "#e3e4f0", "#fee0b6", "#fdb863", "#e08214"),
+        ("#eff3ff", "#bdd7e7", "#6baed6", "#fee391", "#fe9929", "#d95f0e"),
     ),
     "index": Scale((0, 130, 3000), ("#91bfdb", "#e0f3f8", "#fdae61", "#d73027")),
 }

@@ -32,12 +32,7 @@ def write_workbook(path: Path, result: Result) -> None:
         contents = book.add_worksheet("contents")
         contents.set_column(0, 0, 24, wrapped)
         contents.set_column(1, 1, 120, wrapped)
-        lines = [
-            (
-                result.name,
-                "In each sheet, row 1 names the column and its unit; row 2 is its name in the CSV files.",
-            )
-        ]
+        lines = [(result.name, "In each sheet, row 1 gives the units and row 2 the CSV names.")]
         tables = {"stations": result.stations} | result.tables
         for name, description in table_descriptions().items():
             if name not in tables or tables[name].empty:

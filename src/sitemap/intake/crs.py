@@ -87,21 +87,22 @@ def _source_crs(part: pd.DataFrame, wanted: CRS | None, notes: list[Note]) -> CR
             text = f"{source}: the coordinates are taken as longitude and latitude on WGS 84."
             notes.append(Note("crs_assumed", text, "info"))
         return CRS(known or WGS84)
-    if own is None and wanted is None:
+    if own is not None:
+        if looks_like_degrees(part["x"], part["y"]):
+            raise InputError(
+                f"{source}: x and y look like degrees, but its crs is {own.name}. Set the "
+                '[[data]] crs to "EPSG:4326".'
+            )
+        return own
+    if wanted is None:
+        x, y = part[["x", "y"]].iloc[0]
         raise InputError(
-            f"{source}: the coordinates (such as {part['x'].iloc[0]:.10g}, {part['y'].iloc[0]:.10g}) "
-            'are projected, and no CRS is given. Add crs = "EPSG:..." to the [[data]] section, or '
-            "--crs EPSG:... to the command."
+            f"{source}: the coordinates (such as {x:.10g}, {y:.10g}) are projected, and no CRS is "
+            'given. Add crs = "EPSG:..." to the [[data]] section, or --crs EPSG:... to the command.'
         )
-    if own is None:
-        text = f"{source} states no CRS of its own; its x and y are taken in the site's crs."
-        notes.append(Note("crs_assumed", text, "info"))
-    elif looks_like_degrees(part["x"], part["y"]):
-        raise InputError(
-            f"{source}: x and y look like degrees, but its crs is {own.name}. Set the [[data]] "
-            'crs to "EPSG:4326".'
-        )
-    return own if own is not None else wanted
+    text = f"{source} states no CRS of its own; its x and y are taken in the site's crs."
+    notes.append(Note("crs_assumed", text, "info"))
+    return wanted
 
 
 def _refuse(part: pd.DataFrame, text: str) -> None:
@@ -118,7 +119,8 @@ def _longitudes_latitudes(part: pd.DataFrame, own: CRS, notes: list[Note]) -> Fl
     if own.is_geographic:
         _refuse(
             part[(x.abs() > 180) | (y.abs() > 180)],
-            "these are not degrees. If they are projected, name the columns x and y and give their crs.",
+            "these are not degrees. If they are projected, name the columns x and y and give their"
+            " crs.",
         )
         _refuse(
             part[(y.abs() > 90) | ((y < -60) & (x > 0) & (x < 72) & (part["crs"] == ""))],
@@ -130,10 +132,12 @@ def _longitudes_latitudes(part: pd.DataFrame, own: CRS, notes: list[Note]) -> Fl
         swapped = _within_area(own, transform(own, WGS84, y, x))[outside].all()
         mirrored = _within_area(own, transform(own, WGS84, -x, y))[outside].all()
         cause = (
-            "x and y look swapped." if swapped
-            else "A minus sign seems to be missing." if mirrored and own.is_geographic
+            "x and y look swapped."
+            if swapped
+            else "A minus sign seems to be missing."
+            if mirrored and own.is_geographic
             else "Check the CRS, and whether the numbers are metres or feet."
-        )  # fmt: skip
+        )
         _refuse(part[outside], f"far outside the area where {own.name} is used. {cause}")
     longitude, latitude = np.median(degrees, axis=0)
     if (
@@ -152,7 +156,7 @@ def _longitudes_latitudes(part: pd.DataFrame, own: CRS, notes: list[Note]) -> Fl
 
 def _within_area(crs: CRS, degrees: Floats) -> np.ndarray:
     if (area := crs.area_of_use) is None:
-        return np.isfinite(degrees).all(axis=1)
+        return np.asarray(np.isfinite(degrees).all(axis=1))
     margin = AREA_OF_USE_MARGIN_DEGREES
     width = (area.east - area.west) % 360 or 360
     with np.errstate(invalid="ignore"):

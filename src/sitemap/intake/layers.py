@@ -107,7 +107,8 @@ def _names(frame: gpd.GeoDataFrame, setting: Layer) -> list[str]:
     wanted = setting.name if isinstance(setting, Units) else None
     if wanted is not None and squeeze(wanted) not in fields:
         raise InputError(
-            f"{setting.path} has no field {wanted!r}. Set name to one of {listing(fields.values(), 20)}."
+            f"{setting.path} has no field {wanted!r}. Set name to one of"
+            f" {listing(fields.values(), 20)}."
         )
     key = squeeze(wanted) if wanted else next((key for key in _NAME_FIELDS if key in fields), None)
     values = frame[fields[key]].astype(object).fillna("").tolist() if key else [""] * len(frame)

@@ -1,5 +1,6 @@
 """Brings a long or a wide table to one shape: a result per row, a column of text per role."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,22 @@ from sitemap.intake.vocabulary import Text, constant, distinct, each, first_fill
 
 # What a long table says of its own result, and so not of a side column such as TOC.
 OF_ONE_RESULT = (
-    "analyte", "cas", "value", "unit", "result_limit", "detection_limit", "limit_unit",
-    "qualifier", "detected", "not_detected", "method", "preparation", "basis", "result_type",
+    "analyte",
+    "cas",
+    "value",
+    "unit",
+    "result_limit",
+    "detection_limit",
+    "limit_unit",
+    "qualifier",
+    "detected",
+    "not_detected",
+    "method",
+    "preparation",
+    "basis",
+    "result_type",
     "fraction",
-)  # fmt: skip
+)
 
 
 @dataclass(frozen=True)
@@ -78,7 +91,7 @@ def _block(
     return block | {"analyte": constant(column.name, count), "value": table.columns[column.index]}
 
 
-def _stack(blocks: list[tuple[Ints, dict[str, Text]]]) -> tuple[Ints, dict[str, Text]]:
+def _stack(blocks: Sequence[tuple[Ints, dict[str, Text]]]) -> tuple[Ints, dict[str, Text]]:
     names = {name for _, block in blocks for name in block}
     text = {
         name: joined([b[name][at] if name in b else constant("", len(at)) for at, b in blocks])
@@ -132,7 +145,8 @@ def _melt(
         notes.append(
             Note(
                 "near_miss",
-                f"{table.source}: these columns were not read, but resemble an analyte: {listing(near)}. If they are that analyte, correct the header.",
+                f"{table.source}: these columns were not read, but resemble an analyte:"
+                f" {listing(near)}. If they are that analyte, correct the header.",
             )
         )
     return Cells(

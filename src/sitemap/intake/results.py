@@ -77,20 +77,25 @@ def read_results(table: Table, entry: Data, headers: Headers) -> Reading | None:
     places.skip(~(in_scope if cells.shape == "stations" else ledger.open), "")
     rows["x"], rows["y"], rows["degrees"] = _positions(cells, roles, marks[1] or ".", places)
     ledger.fault(
-        (cells["station"] == "") & (cells["sample"] == "") & rows["x"].isna().to_numpy()
+        (cells["station"] == "")
+        & (cells["sample"] == "")
+        & rows["x"].isna().to_numpy()
         & any(role in roles for role in ("station", "sample", "x", "longitude")),
         "no station name, sample name or position",
         "Fill in the station on every row; merged cells leave the lower rows empty.",
-    )  # fmt: skip
+    )
     rows["sample"] = each_text(
         lambda sample, replicate: f"{sample} #{replicate}".strip() if replicate else sample,
         cells["sample"],
         cells["replicate"],
     )
     rows = rows.assign(
-        station=cells["station"], named_sample=cells["sample"], method=cells["method"],
-        datum=cells["datum"], outcome=ledger.outcomes,
-    )  # fmt: skip
+        station=cells["station"],
+        named_sample=cells["sample"],
+        method=cells["method"],
+        datum=cells["datum"],
+        outcome=ledger.outcomes,
+    )
     _note_encoding(table, cells, ledger)
     layouts = [found[0][1].layout for found in roles.values() if found[0][1].layout]
     layout = f", {max(sorted(layouts), key=layouts.count)} columns" if len(layouts) > 2 else ""
@@ -151,10 +156,15 @@ def _detection(flag: str, inverse: str) -> str:
 
 
 def _amounts(
-    cells: Cells, what: Meanings, entry: Data, ledger: Ledger,
-    result: Numbers, limit: Numbers, own_limit: Numbers,
-) -> tuple[Floats, Bools]:  # fmt: skip
-    """Each result in its medium's unit (the limit, for a non-detect), and whether it is a detect."""
+    cells: Cells,
+    what: Meanings,
+    entry: Data,
+    ledger: Ledger,
+    result: Numbers,
+    limit: Numbers,
+    own_limit: Numbers,
+) -> tuple[Floats, Bools]:
+    """Each result (or a non-detect's limit) in its medium's unit, and whether it is a detect."""
 
     def coded(codes: list[str | int | float], column: Text = cells["value"]) -> Bools:
         listed = {comparable(code) for code in codes}
@@ -248,14 +258,25 @@ def _amounts(
     ledger.warn(
         amount == 0,
         "zero_without_limit",
-        "zero with no detection limit; counted as a non-detect of zero, which may understate the score.",
+        "zero with no detection limit; counted as a non-detect of zero, which may understate the"
+        " score.",
     )
     ledger.fault(
-        amount > np.where(what.medium == "sem", PURE / 32, np.where(np.isin(np.asarray(what.medium), ["cfree", "porewater"]), PURE * 1e3, PURE)) * (1 + 1e-9),
+        amount
+        > np.where(
+            what.medium == "sem",
+            PURE / 32,
+            np.where(np.isin(np.asarray(what.medium), ["cfree", "porewater"]), PURE * 1e3, PURE),
+        )
+        * (1 + 1e-9),
         "more than 100 % of the sample",
         "Check the unit.",
-        each_text(lambda a, v, u: f"{a} {v} {u}", what.analyte, cells["value"], what.unit) if (amount > PURE / 32).any() else None,
-    )  # fmt: skip
+        (
+            each_text(lambda a, v, u: f"{a} {v} {u}", what.analyte, cells["value"], what.unit)
+            if (amount > PURE / 32).any()
+            else None
+        ),
+    )
     return amount, ~nondetect
 
 
@@ -277,9 +298,12 @@ def _dates(column: Text, entry: Data, ledger: Ledger) -> tuple[np.ndarray, bool]
 
 
 def _depths(
-    cells: Cells, roles: dict[str, list[tuple[int, Role]]], entry: Data,
-    marks: tuple[str, str], ledger: Ledger,
-) -> tuple[Floats, Floats]:  # fmt: skip
+    cells: Cells,
+    roles: dict[str, list[tuple[int, Role]]],
+    entry: Data,
+    marks: tuple[str, str],
+    ledger: Ledger,
+) -> tuple[Floats, Floats]:
     """The top and bottom of each interval, in metres below the bed."""
     in_header = next((u for name in DEPTHS if name in roles if (u := roles[name][0][1].unit)), "")
 

@@ -23,13 +23,27 @@ from sitemap.site import Data, Settings, Site
 
 Positions = Literal["needed", "sound", "optional"]
 _TEXT = (
-    "source", "station", "sample", "named_sample", "as_written", "unit_as_written", "analyte",
-    "medium", "method", "datum", "crs", "outcome",
-)  # fmt: skip
+    "source",
+    "station",
+    "sample",
+    "named_sample",
+    "as_written",
+    "unit_as_written",
+    "analyte",
+    "medium",
+    "method",
+    "datum",
+    "crs",
+    "outcome",
+)
 _ABSENT = {
-    "value": np.nan, "top_m": np.nan, "bottom_m": np.nan, "detected": False, "wet": False,
+    "value": np.nan,
+    "top_m": np.nan,
+    "bottom_m": np.nan,
+    "detected": False,
+    "wet": False,
     "date": np.datetime64("NaT", "s"),
-}  # fmt: skip
+}
 _SAMPLE = ["station", "date", "top_m", "bottom_m", "sample"]
 
 
@@ -129,8 +143,9 @@ def _read_entry(site: Site, entry: Data, catalogue: Catalogue, notes: list[Note]
         if meant != "skip" and not catalogue.match(meant).analyte:
             close = catalogue.suggest(meant)
             raise InputError(
-                f"{site.source.name}: analytes maps {written!r} to {meant!r}, which is not a known "
-                f"analyte. {f'Did you mean {close!r}?' if close else 'Add it to [chemistry.chemicals].'}"
+                f"{site.source.name}: analytes maps {written!r} to {meant!r}, which is not a known"
+                " analyte."
+                f" {f'Did you mean {close!r}?' if close else 'Add it to [chemistry.chemicals].'}"
             )
     headers = Headers(entry, "results", catalogue, entry.analytes)
     tables = read_tables(site.path(entry.path), entry, headers)
@@ -188,9 +203,13 @@ def _with_outcome(rows: pd.DataFrame, reasons: pd.Series) -> pd.DataFrame:
 
 
 def _locate(
-    rows: pd.DataFrame, readings: list[Reading], site: Site, excluded: set[str],
-    positions: Positions, notes: list[Note],
-) -> tuple[pd.DataFrame, pd.DataFrame, CRS | None]:  # fmt: skip
+    rows: pd.DataFrame,
+    readings: list[Reading],
+    site: Site,
+    excluded: set[str],
+    positions: Positions,
+    notes: list[Note],
+) -> tuple[pd.DataFrame, pd.DataFrame, CRS | None]:
     """Name each row's station, and place the stations in the map's CRS."""
     live = rows[rows["outcome"].isin([USED, "used for the station's position"])]
     keys = [
@@ -210,7 +229,8 @@ def _locate(
     visits = name_stations(visits.astype({k: object for k in keys if k in _TEXT}))
     if unknown := excluded - set(visits["station"].str.casefold()):
         raise InputError(
-            f"{site.source.name}: exclude_stations names {listing(sorted(unknown))}, which the data lack."
+            f"{site.source.name}: exclude_stations names {listing(sorted(unknown))}, which the data"
+            " lack."
         )
     dropped = visits["station"].str.casefold().isin(excluded)
     sampled = visits["station"].isin(visits.loc[visits["outcome"] == USED, "station"])
@@ -300,7 +320,10 @@ def _to_dry_weight(results: pd.DataFrame) -> None:
 def _unknown_methods(results: pd.DataFrame, preferred: list[str]) -> list[Note]:
     methods = sorted(results["method"].unique())
     absent = [name for name in preferred if squeeze(name) not in map(squeeze, methods)]
-    text = f"prefer_methods names {listing(absent)}, which no result has. They have {listing(methods, 12)}."
+    text = (
+        f"prefer_methods names {listing(absent)}, which no result has. They have"
+        f" {listing(methods, 12)}."
+    )
     return [Note("unknown_method", text)] if absent else []
 
 

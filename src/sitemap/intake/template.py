@@ -61,7 +61,9 @@ def draft_settings(table: Path, crs: str | None = None) -> tuple[str, list[str]]
         name=_quoted(table.stem),
         path=_quoted(table.name),
         found="\n".join(found),
-        methods=f"# prefer_methods = {example}  # best first; without it, the highest detect counts",
+        methods=(
+            f"# prefer_methods = {example}  # best first; without it, the highest detect counts"
+        ),
     )
     return text, open_points
 

@@ -8,14 +8,14 @@ import re
 import unicodedata
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sitemap.common import Ints, Objects, packaged_table
 
-Text = pd.Categorical
+Text: TypeAlias = pd.Categorical
 
 
 def squeeze(text: str) -> str:

@@ -27,7 +27,7 @@ def averages(
 def action_curve(
     log_level: Floats, tu: Floats, depth_m: Floats, area_m2: float, replacement: float
 ) -> pd.DataFrame:
-    """For the cells of one unit: what treating all those above each action level takes and leaves."""
+    """What treating all of a unit's cells above each action level takes and leaves."""
     above = np.searchsorted(LOG_LEVELS, log_level)
 
     def beyond(weights: Floats | None) -> Floats:
@@ -47,7 +47,7 @@ def action_curve(
 
 
 def tabulated(curve: pd.DataFrame) -> pd.DataFrame:
-    """Every twentieth level, from the last that treats everything to the first that treats nothing."""
+    """Every twentieth level, over the range in which the area changes."""
     rows = curve.iloc[::TABULATED]
     changing = rows["area_m2"].diff().lt(0) | rows["area_m2"].diff(-1).gt(0)
     return rows[changing | np.isclose(rows["action_level_tu"], 1)]

@@ -31,7 +31,7 @@ def core_depths(samples: pd.DataFrame, groups: list[str], threshold: float = 1) 
 
 
 def depth_factor(samples: pd.DataFrame, cores: pd.DataFrame, column: str) -> float:
-    """Over the contaminated cores: their mean concentration to depth, over that at their surface."""
+    """The contaminated cores' mean concentration to depth, over that at their surface."""
     depth = samples["station"].map(cores.set_index("station")["depth_m"])
     within = samples[(samples["bottom_m"] <= depth) & samples[column].notna()]
     thickness = within["bottom_m"] - within["top_m"]
@@ -44,7 +44,7 @@ def depth_factor(samples: pd.DataFrame, cores: pd.DataFrame, column: str) -> flo
 
 
 def quantities(area_m2: Floats, depth_m: Floats, settings: Remedy) -> dict[str, Floats]:
-    """Vertical-sided cuts: the neat line, and with the overdredge allowance. NaN without a depth."""
+    """Vertical-sided cuts: the neat line, and with overdredge. NaN without a depth."""
     neat = area_m2 * depth_m
     whole = neat + area_m2 * settings.overdredge_m
     return {

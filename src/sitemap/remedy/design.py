@@ -26,9 +26,13 @@ class Design:
 
 
 def design_remedy(
-    demands: list[Exceedance], units: dict[str, shapely.MultiPolygon], water: shapely.Geometry,
-    excluded: shapely.Geometry, settings: Remedy, metres: float,
-) -> Design:  # fmt: skip
+    demands: list[Exceedance],
+    units: dict[str, shapely.MultiPolygon],
+    water: shapely.Geometry,
+    excluded: shapely.Geometry,
+    settings: Remedy,
+    metres: float,
+) -> Design:
     """The site is shaped as a whole and then split, so that a unit's border cuts off no slivers."""
     contour = merged(demand.footprint for demand in demands)
     required = merged([contour, *(area for d in demands for area in d.influence.values())])
@@ -45,6 +49,8 @@ def design_remedy(
         shapely.prepare(room)
         near = np.array(blocks, dtype=object)[shapely.intersects(room, blocks)]
         parts = polygons(shapely.intersection(near, room), CRUMB_M2 / metres**2)
+        if settings.management_unit_m:  # a square may reach clean water beyond a pier
+            parts = parts[shapely.intersects(shape, parts) & ~shapely.touches(shape, parts)]
         corner = shapely.bounds(parts)
         rows += [(name, part) for part in parts[np.lexsort((corner[:, 0], -corner[:, 3]))]]
         remedy, needed = merged(parts), tidy(required.intersection(unit))
@@ -140,7 +146,8 @@ def _squares(shape: shapely.Geometry, side: float) -> list[shapely.Geometry]:
     """The squares of a regular grid that hold any of the shape."""
     if shape.area / side**2 + shape.length / side > MAX_MANAGEMENT_UNITS:
         raise InputError(
-            f"[remedy] management_unit_m would give over {MAX_MANAGEMENT_UNITS:,} squares. Use larger ones."
+            f"[remedy] management_unit_m would give over {MAX_MANAGEMENT_UNITS:,} squares. Use"
+            " larger ones."
         )
     shapely.prepare(shape)
     west, south, east, north = np.nan_to_num(shape.bounds) / side

@@ -38,9 +38,14 @@ def footprint(
 
 
 def exceedance(
-    group: str, shape: shapely.MultiPolygon, names: Objects, anchors: Floats, above: np.ndarray,
-    water: shapely.Geometry, radius: float,
-) -> Exceedance:  # fmt: skip
+    group: str,
+    shape: shapely.MultiPolygon,
+    names: Objects,
+    anchors: Floats,
+    above: np.ndarray,
+    water: shapely.Geometry,
+    radius: float,
+) -> Exceedance:
     """A missed station gets the water nearer to it than to any other, up to `radius` away."""
     missed = np.flatnonzero(above & ~covers(shape, anchors))
     influence = {}

@@ -83,7 +83,8 @@ def propose(
             knowledge = [_Knowledge(surface, cells, candidates) for surface in kriged]
             blocks.append((grid.xy(cells[candidates]), sample.weight[block], knowledge))
     gains = [sum(k.gains(weight) for k in knowledge) for _, weight, knowledge in blocks]
-    places, removed = [], []
+    places: list[Floats] = []
+    removed = []
     while len(places) < count and gains and max(np.max(g) for g in gains) > 1e-3:
         best = int(np.argmax([np.max(g) for g in gains]))
         (xy, weight, knowledge), own = blocks[best], np.asarray(gains[best])

@@ -31,7 +31,10 @@ def divide(
             continue
         for other in list(units)[:-1]:
             shared = tidy(wet.intersection(units[other]))
-            text = f"{source}: the units {other} and {name} overlap by {shared.area * metres**2:,.0f} m²."
+            text = (
+                f"{source}: the units {other} and {name} overlap by"
+                f" {shared.area * metres**2:,.0f} m²."
+            )
             if shared.area > MAX_OVERLAP * min(wet.area, units[other].area):
                 raise InputError(f"{text} Redraw them so that each place is in one unit.")
             if not shared.buffer(-SLIVER_M / 2 / metres).is_empty:

@@ -30,9 +30,13 @@ PERCENTILES = (5, 50, 95)
 
 class Delineation:
     def __init__(
-        self, mapper: Mapper, surfaces: dict[Group, Surface], stations: pd.DataFrame,
-        settings: Settings, found: Findings,
-    ) -> None:  # fmt: skip
+        self,
+        mapper: Mapper,
+        surfaces: dict[Group, Surface],
+        stations: pd.DataFrame,
+        settings: Settings,
+        found: Findings,
+    ) -> None:
         self.mapper, self.ground, self.surfaces = mapper, mapper.ground, surfaces
         self.stations, self.settings, self.found = stations, settings, found
         self.probability = settings.remedy.exceedance_probability
@@ -82,7 +86,10 @@ class Delineation:
                 if group.name == "pah" and counts.max() < 34
                 else ""
             )
-            text = f"the footprint is empty, but from an incomplete suite{of}. That does not show the sediment to be clean."
+            text = (
+                f"the footprint is empty, but from an incomplete suite{of}. That does not show the"
+                " sediment to be clean."
+            )
             self.found.notes.append(Note("empty_from_incomplete_suite", f"{group.title}: {text}"))
         elif share == 0 and not table["stations_exceeding"].any():
             self.found.notes.append(
@@ -93,7 +100,10 @@ class Delineation:
                 )
             )
         elif share > 0.999:
-            text = "the whole mapped area exceeds 1.0. The footprint ends at the boundary, not at clean sediment."
+            text = (
+                "the whole mapped area exceeds 1.0. The footprint ends at the boundary, not at"
+                " clean sediment."
+            )
             self.found.notes.append(Note("everything_exceeds", f"{group.title}: {text}"))
 
     def uncertainty(self) -> None:
@@ -104,9 +114,14 @@ class Delineation:
         if kriged and settings.simulations:
             driving = [index for index, group in enumerate(kriged) if group.in_remedy]
             cells = exceeding_cells(
-                [self.surfaces[group] for group in kriged], driving, grid, len(self.ground.units),
-                settings.simulations, settings.seed, self.mapper.workers,
-            )  # fmt: skip
+                [self.surfaces[group] for group in kriged],
+                driving,
+                grid,
+                len(self.ground.units),
+                settings.simulations,
+                settings.seed,
+                self.mapper.workers,
+            )
             whole = np.bincount(grid.zone[grid.zone >= 0], minlength=len(self.ground.units))
             runs = cells * (self.ground.unit_areas_m2 / np.maximum(whole, 1))[:, None]
             complete = len(driving) == sum(group.in_remedy for group in self.surfaces)
@@ -159,7 +174,10 @@ class Delineation:
             beyond_m=reach,
         )
         if (share := table["area_m2"].sum() / self.ground.unit_areas_m2.sum()) > 0.005:
-            text = f"{group.title}: {share:.0%} of the water is over {reach:,.0f} m from any station. The map there is extrapolated; see the unsupported layer."
+            text = (
+                f"{group.title}: {share:.0%} of the water is over {reach:,.0f} m from any station."
+                " The map there is extrapolated; see the unsupported layer."
+            )
             self.found.notes.append(Note("unsupported_area", text))
         return table
 
@@ -191,7 +209,7 @@ class Delineation:
             table = self.stations.loc[tu.index[wrong], ["station", "operable_unit"]].assign(
                 contaminant=group.name,
                 tu=tu[wrong],
-                mapped_tu=10 ** surface.mean[surface.grid.cell_at(anchors[wrong])].astype(float),
+                mapped_tu=10 ** surface.at(anchors[wrong], self.ground.zone[tu.index[wrong]]),
                 side=np.where(
                     tu[wrong] > 1,
                     "exceeds, outside the footprint",
@@ -200,11 +218,17 @@ class Delineation:
             )
             parts.append(table)
             if len(missed := table.loc[table["tu"] > 1, "station"]):
-                then = " The remedy adds their areas of influence." if group.in_remedy else ""
-                text = f"{group.title}: {counted(len(missed), 'station')} above 1.0 outside the footprint: {listing(missed, 10)}.{then}"
+                then = " The remedy adds an area of influence for each." if group.in_remedy else ""
+                text = (
+                    f"{group.title}: {counted(len(missed), 'station')} above 1.0 outside the"
+                    f" footprint: {listing(missed, 10)}.{then}"
+                )
                 self.found.notes.append(Note("exceeds_outside_footprint", text))
             if len(clean := table.loc[table["tu"] <= 1, "station"]):
-                text = f"{group.title}: {counted(len(clean), 'station')} at or below 1.0 inside the footprint: {listing(clean, 10)}."
+                text = (
+                    f"{group.title}: {counted(len(clean), 'station')} at or below 1.0 inside the"
+                    f" footprint: {listing(clean, 10)}."
+                )
                 self.found.notes.append(Note("clean_inside_footprint", text, "info"))
         self.found.tables["wrong_side"] = pd.concat(parts, ignore_index=True)
         self.found.layers["wrong_side"] = self.ground.points(
@@ -233,14 +257,17 @@ class Delineation:
                     "operable_unit": "" if part.zone is None else list(self.ground.units)[part.zone]
                 }
                 fitted.append(
-                    where | {"distance": model.space.name} | asdict(model.variogram) | {
+                    where
+                    | {"distance": model.space.name}
+                    | asdict(model.variogram)
+                    | {
                         "practical_range_m": model.variogram.practical_range * self.ground.metres,
                         "spatial_structure": model.structured,
                         "nugget_is": "real variation" if part.real_nugget else "measurement error",
                         "stations": len(points.values[own]),
                         "why_this_distance": model.reason,
                     }
-                )  # fmt: skip
+                )
                 bins = empirical(
                     model.space.embed(points.xy[own]), points.values[own], model.variogram.azimuth
                 )
@@ -337,7 +364,10 @@ class Delineation:
             with_water, without = (
                 table[["with_pore_water_m2", "area_m2"]].sum() / SQUARE_METRES_PER_ACRE
             )
-            text = f"{group.title}: the footprint is {with_water:,.1f} acres with measured pore water, and {without:,.1f} acres by bulk screening alone."
+            text = (
+                f"{group.title}: the footprint is {with_water:,.1f} acres with measured pore water,"
+                f" and {without:,.1f} acres by bulk screening alone."
+            )
             self.found.notes.append(Note("pore_water_effect", text, "info"))
         if parts:
             table = pd.concat(parts, ignore_index=True)

@@ -118,7 +118,10 @@ def lay_out(site: Site, stations: pd.DataFrame, crs: CRS) -> Ground:
     zone[between] = shapely.STRtree(list(units.values())).nearest(shapely.points(anchors[between]))
     cluster[on_map] = clusters(anchors[on_map], COINCIDENT_M / metres)
     if empty := [name for index, name in enumerate(units) if index not in zone]:
-        text = f"No station lies in {listing(empty)}. What is mapped there is extrapolated from other units."
+        text = (
+            f"No station lies in {listing(empty)}. What is mapped there is extrapolated from other"
+            " units."
+        )
         notes.append(Note("unit_without_stations", text))
     flags = {
         "no_position": ~placed,
@@ -203,6 +206,7 @@ def _centreline(
     )
     if not isinstance(line, shapely.LineString) or not line.intersects(water):
         raise InputError(
-            f"{entry.path} must be one unbroken line along the water. Join its parts, and check its CRS."
+            f"{entry.path} must be one unbroken line along the water. Join its parts, and check its"
+            " CRS."
         )
     return line

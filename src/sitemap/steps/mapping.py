@@ -32,7 +32,7 @@ class Mapper:
     def points(
         self, values: pd.Series, rank: pd.Series | None = None, log: bool = True
     ) -> Points | None:
-        """The stations on the map with a value. Of coincident ones, that with the highest `rank` stands."""
+        """The mapped stations with a value. Of coincident ones, the highest `rank` stands."""
         ground = self.ground
         table = pd.DataFrame(
             {"value": values, "rank": values if rank is None else rank, "cluster": ground.cluster}
@@ -111,7 +111,8 @@ def map_groups(
             notes.append(
                 Note(
                     "not_mapped",
-                    f"{group.title}: no station on the map has a surface value, so there is no footprint.",
+                    f"{group.title}: no station on the map has a surface value, so there is no"
+                    " footprint.",
                 )
             )
             continue
@@ -121,8 +122,8 @@ def map_groups(
         notes += _remarks(group, surfaces[group], mapper)
     if not surfaces:
         raise InputError(
-            "Nothing can be mapped: no station on the map has toxic units for its surface interval. "
-            "`sitemap score` gives the tables; [[screening.map]] maps a bulk analyte."
+            "Nothing can be mapped: no station on the map has toxic units for its surface interval."
+            " `sitemap score` gives the tables; [[screening.map]] maps a bulk analyte."
         )
     return surfaces, notes
 
@@ -140,7 +141,8 @@ def _remarks(group: Group, surface: Surface, mapper: Mapper) -> list[Note]:
         return [
             Note(
                 "not_kriged",
-                f"{group.title}: {cause}, so each station stands for the water nearest to it (Thiessen polygons), with no measure of uncertainty.",
+                f"{group.title}: {cause}, so each station stands for the water nearest to it"
+                " (Thiessen polygons), with no measure of uncertainty.",
             )
         ]
     notes = []
@@ -155,6 +157,9 @@ def _remarks(group: Group, surface: Surface, mapper: Mapper) -> list[Note]:
     if mapper.settings.per_unit and (
         shared := [n for z, n in enumerate(mapper.ground.units) if z not in own]
     ):
-        text = f"{group.title}: {listing(shared)} use the site's variogram; a unit's own needs 20 stations."
+        text = (
+            f"{group.title}: {listing(shared)} use the site's variogram; a unit's own needs 20"
+            " stations."
+        )
         notes.append(Note("unit_variogram", text, "info"))
     return notes

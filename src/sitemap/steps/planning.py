@@ -45,7 +45,7 @@ def new_stations(ground: Ground, surfaces: dict[Group, Surface], count: int) -> 
 
 
 def passive_sampling(ground: Ground, scores: Scores) -> gpd.GeoDataFrame:
-    """Modelled stations by the area whose verdict a pore-water measurement is expected to change."""
+    """Modelled stations, by the area whose verdict measured pore water is expected to change."""
     stations, pairs = scores.stations, scores.tables.get("site_koc_validation")
     parts = []
     for name in (group.name for group in scores.groups if f"{group.name}_esbtu" in stations):
@@ -63,9 +63,13 @@ def passive_sampling(ground: Ground, scores: Scores) -> gpd.GeoDataFrame:
         route, tu = own[f"{name}_route"], own[f"{name}_tu"]
         chance = chance_of_change(tu.to_numpy(), np.where(route == "site-koc", error, np.nan))
         table = own[["station", "operable_unit"]].assign(
-            contaminant=name, tu=tu, route=route, tier=own[f"{name}_tier"], chance_of_change=chance,
+            contaminant=name,
+            tu=tu,
+            route=route,
+            tier=own[f"{name}_tier"],
+            chance_of_change=chance,
             area_at_stake_m2=chance * area * ground.metres**2,
-        )  # fmt: skip
+        )
         parts.append(table[~route.isin(MEASURED) & (chance > 0.001)])
     table = pd.concat(parts) if parts else pd.DataFrame({"station": [], "area_at_stake_m2": []})
     table = table.sort_values("area_at_stake_m2", ascending=False, kind="stable").drop_duplicates(

@@ -35,7 +35,8 @@ def check_names(settings: Remedy, units: list[str], groups: list[Group]) -> None
     ):
         if unknown := sorted(named - set(known)):
             raise InputError(
-                f"[remedy] names the {what} {unknown[0]!r}. The choices are: {listing(known, 20) or 'none defined'}."
+                f"[remedy] names the {what} {unknown[0]!r}. The choices are:"
+                f" {listing(known, 20) or 'none defined'}."
             )
     if len({scenario.name for scenario in scenarios}) < len(scenarios):
         raise InputError("Two [[remedy.scenarios]] have the same name. Rename one.")
@@ -166,8 +167,9 @@ class Remediation:
             left := design.account[["left_by_tidying_m2", "left_in_exclusions_m2"]].sum()
         ).sum() >= 1:
             text = (
-                f"The remedy leaves exceeding sediment in place: {left.iloc[0]:,.0f} m² too narrow or "
-                f"small to build, and {left.iloc[1]:,.0f} m² in exclusion zones. See the left_in_place layer."
+                f"The remedy leaves exceeding sediment in place: {left.iloc[0]:,.0f} m² too narrow"
+                f" or small to build, and {left.iloc[1]:,.0f} m² in exclusion zones. See the"
+                " left_in_place layer."
             )
             self.found.notes.append(Note("left_in_place", text))
         self._stranded(merged(pieces["geometry"]))
@@ -211,7 +213,10 @@ class Remediation:
         self.found.tables["stranded"] = table.reset_index(drop=True)
         self.found.layers["stranded"] = ground.points(table, stations)
         for why, own in table.groupby("reason"):
-            text = f"{counted(len(own), 'station')} above 1.0 outside the remedy ({why}): {listing(own['station'], 10)}."
+            text = (
+                f"{counted(len(own), 'station')} above 1.0 outside the remedy ({why}):"
+                f" {listing(own['station'], 10)}."
+            )
             self.found.notes.append(Note("stranded", text))
 
     def _buried(self, remedy: shapely.Geometry) -> None:
@@ -231,7 +236,10 @@ class Remediation:
         if (field := self.depth) is not None:
             found.rasters["depth_m"] = Raster("Depth of cut (m)", "depth", lambda: field)
         if len(names := cores.loc[cores["lower_bound"], "station"]):
-            text = f"{counted(len(names), 'core')} never reached clean sediment, so depths and volumes near them are lower bounds: {listing(names)}."
+            text = (
+                f"{counted(len(names), 'core')} never reached clean sediment, so depths and volumes"
+                f" near them are lower bounds: {listing(names)}."
+            )
             found.notes.append(Note("core_lower_bound", text))
         columns = [f"{group.name}_tu" for group in self.driving]
         deep = self.samples.loc[
@@ -258,7 +266,7 @@ class Remediation:
                 grid.zone, surface.antilog_mean(), treated, ones * self.settings.replacement_tu
             )
             if group in concentrations:
-                # Unless it is stated, the new surface has the site's usual concentration per toxic unit.
+                # By default the new surface has the site's usual concentration per toxic unit.
                 per_tu = (
                     self.stations[f"{group.name}_total_mg_kg"] / self.stations[f"{group.name}_tu"]
                 ).median()
@@ -340,16 +348,21 @@ class Remediation:
             ["volume_m3", "volume_yd3", "dry_tonnes"],
         ] = 0.0
         table["cost"] = [
-            alternatives.cost(technology, row.area_m2, row.volume_m3, row.dry_tonnes)
-            if technology
-            else np.nan
+            (
+                alternatives.cost(technology, row.area_m2, row.volume_m3, row.dry_tonnes)
+                if technology
+                else np.nan
+            )
             for technology, row in zip(chosen, table.itertuples(), strict=True)
         ]
         if any(
             t is not None and np.isnan(price)
             for t, price in zip(chosen, table["cost"], strict=True)
         ):
-            text = f"The scenario {scenario.name} has no cost: its rates need cores or cut_depth_m, and for tonnes dry_density_t_m3."
+            text = (
+                f"The scenario {scenario.name} has no cost: its rates need cores or cut_depth_m,"
+                " and for tonnes dry_density_t_m3."
+            )
             self.found.notes.append(Note("no_cost", text))
         default, grid = self.settings.replacement_tu, self.mapper.grid
         clean = np.array(

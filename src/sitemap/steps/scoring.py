@@ -16,7 +16,7 @@ _OF_THE_MAP = ("boundary_assumed", "unit_without_stations", "outside_units")
 
 @dataclass(frozen=True)
 class Study:
-    """`ground` is None where the stations have no positions. `scores.notes` has all notes so far."""
+    """`ground` is None if the stations have no positions. `scores.notes` has all notes so far."""
 
     site: Site
     survey: Survey
@@ -32,9 +32,14 @@ def study(site: Site, for_map: bool, survey: Survey | None = None) -> Study:
     stations.insert(3, "operable_unit", ground.unit_names if ground else WHOLE_SITE)
     tests, notes = read_toxicity(site, settings.toxicity) if settings.toxicity else (None, [])
     scores = score_survey(
-        survey.results, survey.samples, stations, settings, site_catalogue(settings).canonical,
-        tests, ground.flags if ground else None,
-    )  # fmt: skip
+        survey.results,
+        survey.samples,
+        stations,
+        settings,
+        site_catalogue(settings).canonical,
+        tests,
+        ground.flags if ground else None,
+    )
     notes += [
         note for note in (ground.notes if ground else []) if for_map or note.code not in _OF_THE_MAP
     ]

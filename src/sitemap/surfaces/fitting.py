@@ -24,8 +24,12 @@ LEAST_NUGGET = 1e-6  # of the variance; keeps the matrix invertible
 # the data's variance or extent.
 _PARAMETERS = {
     "partial_sill": (0.0, 2.0, -9.0, 6.0),
-    "nugget": (np.log(0.1), 1.2, np.log(LEAST_NUGGET), 1.0),
+    "nugget": (np.log(0.15), 1.2, np.log(LEAST_NUGGET), 1.0),
     "practical_range": (np.log(0.4), 1.5, -9.0, 2.5),
+}
+_NOISY = {
+    "partial_sill": (np.log(0.1), 0.7, -9.0, 6.0),
+    "nugget": (np.log(0.9), 0.2, np.log(LEAST_NUGGET), 1.0),
 }
 ANISOTROPY_SD = 1.0
 MAX_LOG_ANISOTROPY = 3.0
@@ -87,9 +91,18 @@ def without_structure(values: Floats, blocks: list[Ints]) -> float:
 
 
 def fit_variogram(
-    coordinates: Floats, values: Floats, blocks: list[Ints], model: str, fixed: dict[str, float]
+    coordinates: Floats,
+    values: Floats,
+    blocks: list[Ints],
+    model: str,
+    fixed: dict[str, float],
+    noisy: bool = False,
 ) -> Fit:
-    """The best variogram of one model. Every field of `Variogram` not in `fixed` is fitted."""
+    """The best variogram of one model. Every field of `Variogram` not in `fixed` is fitted.
+
+    `noisy` expects nearly all of the variance to be nugget.
+    """
+    priors = _PARAMETERS | (_NOISY if noisy else {})
     coordinates, values = coordinates - coordinates.mean(axis=0), values - values.mean()
     variance = float(values.var()) or 1.0
     extent = float(np.sqrt(12 * coordinates.var(axis=0).sum())) or 1.0
@@ -97,7 +110,7 @@ def fit_variogram(
     free = [name for name in _PARAMETERS if name not in fixed]
     turning = "azimuth" not in fixed and fixed.get("anisotropy") != 1
     stretching = "anisotropy" not in fixed
-    centre, spread, lower, upper = ([_PARAMETERS[name][i] for name in free] for i in range(4))
+    centre, spread, lower, upper = ([priors[name][i] for name in free] for i in range(4))
     extra = 2 if turning else 1 if stretching else 0
     centre, spread = centre + [0.0] * extra, spread + [ANISOTROPY_SD] * extra
     lower += [-MAX_LOG_ANISOTROPY if turning else 0.0] * extra

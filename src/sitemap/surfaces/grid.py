@@ -49,7 +49,7 @@ class Grid:
         return np.column_stack([east, self.north - (self.row[cells] + 0.5) * self.cell])
 
     def window(self, values: Floats, tile: tuple[int, int], overlap: int = 0) -> Floats:
-        """A tile as a square array, NaN where there is no cell, reaching into those below and right."""
+        """A tile as a square, NaN where there is no cell, overlapping those below and right."""
         size = TILE + overlap
         square = np.full((size, size), np.nan, dtype=values.dtype)
         for down, right in ((0, 0), (0, 1), (1, 0), (1, 1))[: 4 if overlap else 1]:
@@ -125,9 +125,9 @@ def check_cell(water: shapely.Geometry, cell: float) -> None:
     if water.area / cell**2 > MAX_WATER_CELLS or side / cell > MAX_SIDE:
         least = max(np.sqrt(water.area / MAX_WATER_CELLS), side / MAX_SIDE) * 1.1
         raise InputError(
-            f"[surface] cell_size = {cell:g} gives {water.area / cell**2:,.0f} water cells, and "
-            f"{side / cell:,.0f} along a side; the limits are {MAX_WATER_CELLS:,} and {MAX_SIDE:,}. "
-            f"Use {least:.2g} or more, in the CRS's unit."
+            f"[surface] cell_size = {cell:g} gives {water.area / cell**2:,.0f} water cells, and"
+            f" {side / cell:,.0f} along a side; the limits are {MAX_WATER_CELLS:,} and"
+            f" {MAX_SIDE:,}. Use {least:.2g} or more, in the CRS's unit."
         )
     if water.area / cell**2 < 25:
         raise InputError(
@@ -161,8 +161,8 @@ def build_grid(zones: Sequence[shapely.Geometry], cell: float | None = None) -> 
             rows.append((row + down * TILE).astype(np.int32))
             columns.append((column + across * TILE).astype(np.int32))
             tiles[down, across] = slice(count, count := count + len(row))
-    arrays = (np.concatenate(parts) for parts in (rows, columns, labels))
-    return Grid(float(west), float(north), cell, height, width, *arrays, tiles)
+    cells = np.concatenate(rows), np.concatenate(columns), np.concatenate(labels)
+    return Grid(float(west), float(north), cell, height, width, *cells, tiles)
 
 
 def _box(transform: Affine, size: int, margin: int = 2) -> tuple[float, float, float, float]:

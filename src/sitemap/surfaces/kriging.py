@@ -113,8 +113,8 @@ def _checked_variogram(
     numbers = np.array([partial_sill, nugget, practical_range], dtype=float)
     if not np.isfinite(numbers).all() or numbers.min() < 0 or 0 in (numbers[2], numbers[:2].sum()):
         raise InputError(
-            f"partial_sill={partial_sill}, nugget={nugget}, practical_range={practical_range}: none "
-            "may be negative, the range must be above 0, and so must the sill or the nugget."
+            f"partial_sill={partial_sill}, nugget={nugget}, practical_range={practical_range}: none"
+            " may be negative, the range must be above 0, and so must the sill or the nugget."
         )
     return Variogram(model, float(partial_sill), float(practical_range), float(nugget))
 
@@ -142,7 +142,7 @@ def _checked_arrays(
         arrays[name] = array
     if arrays["values"].shape != (len(arrays["xy"]),) or not len(arrays["xy"]):
         raise InputError(
-            f"values has the shape {arrays['values'].shape} and xy {arrays['xy'].shape}; there must "
-            "be one value per station, and at least one station."
+            f"values has the shape {arrays['values'].shape} and xy {arrays['xy'].shape}; there must"
+            " be one value per station, and at least one station."
         )
     return arrays["xy"], arrays["values"], arrays["targets"]

@@ -62,9 +62,15 @@ def _eliminate(matrix: Floats, pivots: int, rows: int, columns: int, least: floa
 
 @_compiled
 def _solve(
-    xy: Floats, values: Floats, targets: Floats, neighbours: Ints,
-    model: int, sill: float, nugget: float, result: Floats,
-) -> bool:  # fmt: skip
+    xy: Floats,
+    values: Floats,
+    targets: Floats,
+    neighbours: Ints,
+    model: int,
+    sill: float,
+    nugget: float,
+    result: Floats,
+) -> bool:
     count = neighbours.shape[1]
     most = 2 * count + 8
     uses, slot = np.zeros(len(xy), np.int64), np.zeros(len(xy), np.int64)

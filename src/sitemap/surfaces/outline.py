@@ -13,7 +13,8 @@ SINGLE_STATION_SPACING_M = 50
 def assumed_outline(xy: Floats, metres: float) -> shapely.Geometry:
     """The stations' short triangles and shortest links, widened by half their spacing.
 
-    Long triangles are left out, so the outline follows a river and does not bridge its bends.
+    A triangle counts if its circumradius is no more than the wide gap between stations (an alpha
+    shape), so the outline follows a river and does not bridge its bends.
     """
     xy = np.unique(xy, axis=0)
     usual, wide = spacing(xy, SINGLE_STATION_SPACING_M / metres)
@@ -22,8 +23,9 @@ def assumed_outline(xy: Floats, metres: float) -> shapely.Geometry:
         parts.append(shapely.linestrings(xy[spanning_links(xy)[0]]))
     if len(xy) > 2:
         corners = xy[triangles(xy)]
-        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-        parts.append(shapely.convex_hull(shapely.multipoints(corners[longest <= 2 * wide])))
+        hulls = shapely.convex_hull(shapely.multipoints(corners))
+        sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+        parts.append(hulls[sides.prod(axis=1) <= 4 * shapely.area(hulls) * wide])
     margin = max(usual / 2, LEAST_MARGIN_M / metres)
     outline = shapely.union_all(shapely.buffer(np.concatenate(parts), margin, quad_segs=6))
     # Small holes and notches are gaps in the sampling, not land.

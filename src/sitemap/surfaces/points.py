@@ -10,7 +10,8 @@ from sitemap.common import Floats, Ints
 
 def partition(points: Floats, size: int) -> list[Ints]:
     """Compact groups of at most `size` points, by halving along the longest side."""
-    groups, waiting = [], [(np.arange(len(points)), np.ascontiguousarray(points.T))]
+    groups: list[Ints] = []
+    waiting = [(np.arange(len(points)), np.ascontiguousarray(points.T))]
     while waiting:
         members, columns = waiting.pop()
         if len(members) <= size:

@@ -72,5 +72,11 @@ def select_model(
     top, fit = best[space.name]
     gain = max(f.log_likelihood for _, f in best.values()) - without_structure(values, blocks)
     structured = bool(gain > STRUCTURE_GAIN) or (complete and fit.variogram.partial_sill > 0)
+    if not structured:
+        # With nothing to go on, a small nugget would only draw a bull's-eye at each station.
+        plain = (
+            numbers if {"anisotropy", "azimuth"} & set(numbers) else numbers | {"anisotropy": 1.0}
+        )
+        fit = fit_variogram(space.embed(xy), values, blocks, models[0], plain, noisy=True)
     evidence = {name: float(np.round(score - top, 2)) for name, (score, _) in best.items()}
     return Model(space, fit.variogram, structured, evidence)

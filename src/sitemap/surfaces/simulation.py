@@ -20,7 +20,7 @@ CERTAIN = 1e-4
 
 @dataclass(frozen=True)
 class Sample:
-    """Cells that each stand for `weight` cells, in compact `blocks` that are taken as independent."""
+    """Cells that each stand for `weight` cells, in compact `blocks` taken as independent."""
 
     cells: Ints
     weight: Floats
@@ -70,9 +70,14 @@ def error_covariance(parts: list[Part], xy: Floats, zone: Ints) -> tuple[Floats,
 
 
 def exceeding_cells(
-    surfaces: list[Surface], combined: list[int], grid: Grid, zones: int,
-    count: int, seed: int, workers: Workers,
-) -> Floats:  # fmt: skip
+    surfaces: list[Surface],
+    combined: list[int],
+    grid: Grid,
+    zones: int,
+    count: int,
+    seed: int,
+    workers: Workers,
+) -> Floats:
     """Simulated numbers of cells above 0, as (surfaces + 1) × zones × `count`.
 
     The last layer is the union of the surfaces in `combined`, simulated independently. The sample
@@ -83,15 +88,19 @@ def exceeding_cells(
     wet = grid.zone >= 0
     sample = doubtful_cells(grid, chances[:-1], max(len(s.points.values) for s in surfaces))
     expected = [np.bincount(grid.zone[wet], chance[wet], zones) for chance in chances]
-    result = np.repeat(np.array(expected)[..., None], count, axis=2)
+    result = np.repeat(np.array(expected, dtype=float)[..., None], count, axis=2)
     items = (
         (
-            grid.xy(cells), grid.zone[cells], np.array([s.mean[cells] for s in surfaces]),
-            np.array([chance[cells] for chance in chances]), sample.weight[block], (seed, index),
+            grid.xy(cells),
+            grid.zone[cells],
+            np.array([s.mean[cells] for s in surfaces]),
+            np.array([chance[cells] for chance in chances]),
+            sample.weight[block],
+            (seed, index),
         )
         for index, block in enumerate(sample.blocks)
         for cells in [sample.cells[block]]
-    )  # fmt: skip
+    )
     shared = ([surface.parts for surface in surfaces], combined, zones, count)
     for departure in workers.map(_simulate_block, shared, items):
         result += departure

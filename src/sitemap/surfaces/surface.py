@@ -74,6 +74,10 @@ class Surface:
     validation: pd.DataFrame | None = None
     left_out: Floats | None = None
 
+    def at(self, xy: Floats, zone: Ints) -> Floats:
+        """The estimate at exact places."""
+        return _tile((self.parts, None), (xy, zone))[0].astype(float) if len(xy) else np.zeros(0)
+
     def probability(self, level: float = 0) -> Floats:
         """Of exceeding `level`."""
         if self.indicator is not None and level == 0:
@@ -85,7 +89,7 @@ class Surface:
         )
 
     def margin(self, level: float, probability: float) -> Floats:
-        """A smooth field that is positive where `level` is exceeded with more than `probability`."""
+        """A smooth field, positive where `level` is exceeded with more than `probability`."""
         if self.indicator is not None and level == 0:
             return self.indicator - np.float32(probability)
         if self.sd is None:
@@ -108,9 +112,13 @@ def served(parts: list[Part], zone: Ints) -> Iterator[tuple[Part, Ints]]:
 
 
 def interpolate(
-    points: Points, grid: Grid, recipe: Recipe, workers: Workers,
-    advance: Callable[[float], None] = lambda share: None, full: bool = True,
-) -> Surface:  # fmt: skip
+    points: Points,
+    grid: Grid,
+    recipe: Recipe,
+    workers: Workers,
+    advance: Callable[[float], None] = lambda share: None,
+    full: bool = True,
+) -> Surface:
     """Without `full`, only the estimate is made. Too few or equal values give Thiessen polygons."""
     given = {"model", "partial_sill", "practical_range", "nugget"} <= set(recipe.fixed)
     enough = len(points.values) >= (2 if given else LEAST_STATIONS) and np.ptp(points.values) > 1e-9
@@ -150,7 +158,7 @@ def interpolate(
     return replace(
         surface,
         validation=table,
-        left_out=points.values - errors.get(method, errors.get("kriging"))[0],
+        left_out=points.values - errors[method if method in simple else "kriging"][0],
     )
 
 

@@ -117,7 +117,7 @@ class System:
         return np.asarray(covariance + self._mean_variance * np.outer(shortfall, shortfall))
 
     def left_out(self) -> Floats:
-        """Two rows: each station's value less its estimate from the others, and that error's variance."""
+        """Two rows: each value less its estimate from the others, and that error's variance."""
         precision = (
             np.einsum("ij,ij->j", self._whiten, self._whiten)
             - self._mean_variance * self._duals[1] ** 2
@@ -126,7 +126,7 @@ class System:
 
 
 def _lower_times(lower: Floats, columns: Floats) -> Floats:
-    """A lower-triangular product in blocks of rows: half the work, and it frees the interpreter."""
+    """A lower-triangular product in blocks of rows: half the work, and free of the GIL."""
     product = np.empty_like(columns)
     for start in range(0, len(lower), BLOCK_ROWS):
         stop = start + BLOCK_ROWS
@@ -136,7 +136,7 @@ def _lower_times(lower: Floats, columns: Floats) -> Floats:
 
 @cache
 def _chebyshev_plan() -> tuple[Floats, Floats, np.ndarray, np.ndarray]:
-    """Nodes on a square; the matrix from values there to coefficients; which to keep; their degrees."""
+    """Nodes on a square, the matrix from values to coefficients, those kept, and their degrees."""
     line = chebyshev.chebpts1(NODES)
     inverse = np.linalg.inv(chebyshev.chebvander(line, NODES - 1))
     degrees = np.indices((NODES, NODES)).reshape(2, -1)
@@ -158,7 +158,7 @@ class PyKrigeSystem:
 
         self.variogram, self._count, self._neighbours = variogram, len(values), neighbours
         sill, nugget = float(variogram.partial_sill), float(variogram.nugget)
-        # A list would mean the full sill. PyKrige's own Gaussian has another range, and it has no Matérn.
+        # A list would mean the full sill. PyKrige has no Matérn, and scales its Gaussian otherwise.
         model: dict[str, object] = {
             "variogram_model": variogram.model,
             "variogram_parameters": {"psill": sill, "range": 1.0, "nugget": nugget},
@@ -187,9 +187,14 @@ class PyKrigeSystem:
         return tuple(kriging._exec_vector(matrix, cdist(targets, stations), unmasked))
 
     def predict(self, targets: Floats, variance: bool = True) -> Floats:
-        options = {"backend": "vectorized"} if self._neighbours is None else {
-            "backend": "C" if self._compiled else "loop", "n_closest_points": self._neighbours,
-        }  # fmt: skip
+        options = (
+            {"backend": "vectorized"}
+            if self._neighbours is None
+            else {
+                "backend": "C" if self._compiled else "loop",
+                "n_closest_points": self._neighbours,
+            }
+        )
         size = max(PYKRIGE_ELEMENTS // (self._neighbours or self._count), 1)
         result = np.zeros((2, len(targets)))
         try:

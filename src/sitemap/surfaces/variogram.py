@@ -1,4 +1,4 @@
-"""Variogram models. Each correlation takes distances in practical ranges, and may overwrite them."""
+"""Variogram models. Each takes distances in practical ranges, and may overwrite them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist, pdist
 from sitemap.common import Floats
 
 MATERN_SCALE = 4.743864518390577  # (1 + a)·exp(−a) = 0.05
-EMPIRICAL_STATIONS = 2000
+EMPIRICAL_STATIONS, EMPIRICAL_BINS = 2000, 14
 
 
 def exponential(h: Floats) -> Floats:
@@ -86,18 +86,16 @@ def empirical(coordinates: Floats, values: Floats, azimuth: float) -> list[dict[
     along = pdist(coordinates[:, :2] @ axis) >= distance / np.sqrt(2)
     bins = []
     for direction, pairs in ((azimuth, along), (azimuth + 90, ~along)):
-        # Bins grow with distance, since the shortest lags matter most to kriging.
-        reach = np.flatnonzero(pairs & (distance <= distance.max() / 2))
-        order = reach[np.argsort(distance[reach])]
-        edges = np.unique(np.geomspace(12, max(len(order), 12), 11).astype(int))
+        # Bins widen with distance, since the shortest lags matter most to kriging.
+        lag = np.floor(EMPIRICAL_BINS * (distance / (distance.max() / 2)) ** 0.6)
         bins += [
             {
                 "azimuth": direction % 180,
                 "distance": float(distance[part].mean()),
                 "semivariance": float(halves[part].mean()),
-                "pairs": len(part),
+                "pairs": int(part.sum()),
             }
-            for part in np.split(order, edges)
-            if len(part) >= 5
+            for part in (pairs & (lag == index) for index in range(EMPIRICAL_BINS))
+            if part.sum() >= 8
         ]
     return bins
