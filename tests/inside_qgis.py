@@ -90,10 +90,11 @@ def script_report(script, site, folder):
     context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
     context.setProject(QgsProject.instance())
     _, succeeded = algorithm.run({"SITE": site, "OUTPUT": folder}, context, feedback)
-    loaded = {
-        details.name: describe(QgsProcessingUtils.mapLayerFromString(source, context))
-        for source, details in context.layersToLoadOnCompletion().items()
-    }
+    loaded = {}
+    for source, details in context.layersToLoadOnCompletion().items():  # as the dialog does
+        layer = QgsProcessingUtils.mapLayerFromString(source, context)
+        details.postProcessor().postProcessLayer(layer, context, feedback)
+        loaded[details.name] = describe(layer)
     return {"succeeded": succeeded, "loaded": loaded, "log": feedback.textLog()}
 
 

@@ -26,6 +26,17 @@ def packaged_table(stage: str, name: str, **options: Any) -> pd.DataFrame:
         return pd.read_csv(file, **options)
 
 
+def significant(values: Floats, digits: int = 12) -> Floats:
+    """Rounded to so many significant digits.
+
+    >>> significant(np.array([0.1 + 0.2, 0.0, -123456.0]), 3).tolist()
+    [0.3, 0.0, -123000.0]
+    """
+    places = digits - 1 - np.floor(np.log10(np.clip(np.abs(values), 1e-100, 1e100)))
+    up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+    return np.asarray(np.round(values * up / down) * down / up)
+
+
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -55,7 +55,7 @@ def gather(
         higher = taken_up.present & ~(cfree["sampler"] >= value)
         cfree["sampler"][higher], whole["sampler"][higher] = value[higher], taken_up.whole[higher]
         uncorrected |= taken_up.present & ~has_prcs
-        slow[higher] = (has_prcs & ~(reached >= partitioning.LEAST_PRC_LOSS - 1e-9))[higher]
+        slow = np.where(higher, has_prcs & ~(reached >= partitioning.LEAST_PRC_LOSS - 1e-9), slow)
 
     in_water = samples.measure("porewater", names)
     doc = samples.single("porewater", "DOC")[:, None] / 1000

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import rasterio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from rasterio.errors import RasterioError
@@ -29,6 +30,7 @@ from sitemap.steps.findings import Findings, Raster
 from sitemap.surfaces.grid import Grid
 from sitemap.workers import Workers
 
+GDAL_CACHE_BYTES = 64_000_000  # its default is a twentieth of the machine's memory
 _DRAWN = ("tu", "probability", "goal")
 
 
@@ -60,9 +62,14 @@ def write_deliverables(
         report("Writing rasters", 0)
         (folder / "rasters").mkdir()
         shared = (folder / "rasters", result, found.coarse)
-        done = dict(
-            zip(found.rasters, Workers().map(_raster, shared, found.rasters.items()), strict=True)
-        )
+        with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES):
+            done = dict(
+                zip(
+                    found.rasters,
+                    Workers().map(_raster, shared, found.rasters.items()),
+                    strict=True,
+                )
+            )
         report("Writing layers and tables", 0.15)
         layers = written(result.layers)
         write_geopackage(

@@ -73,7 +73,7 @@ def _extent(areas: pd.Series) -> str:
     least = "at least " if areas["lower_bound"] else ""
     size = f"Footprint {least}{readable(areas['area_acres'])} acres ({areas['area_m2']:,.0f} m²)"
     parts = [size if areas["area_m2"] else "No footprint"]
-    parts.append(f"{areas['stations_exceeding']} of {areas['stations']} stations above 1.0")
+    parts.append(f"{areas['stations_exceeding']:,} of {areas['stations']:,} stations above 1.0")
     low, high = (round(areas[f"area_p{p}_m2"] / SQUARE_METRES_PER_ACRE, 2) for p in ("05", "95"))
     if high > 0:
         parts.append(

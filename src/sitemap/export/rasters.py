@@ -37,7 +37,7 @@ def write_raster(path: Path, field: Field, crs: CRS, title: str) -> None:
             height, width, transform = (
                 (height + 1) // 2,
                 (width + 1) // 2,
-                transform * Affine.scale(2),
+                transform @ Affine.scale(2),
             )
             drafts.append(drafts[-1].with_name(f"{drafts[-1].name}.ovr"))
         rasterio.shutil.copy(

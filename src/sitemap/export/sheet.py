@@ -243,11 +243,11 @@ class Sheet:
         if not len(xy):
             return
         style: dict[str, Any] = {"ls": "", "mec": styles.INK, "mew": 0.5, "zorder": 10} | given
-        for axes, to_page in self._strips:
-            self._drawn.append(
-                axes.add_artist(Line2D(xy[:, 0], xy[:, 1], transform=to_page, **style))
-            )
-        style["ms"] = float(np.clip(style["ms"], 5, 9))
+        for (axes, to_page), centre in zip(self._strips, self.view.centres, strict=True):
+            reach = FRAME[2] / 2 * self.view.units_per_length
+            x, y = xy[np.abs(turned(xy, self.view.angle)[:, 0] - centre[0]) <= reach].T
+            self._drawn.append(axes.add_artist(Line2D(x, y, transform=to_page, **style)))
+        style |= {"ms": float(np.clip(style["ms"], 5, 9)), "mew": max(style["mew"], 0.5)}
         self._add(Line2D([PANEL + 0.14], [self._entry(legend) + 0.045], **style))
 
     def labels(self, xy: Floats, texts: list[str], offset: float = 0, **style: Any) -> None:

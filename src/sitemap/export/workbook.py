@@ -9,7 +9,7 @@ import xlsxwriter
 from sitemap.export.labels import label, table_descriptions
 from sitemap.result import Result
 
-MAX_CELLS = 600_000  # per sheet; a larger table is left to its CSV file
+MAX_CELLS = 250_000  # per sheet; a larger table is left to its CSV file
 _CSV_ONLY = ("input_rows",)
 
 

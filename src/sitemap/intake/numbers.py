@@ -17,6 +17,7 @@ _RESULT = re.compile(
     r"\s*\)?\s*(?P<after>[(\[]?[A-Za-z*][A-Za-z*+\- ,;]*[)\]]?)?"
 )
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN_COORDINATE = re.compile(r"-?\d{4,12}(\.\d+)?|-?\d{1,3}\.\d{4,}").fullmatch
 _LAB_LETTERS = re.compile(r"[UJBDENPXYZCIKLMQHTRAFSWGV]{1,4}")
 
 
@@ -62,7 +63,7 @@ def qualifier_meaning(text: str) -> str:
             continue
         for code in re.findall(r"[A-Z]+|[<≤>≥]", part):
             known = meaning("qualifier", code)
-            if not known and re.fullmatch(r"[UJBN]*R[UJBN]*", code):
+            if not known and re.fullmatch(r"[UJB]*R[UJB]*", code):
                 known = "rejected"
             elif not known and (code in "<≤" or ("U" in code and _LAB_LETTERS.fullmatch(code))):
                 known = "nondetect"
@@ -137,7 +138,8 @@ class NumberColumn:
             elif number:
                 value[index] = to_number(number, ".")
         says = np.array([cell.says for cell in self._cells], dtype=object)
-        says[np.isnan(value) & ~ambiguous & [bool(c.number) for c in self._cells]] = "unreadable"
+        numeric = np.array([bool(cell.number) for cell in self._cells], dtype=bool)
+        says[np.isnan(value) & ~ambiguous & numeric] = "unreadable"
         percent = np.array([cell.percent for cell in self._cells], dtype=bool)
         return Numbers(*(array[self._codes] for array in (value, says, percent, ambiguous)))
 
@@ -159,6 +161,8 @@ def read_coordinate(text: str, decimal: str = ".") -> float:
     >>> read_coordinate("74° 7' 30\\" W"), read_coordinate("-74 07.5"), read_coordinate("40,885")
     (-74.125, -74.125, 40.885)
     """
+    if _PLAIN_COORDINATE(text):
+        return float(text)
     text = text.replace("−", "-").replace("–", "-").strip().upper()
     sides = re.fullmatch(r"([NSEW]?)\s*(.*?)\s*([NSEW]?)", text, re.S)
     assert sides is not None

@@ -20,6 +20,9 @@ from sitemap.intake.vocabulary import Text, constant, each, each_text, first_fil
 from sitemap.site import Data
 
 PURE = 1e6  # mg/kg of a substance that is all there is
+FOOTNOTE_ROWS = 50
+_NUMBER = re.compile(r"[<>+-]? ?[\d.,]+(e[-+]?\d+)? ?[a-z%]{0,3}", re.I)
+_SENTENCE = re.compile(r"[a-z)]: |[a-z<*] ?= ?[a-z]|(\S+ ){4}", re.I)
 _QUALITY_CONTROL = re.compile(
     r"(?<![a-z])(blanks?|spiked?|rinsate|reference (material|sample)|control sample)(?![a-z])", re.I
 )
@@ -121,7 +124,8 @@ def _set_aside(table: Table, cells: Cells, headers: Headers, ledger: Ledger) -> 
     ledger.skip(filled == 0, "empty row")
     ledger.skip(cells.not_data, "row of units")
     no_result = (cells["value"] == "") & (cells["x"] == "") & (cells["longitude"] == "")
-    ledger.skip(no_result & (filled == 1), "title, footnote or name alone")
+    footnote = cells.origin >= _footnotes_start(table)
+    ledger.skip(footnote | (no_result & (filled == 1)), "title, footnote or name alone")
     repeated = np.all([column == table.header[i] for i, column in table.columns.items()], axis=0)
     ledger.skip(repeated[cells.origin], "repeated header")
     for name, kept in headers.passes_filter(table).items():
@@ -144,6 +148,17 @@ def _set_aside(table: Table, cells: Cells, headers: Headers, ledger: Ledger) -> 
     for role in ("tissue", "leachate"):
         given = each(lambda text: bool(text) and not meaning("value", text), cells[role])
         ledger.skip(given, role)
+
+
+def _footnotes_start(table: Table) -> int:
+    """Where the rows begin, at the table's end, that hold a sentence and no number."""
+    start = len(table.rows)
+    while start > max(len(table.rows) - FOOTNOTE_ROWS, 0):
+        row = [text for column in table.columns.values() if (text := column[start - 1])]
+        if row and (any(map(_NUMBER.fullmatch, row)) or not any(map(_SENTENCE.search, row))):
+            break
+        start -= 1
+    return start
 
 
 def _detection(flag: str, inverse: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from sitemap.common import significant
 from sitemap.errors import InputError, Note, listing
 from sitemap.intake import repeats
 from sitemap.intake.analytes import Catalogue
@@ -88,18 +89,19 @@ def read_survey(site: Site, positions: Positions = "needed") -> Survey:
     """`positions` may be "needed"; "sound" if there are any; or "optional", where a fault warns."""
     readings, notes = read_files(site)
     rows = _gather(readings)
+    if not (rows["outcome"] == USED).any():
+        raise InputError(_nothing_used(rows, notes))
     excluded = {name.casefold() for name in site.settings.exclude_stations}
     rows, stations, crs = _locate(rows, readings, site, excluded, positions, notes)
 
     results = rows[rows["outcome"] == USED].copy()
     if results.empty:
-        raise InputError(_nothing_used(rows, notes))
+        raise InputError(f"{site.source.name}: exclude_stations leaves no station.")
     results["sample_id"] = results.groupby(_SAMPLE, observed=True, dropna=False).ngroup()
     _check_dates(results, readings, notes)
     _to_dry_weight(results)
     # Twelve digits, so that the unit a value came in cannot tip it over a threshold.
-    magnitude = 10.0 ** (11 - np.floor(np.log10(results["value"].clip(lower=1e-30))))
-    results["value"] = np.round(results["value"] * magnitude) / magnitude
+    results["value"] = significant(results["value"].to_numpy())
     notes += doubts(results) + _unknown_methods(results, site.settings.chemistry.prefer_methods)
     gave_way = repeats.choose(results, site.settings.chemistry.prefer_methods)
     tidy, unused = repeats.with_stand_ins(results[gave_way == ""])

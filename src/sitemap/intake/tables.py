@@ -5,9 +5,11 @@ import csv
 import datetime
 import re
 import zipfile
+from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -16,13 +18,13 @@ import pandas as pd
 
 from sitemap.common import Ints
 from sitemap.errors import InputError, listing
-from sitemap.intake.vocabulary import Text, as_text, each_text, joined
+from sitemap.intake.vocabulary import Text, from_codes
 from sitemap.site import TableFile
 
 MAX_TEXT_BYTES = 4_000_000_000
 MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
 HEADER_SEARCH_ROWS = 60
-CHUNK_ROWS = 20_000
+CHUNK_ROWS = 250  # few enough to be freed before the garbage collector looks at them
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml")
 GEOMETRY_COLUMNS = ["(geometry x)", "(geometry y)"]
@@ -93,7 +95,11 @@ def _assemble(source: str, rows: Iterator[Sequence[str]], judge: HeaderJudge, te
     at = int(np.argmax([judge.score(row) for row in top]))
     header = [_tidy(cell) for cell in top[at]]
     width = len(header)
-    parts: dict[int, list[Text]] = {index: [as_text([])] for index in judge.needed(header)}
+    # Each column is a code per row, and a code per distinct spelling.
+    parts = {
+        index: (array("i"), defaultdict[str, int](count().__next__))
+        for index in judge.needed(header)
+    }
     filled: list[int] = []
     overlong: list[int] = []
     body = chain(top[at + 1 :], rows)
@@ -104,16 +110,19 @@ def _assemble(source: str, rows: Iterator[Sequence[str]], judge: HeaderJudge, te
                 overlong.append(at + 2 + len(filled) + index)
             chunk[index] = [*row[:width], *[""] * (width - len(row))]
         filled += [width - row.count("") for row in chunk]
-        cells = np.array(chunk, dtype=object).reshape(len(chunk), width)
-        for index, column in parts.items():
-            column.append(as_text(cells[:, index]))
+        cells = list(zip(*chunk, strict=True))
+        for index, (codes, spellings) in parts.items():
+            codes.extend(map(spellings.__getitem__, cells[index]))
     if overlong and judge.score(header) > 1:
         raise InputError(
             f"{source}, row {listing(overlong)}: more cells than the header has. A name or a "
             "number probably holds the separator: put it in double quotes."
         )
     above = [_tidy(cell) for cell in top[at - 1]] if at else []
-    columns = {index: each_text(_tidy, joined(column)) for index, column in parts.items()}
+    columns = {
+        index: from_codes(np.asarray(codes), list(map(_tidy, spellings)))
+        for index, (codes, spellings) in parts.items()
+    }
     numbers = np.arange(len(filled)) + at + 2
     return Table(source, header, at + 1, above, columns, numbers, np.array(filled, dtype=int), "")
 

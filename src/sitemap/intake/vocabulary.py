@@ -45,12 +45,9 @@ def meaning(field: str, text: str) -> str:
 def from_codes(codes: Ints, spellings: Any) -> Text:
     """The column `spellings[codes]`. The spellings need not be distinct."""
     merged, distinct = pd.factorize(np.asarray(spellings, dtype=object))
+    merged = merged.astype(np.int32)
     categories = pd.Index(distinct, dtype=object)
     return pd.Categorical.from_codes(merged[codes], categories=categories, validate=False)
-
-
-def as_text(values: Any) -> Text:
-    return from_codes(*pd.factorize(np.asarray(values, dtype=object)))
 
 
 def constant(text: str, length: int) -> Text:
@@ -69,21 +66,28 @@ def distinct(*columns: Text) -> tuple[Ints, list[tuple[str, ...]]]:
     """The distinct combinations across columns, and which one each row has."""
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
-        codes = pd.factorize(codes * len(column.categories) + column.codes)[0]
+        if len(column.categories) > 1:
+            codes = pd.factorize(codes * len(column.categories) + column.codes)[0]
     first = np.zeros(codes.max(initial=-1) + 1, dtype=np.int64)
     first[codes] = np.arange(len(codes))
     return codes, list(zip(*(np.asarray(c[first]).tolist() for c in columns), strict=True))
 
 
+def _cases(columns: tuple[Text, ...]) -> tuple[Ints, list[tuple[str, ...]]]:
+    if len(columns) == 1 and len(columns[0].categories) <= len(columns[0]):
+        return columns[0].codes, [(spelling,) for spelling in columns[0].categories.tolist()]
+    return distinct(*columns)
+
+
 def each(rule: Callable[..., Any], *columns: Text, dtype: Any = bool) -> Objects:
     """`rule` of every row, as an array."""
-    codes, combinations = distinct(*columns)
+    codes, combinations = _cases(columns)
     return np.array([rule(*words) for words in combinations], dtype=dtype)[codes]
 
 
 def each_text(rule: Callable[..., str], *columns: Text) -> Text:
     """`rule` of every row, as a column of text."""
-    codes, combinations = distinct(*columns)
+    codes, combinations = _cases(columns)
     return from_codes(codes, [rule(*words) for words in combinations])
 
 

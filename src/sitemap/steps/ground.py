@@ -75,14 +75,17 @@ class Ground:
         return self.layer(table[placed], list(shapely.points(xy[placed])))
 
 
-def lay_out(site: Site, stations: pd.DataFrame, crs: CRS) -> Ground:
+def lay_out(site: Site, stations: pd.DataFrame, crs: CRS, for_map: bool = True) -> Ground:
     settings, metres = site.settings, metres_per_unit(crs)
     notes: list[Note] = []
     xy = stations[["x", "y"]].to_numpy()
     placed = ~np.isnan(xy[:, 0])
     if settings.boundary is None:
         on_map = placed & ~stations["far"].to_numpy()
-        water = tidy(assumed_outline(xy[on_map], metres))
+        if for_map or settings.operable_units:
+            water = tidy(assumed_outline(xy[on_map], metres))
+        else:  # nothing will depend on its shape
+            water = tidy(shapely.multipoints(xy[on_map]).envelope.buffer(1))
         hint = (
             " (the file of units will do, if they follow the shore)"
             if settings.operable_units

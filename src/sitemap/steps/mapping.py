@@ -89,7 +89,7 @@ class Mapper:
         """Another quantity, with the distance of `like` and a variogram of its own."""
         method = "kriging" if self.settings.method == "indicator" else self.settings.method
         recipe = Recipe(
-            [like.parts[0].space], method, self.settings.engine, self.settings.nugget_is
+            [like.parts[0].space], method, self.settings.engine, self.settings.nugget_is, rivals=0
         )
         return interpolate(points, grid, recipe, self.workers, full=full)
 

@@ -27,7 +27,7 @@ class Study:
 def study(site: Site, for_map: bool, survey: Survey | None = None) -> Study:
     settings = site.settings
     survey = survey or read_survey(site, "needed" if for_map else "optional")
-    ground = lay_out(site, survey.stations, survey.crs) if survey.crs is not None else None
+    ground = lay_out(site, survey.stations, survey.crs, for_map) if survey.crs is not None else None
     stations = survey.stations.drop(columns="far")
     stations.insert(3, "operable_unit", ground.unit_names if ground else WHOLE_SITE)
     tests, notes = read_toxicity(site, settings.toxicity) if settings.toxicity else (None, [])

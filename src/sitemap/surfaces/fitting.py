@@ -5,6 +5,7 @@ and plain REML then ends on a boundary and understates the uncertainty. The pena
 normal priors on the logarithms, which the data overrule easily.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,17 +32,22 @@ _NOISY = {
     "partial_sill": (np.log(0.1), 0.7, -9.0, 6.0),
     "nugget": (np.log(0.9), 0.2, np.log(LEAST_NUGGET), 1.0),
 }
+CURVATURE_STEP = 0.1
 ANISOTROPY_SD = 1.0
 MAX_LOG_ANISOTROPY = 3.0
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`evidence` is the penalised log likelihood, comparable between fits to the same values."""
+    """`evidence` is the penalised log likelihood, comparable between fits to the same values.
+
+    `draw` gives that many variograms which the data also allow.
+    """
 
     variogram: Variogram
     log_likelihood: float
     evidence: float
+    draw: Callable[[int], list[Variogram]]
 
 
 def likelihood_blocks(xy: Floats) -> list[Ints]:
@@ -144,5 +150,29 @@ def fit_variogram(
         best = optimize.minimize(
             cost, min(starts, key=cost), method="L-BFGS-B", bounds=bounds, options=options
         ).x
+
+    def draw(count: int) -> list[Variogram]:
+        points = (
+            _laplace_draws(cost, best, 1 / np.array(spread), count) if len(best) else [best] * count
+        )
+        return [variogram(np.clip(point, lower, upper)) for point in points]
+
     result = variogram(best)
-    return Fit(result, log_likelihood(result, coordinates, values, blocks), -cost(best))
+    return Fit(result, log_likelihood(result, coordinates, values, blocks), -cost(best), draw)
+
+
+def _laplace_draws(
+    cost: Callable[[Floats], float], best: Floats, prior: Floats, count: int
+) -> list[Floats]:
+    """Mirrored pairs from the normal distribution with the cost's curvature at its minimum."""
+    steps = np.eye(len(best)) * CURVATURE_STEP
+    curvature = np.zeros_like(steps)
+    for i, j in zip(*np.tril_indices(len(best)), strict=True):
+        plus, minus = steps[i] + steps[j], steps[i] - steps[j]
+        difference = cost(best + plus) + cost(best - plus) - cost(best + minus) - cost(best - minus)
+        curvature[i, j] = difference / (2 * CURVATURE_STEP) ** 2
+    strengths, axes = np.linalg.eigh(curvature)
+    normal = np.random.default_rng(0).standard_normal((-(-count // 2), len(best)))
+    normal /= np.sqrt(np.mean(normal**2, axis=0))
+    shifts = normal @ (axes / np.sqrt(np.maximum(strengths, prior.min() ** 2))) @ axes.T
+    return [best + sign * shift for shift in shifts for sign in (1, -1)][:count]

@@ -63,7 +63,7 @@ class Grid:
         """For each cell, the index of the polygon that holds its centre, or −1."""
         found, tree = np.full(len(self), -1, dtype=np.int32), shapely.STRtree(shapes)
         for (down, across), cells in self.tiles.items():
-            corner = self.transform * Affine.translation(across * TILE, down * TILE)
+            corner = self.transform @ Affine.translation(across * TILE, down * TILE)
             if len(near := tree.query(shapely.box(*_box(corner, TILE)))):
                 burnt = _burn(tree.geometries[near], corner, TILE)
                 own = burnt[self.row[cells] - down * TILE, self.column[cells] - across * TILE]
@@ -153,7 +153,7 @@ def build_grid(zones: Sequence[shapely.Geometry], cell: float | None = None) -> 
     for down, across in _wet_tiles(
         water, transform, 0, 0, 1 << (max(height, width) // TILE).bit_length()
     ):
-        padded = transform * Affine.translation(across * TILE - 1, down * TILE - 1)
+        padded = transform @ Affine.translation(across * TILE - 1, down * TILE - 1)
         touched = _burn([water], padded, TILE + 2, all_touched=True) == 0
         row, column = np.nonzero(ndimage.maximum_filter(touched, 3)[1:-1, 1:-1])
         if len(row):
@@ -167,8 +167,8 @@ def build_grid(zones: Sequence[shapely.Geometry], cell: float | None = None) -> 
 
 def _box(transform: Affine, size: int, margin: int = 2) -> tuple[float, float, float, float]:
     (west, north), (east, south) = (
-        transform * (-margin, -margin),
-        transform * (size + margin, size + margin),
+        transform @ (-margin, -margin),
+        transform @ (size + margin, size + margin),
     )
     return west, south, east, north
 
@@ -177,7 +177,7 @@ def _wet_tiles(
     water: shapely.Geometry, transform: Affine, down: int, across: int, span: int
 ) -> Iterator[tuple[int, int]]:
     """Quarters the extent again and again, so that dry land costs almost nothing."""
-    corner = transform * Affine.translation(across * TILE, down * TILE)
+    corner = transform @ Affine.translation(across * TILE, down * TILE)
     if not water.intersects(shapely.box(*_box(corner, span * TILE))):
         return
     if span == 1:

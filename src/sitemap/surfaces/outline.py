@@ -18,16 +18,22 @@ def assumed_outline(xy: Floats, metres: float) -> shapely.Geometry:
     """
     xy = np.unique(xy, axis=0)
     usual, wide = spacing(xy, SINGLE_STATION_SPACING_M / metres)
-    parts = [shapely.points(xy)]
-    if len(xy) > 1:
-        parts.append(shapely.linestrings(xy[spanning_links(xy)[0]]))
+    core = shapely.MultiPolygon()
     if len(xy) > 2:
         corners = xy[triangles(xy)]
-        hulls = shapely.convex_hull(shapely.multipoints(corners))
         sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
-        parts.append(hulls[sides.prod(axis=1) <= 4 * shapely.area(hulls) * wide])
+        shapes = shapely.polygons(corners)
+        core = shapely.make_valid(
+            shapely.coverage_union_all(
+                shapes[sides.prod(axis=1) <= 4 * shapely.area(shapes) * wide]
+            )
+        )
+    links = shapely.linestrings(xy[spanning_links(xy)[0]]) if len(xy) > 1 else shapely.points(xy)
+    shapely.prepare(core)
     margin = max(usual / 2, LEAST_MARGIN_M / metres)
-    outline = shapely.union_all(shapely.buffer(np.concatenate(parts), margin, quad_segs=6))
+    outline = shapely.union_all(
+        shapely.buffer([core, *links[~shapely.covers(core, links)]], margin, quad_segs=6)
+    )
     # Small holes and notches are gaps in the sampling, not land.
     outline = outline.buffer(margin).buffer(-margin).union(outline)
     filled = [

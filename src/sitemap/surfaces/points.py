@@ -52,9 +52,12 @@ def clusters(xy: Floats, distance: float) -> Ints:
 
 def triangles(xy: Floats) -> Ints:
     """The Delaunay triangles of three or more distinct points, even in a straight line."""
-    if len(xy) == 3:
-        return np.array([[0, 1, 2]])
-    return np.asarray(Delaunay(xy - xy.mean(axis=0), qhull_options="QJ").simplices)
+    centred = xy - xy.mean(axis=0)
+    spread = np.linalg.svd(centred, compute_uv=False)
+    if spread[1] < 1e-7 * spread[0]:
+        order = np.argsort(centred[:, np.ptp(centred, axis=0).argmax()])
+        return np.column_stack([order[:-2], order[1:-1], order[2:]])
+    return np.asarray(Delaunay(centred).simplices)
 
 
 def spanning_links(xy: Floats) -> tuple[Ints, Floats]:

@@ -15,7 +15,9 @@ from sitemap.surfaces.variogram import Variogram
 ONE_SYSTEM_STATIONS = 800
 PATCH_CORE_STATIONS = 20
 PATCH_NEIGHBOURS = 32
+AROUND_NEIGHBOURS = 16
 BLENDED_PATCHES = 3
+BLEND_FROM = 0.5  # of the nearest patch's closeness; a patch less close has no weight
 IDW_NEIGHBOURS, IDW_POWER = 12, 2
 
 
@@ -51,15 +53,15 @@ class Kriger:
     """Ordinary kriging with all stations or, in a large survey, with overlapping patches of them.
 
     A moving neighbourhood makes the surface jump wherever a station enters it. Here each target
-    blends its three nearest patches, with weights that reach zero before a patch is dropped, so
+    blends up to three nearby patches, with weights that reach zero before a patch is dropped, so
     the surface is continuous. A patch holds the nearest stations of all the `probes` that use it.
     """
 
     def __init__(
         self, coordinates: Floats, values: Floats, variogram: Variogram, engine: str, probes: Floats
     ) -> None:
-        self.variogram = replace(variogram, nugget=max(variogram.nugget, 1e-9 * variogram.sill))
-        self._origin = coordinates.mean(axis=0)
+        self.variogram = _invertible(variogram)
+        self._coordinates, self._origin = coordinates, coordinates.mean(axis=0)
         self._stations, self._values = self._scale(coordinates), values
         self._solver: type[System | PyKrigeSystem] = (
             PyKrigeSystem if engine == "pykrige" else System
@@ -86,10 +88,13 @@ class Kriger:
         """Each patch in use, with the targets that use it and their weights."""
         distance, patch = self._centres.query(targets, BLENDED_PATCHES + 1)
         closeness = 1 / (distance + 0.1 * distance[:, -1:])
-        weights = (closeness[:, :-1] - closeness[:, -1:]) ** 2 + 1e-300
+        weights = closeness[:, :-1] - closeness[:, -1:] + 1e-300
+        weights = np.maximum(weights - BLEND_FROM * weights[:, :1], 0) ** 2 + [1e-300, 0, 0]
         weights = (weights / weights.sum(axis=1, keepdims=True)).ravel()
         patch = patch[:, :-1].ravel()
-        order = np.argsort(patch, kind="stable")
+        # A probe enrols its stations in all three, since targets near it may use any of them.
+        order = np.flatnonzero((weights > 0) | (cores is not None))
+        order = order[np.argsort(patch[order], kind="stable")]
         groups = {
             int(patch[part[0]]): part
             for part in np.split(order, np.flatnonzero(np.diff(patch[order])) + 1)
@@ -128,12 +133,16 @@ class Kriger:
             result[:, users] += weights * errors[:, np.searchsorted(members, users)]
         return result
 
-    def covariance(self, targets: Floats) -> Floats:
-        """The covariance of the errors between targets that lie in one part of the site."""
-        targets = self._scale(targets)
-        if self._whole is not None:
-            return self._whole.covariance(targets)
-        members = np.unique(self._tree.query(targets, PATCH_NEIGHBOURS)[1])
-        return System(self._stations[members], self._values[members], self.variogram).covariance(
-            targets
+    def around(self, targets: Floats, variogram: Variogram) -> tuple[System, Floats]:
+        """A system of the stations around some nearby targets, and the targets in its scale."""
+        members: slice | Ints = slice(None)
+        if self._whole is None:
+            members = np.unique(self._tree.query(self._scale(targets), AROUND_NEIGHBOURS)[1])
+        stations, targets = (
+            variogram.scale(c - self._origin) for c in (self._coordinates[members], targets)
         )
+        return System(stations, self._values[members], _invertible(variogram)), targets
+
+
+def _invertible(variogram: Variogram) -> Variogram:
+    return replace(variogram, nugget=max(variogram.nugget, 1e-9 * variogram.sill))

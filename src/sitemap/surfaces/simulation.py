@@ -9,7 +9,7 @@ from sitemap.common import Floats, Ints
 from sitemap.surfaces.grid import Grid
 from sitemap.surfaces.points import partition, z_order
 from sitemap.surfaces.predictors import Kriger
-from sitemap.surfaces.surface import Part, Surface, served
+from sitemap.surfaces.surface import RIVAL_VARIOGRAMS, Part, Surface, served
 from sitemap.workers import Workers
 
 BLOCK_CELLS = 1600
@@ -64,9 +64,26 @@ def error_covariance(parts: list[Part], xy: Floats, zone: Ints) -> tuple[Floats,
     covariance, nugget = np.zeros((len(xy), len(xy))), np.zeros(len(xy))
     for part, where in served(parts, zone):
         assert isinstance(part.predictor, Kriger)
-        covariance[np.ix_(where, where)] = part.predictor.covariance(part.space.embed(xy[where]))
+        system, targets = part.predictor.around(
+            part.space.embed(xy[where]), part.predictor.variogram
+        )
+        covariance[np.ix_(where, where)] = system.covariance(targets)
         nugget[where] = part.real_nugget
     return covariance, nugget
+
+
+def _rival_chances(parts: list[Part], xy: Floats, zone: Ints) -> Floats:
+    """The chance of exceeding at each place (rows) by each rival variogram (columns)."""
+    chances = np.zeros((len(xy), RIVAL_VARIOGRAMS))
+    for part, where in served(parts, zone):
+        assert isinstance(part.predictor, Kriger) and part.model is not None
+        coordinates = part.space.embed(xy[where])
+        for index, rival in enumerate(part.model.rivals):
+            system, targets = part.predictor.around(coordinates, rival)
+            mean, variance = system.predict(targets)
+            variance += rival.nugget * (part.real_nugget > 0) + 1e-24
+            chances[where, index] = special.ndtr(mean / np.sqrt(variance))
+    return chances
 
 
 def exceeding_cells(
@@ -81,7 +98,8 @@ def exceeding_cells(
     """Simulated numbers of cells above 0, as (surfaces + 1) × zones × `count`.
 
     The last layer is the union of the surfaces in `combined`, simulated independently. The sample
-    gives each run's departure from the expected number, which is summed over the whole grid.
+    gives each run's departure from the expected number, which is summed over the whole grid. The
+    variogram is itself uncertain, so each run is also shifted by what a rival variogram expects.
     """
     chances = [replace(surface, indicator=None).probability() for surface in surfaces]
     chances.append(_union(chances, combined))
@@ -129,8 +147,16 @@ def _simulate_block(
         )
         # A real nugget varies within a cell, so a share of the cell exceeds.
         shares.append(special.ndtr(field / np.sqrt(nugget + 1e-24)[:, None]))
-    shares.append(_union(shares, combined))
+    rivals = [_rival_chances(parts, xy, zone) for parts in all_parts]
     by_zone = (zone == np.arange(zones)[:, None]) * weight
-    return np.array(
-        [by_zone @ (share - chance[:, None]) for share, chance in zip(shares, chances, strict=True)]
-    )
+    departures = [
+        by_zone @ (share - chance[:, None])
+        + (by_zone @ (rival - chance[:, None]))[:, np.arange(count) % RIVAL_VARIOGRAMS]
+        for share, rival, chance in zip(
+            [*shares, _union(shares, combined)],
+            [*rivals, _union(rivals, combined)],
+            chances,
+            strict=True,
+        )
+    ]
+    return np.array(departures)

@@ -19,6 +19,7 @@ from sitemap.workers import Workers
 LEAST_STATIONS = 10
 LEAST_STATIONS_PER_UNIT = 20
 PROBES = 40_000
+RIVAL_VARIOGRAMS = 16
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Recipe:
     nugget_is: str = "auto"
     per_unit: bool = False
     fixed: dict[str, object] = field(default_factory=dict)
+    rivals: int = RIVAL_VARIOGRAMS
 
 
 @dataclass(frozen=True)
@@ -165,13 +167,15 @@ def interpolate(
 def _fit_parts(points: Points, grid: Grid, recipe: Recipe) -> list[Part]:
     """A unit's own variogram is fitted to its stations, and applied with all of the site's."""
     models: dict[int | None, Model] = {
-        None: select_model(points.xy, points.values, recipe.spaces, recipe.fixed)
+        None: select_model(points.xy, points.values, recipe.spaces, recipe.fixed, recipe.rivals)
     }
     space = models[None].space
     for zone in np.unique(points.zone).tolist() if recipe.per_unit else []:
         own = points.zone == zone
         if LEAST_STATIONS_PER_UNIT <= own.sum() < len(own) and np.ptp(points.values[own]) > 1e-9:
-            models[zone] = select_model(points.xy[own], points.values[own], [space], recipe.fixed)
+            models[zone] = select_model(
+                points.xy[own], points.values[own], [space], recipe.fixed, recipe.rivals
+            )
     coordinates = space.embed(points.xy)
     probes = space.embed(grid.xy(slice(None, None, len(grid) // PROBES + 1)))
     parts = []

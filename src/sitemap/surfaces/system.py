@@ -17,7 +17,7 @@ from sitemap.surfaces.variogram import MODELS, Variogram
 
 CHUNK_ELEMENTS = 100_000  # correlations at a time, to stay in the processor's cache
 BLOCK_ROWS = 48
-COMPRESS_FROM_STATIONS = 250
+COMPRESS_FROM_STATIONS, COMPRESS_FROM_TARGETS = 250, 5000
 COMPRESSED_TARGETS = 4000
 DEGREE, NODES, TOLERANCE = 10, 13, 1e-9
 PYKRIGE_ELEMENTS = 5_000_000
@@ -49,7 +49,7 @@ class System:
         """Two rows: the estimate and its variance (0 if not asked for)."""
         result = np.zeros((2, len(targets)))
         compress = len(self.coordinates) >= COMPRESS_FROM_STATIONS and targets.shape[1] == 2
-        if compress and variance and len(targets) >= COMPRESSED_TARGETS / 4:
+        if compress and variance and len(targets) >= COMPRESS_FROM_TARGETS:
             for members in partition(targets, COMPRESSED_TARGETS):
                 result[:, members] = self._compressed(targets[members])
             return result

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingLayerPostProcessorInterface,
     QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
     QgsProcessingParameterString,
@@ -21,6 +22,17 @@ from qgis.core import (
 COMMAND = "sitemap"
 # QGIS points these at its own Python and GDAL, which sitemap must not pick up.
 _OF_QGIS = ("PYTHON", "GDAL_", "PROJ_", "GEOTIFF_")
+
+
+class Styler(QgsProcessingLayerPostProcessorInterface):
+    """Processing loads a layer without its stored style."""
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        layer.loadDefaultStyle()
+
+
+# QGIS calls these after the algorithm is gone, so Python must hold on to them.
+_stylers: list[Styler] = []
 
 
 class RunSitemap(QgsProcessingAlgorithm):
@@ -77,5 +89,7 @@ class RunSitemap(QgsProcessingAlgorithm):
         for name, source in layers.items():
             details = QgsProcessingContext.LayerDetails(name, context.project(), name)
             details.forceName = True
+            _stylers.append(Styler())
             context.addLayerToLoadOnCompletion(source, details)
+            context.layerToLoadOnCompletionDetails(source).setPostProcessor(_stylers[-1])
         return {"OUTPUT": folder}

@@ -1,0 +1,48 @@
+import os
+import shutil
+
+import pytest
+from common import FIELD_DATA, ROOT
+from hypothesis import settings
+
+import sitemap
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def gasworks(tmp_path_factory):
+    """The main example, run once with every format."""
+    out = tmp_path_factory.mktemp("gasworks")
+    formats = ["shapefile", "geojson", "kml", "dxf"]
+    return sitemap.run(ROOT / "example_sites" / "gasworks-reach", out, formats=formats)
+
+
+@pytest.fixture(scope="session")
+def harbor(tmp_path_factory):
+    return sitemap.run(ROOT / "example_sites" / "pier-harbor", tmp_path_factory.mktemp("harbor"))
+
+
+@pytest.fixture
+def field_data():
+    if not FIELD_DATA.is_dir():
+        pytest.skip("the real surveys are absent: see example_sites/field/README.md")
+    return FIELD_DATA
+
+
+@pytest.fixture(scope="session")
+def need():
+    """Skips a test for a program that the machine lacks; in CI, fails it."""
+
+    def check(found, name):
+        if not found:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        return found
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def chromium(need):
+    return need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")

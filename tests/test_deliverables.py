@@ -1,0 +1,336 @@
+import hashlib
+import json
+import os
+import re
+import subprocess
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+import ezdxf
+import geopandas as gpd
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import rasterio
+import shapely
+from builders import ORIGIN, UTM, analysed, cone, lattice, mapped_site, metal_rows
+from common import ROOT
+from matplotlib.colors import to_rgb
+from PIL import Image
+from pytest import approx
+
+import sitemap
+from sitemap.export import styles
+from sitemap.export.labels import table_descriptions
+from sitemap.export.page import best_view
+
+EXAMPLE = ROOT / "example_sites" / "gasworks-reach"
+AWKWARD = [
+    "<script>document.title='hacked'</script>",
+    "=SUM(A1)",
+    "A&B",
+    "../x",
+    "Île 1",
+    "$\\frac$ [% 1 %]",
+]
+
+
+def test_the_designed_files_are_there(gasworks):
+    names = ["stations.csv", "site.gpkg", "site.qgz", "report.html", "tables.xlsx", "summary.json"]
+    names += ["rasters/sem_avs_foc.tif", "rasters/pah_goal.tif"]
+    names += [
+        f"rasters/{g}_{part}.{kind}"
+        for g in ("pah", "metals")
+        for part in ("tu", "log10_sd", "probability")
+        for kind in ("tif", "qml")
+    ]
+    names += [
+        f"maps/{place}{name}.{kind}"
+        for place in ("", "unit_ou_2_gasworks/")
+        for name in ("pah_tu", "metals_tu", "pah_probability", "pah_goal", "remedy")
+        for kind in ("png", "pdf")
+    ]
+    assert [name for name in names if not (gasworks.folder / name).is_file()] == []
+    assert {"stations", "operable_units", "contours", "footprints", "remedy"} <= set(
+        gpd.list_layers(gasworks.folder / "site.gpkg")["name"]
+    )
+    assert b"/Subtype /Image" not in (gasworks.folder / "maps" / "pah_tu.pdf").read_bytes()
+    assert set(gasworks.tables) <= set(table_descriptions())
+
+
+def test_the_summary_records_the_run(gasworks):
+    summary = json.loads((gasworks.folder / "summary.json").read_text("utf-8"))
+    assert summary["format"] == 1 and summary["settings"]["chemistry"]["nondetect_factor"] == 0.5
+    assert {file["path"]: file["sha256"] for file in summary["inputs"]} == {
+        file.name: hashlib.sha256(file.read_bytes()).hexdigest()
+        for file in EXAMPLE.glob("*.*")
+        if file.suffix != ".md"
+    }
+    assert all(
+        summary[key] for key in ("libraries", "variograms", "cross_validation", "areas", "warnings")
+    )
+
+
+def test_the_same_input_gives_the_same_numbers(gasworks):
+    again = analysed(EXAMPLE)
+    assert again.summary["areas"] == gasworks.summary["areas"]
+    assert again.remedy.geometry.geom_equals_exact(gasworks.remedy.geometry, 0).all()
+
+
+def test_the_raster_and_the_footprint_agree(gasworks):
+    with rasterio.open(gasworks.folder / "rasters" / "pah_tu.tif") as raster:
+        area = (raster.read(1) > 1).sum() * raster.res[0] ** 2
+        assert raster.overviews(1)[0] == 2
+        overview = raster.read(1, out_shape=(raster.height // 2, raster.width // 2))
+        assert (overview > 1).sum() * 4 * raster.res[0] ** 2 == approx(area, rel=0.03)
+    assert area == approx(gasworks.footprints.query("contaminant == 'pah'").area.sum(), rel=0.005)
+
+
+def test_every_exceeding_station_is_in_the_remedy_or_stranded(gasworks, harbor):
+    for result in (gasworks, harbor):
+        stations = result.layers["stations"]
+        above = stations[
+            (stations[[f"{group.name}_tu" for group in result.groups]] > 1).any(axis=1)
+        ]
+        outside = above[~above.intersects(result.remedy.union_all())]
+        assert len(above) > 10 and set(outside["station"]) == set(
+            result.tables["stranded"]["station"]
+        )
+
+
+def test_a_reviewer_can_recompute_a_station_from_the_workbook(gasworks):
+    sheets = pd.read_excel(
+        gasworks.folder / "tables.xlsx",
+        ["stations", "working", "metals_working"],
+        header=1,
+        engine="calamine",
+    )
+    stations, working, metals = (
+        sheets["stations"].set_index("station"),
+        sheets["working"],
+        sheets["metals_working"].groupby("station"),
+    )
+    assert (working["cfree_ug_l"] / working["chronic_ug_l"]).groupby(
+        working["station"]
+    ).sum().to_dict() == approx(stations["pah_tu"].to_dict())
+    by_hand = metals["counted_umol_g"].sum() / (
+        metals["avs_umol_g"].first() + 130 * metals["foc"].first()
+    )
+    assert by_hand.to_dict() == approx(stations["metals_tu"].to_dict())
+
+
+def test_other_formats(gasworks, harbor):
+    area, folder = gasworks.remedy.area.sum(), gasworks.folder
+    for path in ("shapefile/remedy.shp", "geojson/remedy.geojson", "kml/remedy.kml"):
+        layer = gpd.read_file(folder / path)
+        assert layer.crs.to_epsg() == (26918 if path.endswith("shp") else 4326)
+        assert layer.to_crs(UTM).area.sum() == approx(area, rel=1e-4)
+    assert {"op_unit", "pah_tu", "met_tu", "semavs_foc"} <= set(
+        gpd.read_file(folder / "shapefile" / "stations.shp")
+    )
+    for result in (gasworks, harbor):
+        key = pd.read_csv(result.folder / "shapefile" / "fields.csv")
+        assert (
+            key["short_name"].str.len().max() <= 10
+            and not key.duplicated(["layer", "short_name"]).any()
+        )
+    drawing = ezdxf.readfile(harbor.folder / "dxf" / "site.dxf")
+    rings = [
+        line
+        for line in drawing.modelspace().query("LWPOLYLINE")
+        if line.dxf.layer.startswith("REMEDY")
+    ]
+    assert drawing.header["$INSUNITS"] == 21 and all(ring.closed for ring in rings)
+    assert sum(shapely.Polygon(ring.get_points("xy")).area for ring in rings) == approx(
+        harbor.remedy.area.sum()
+    )
+
+
+@pytest.mark.parametrize(
+    ("shape", "turned", "strips"),
+    [
+        (shapely.Point(0, 0).buffer(500), False, 1),
+        (shapely.LineString([(0, 0), (9000, 12000)]).buffer(150), True, 6),
+    ],
+)
+def test_a_long_river_is_turned_and_cut_to_fill_the_page(shape, turned, strips):
+    view = best_view(shape, 8.25, 7)
+    assert (view.angle != 0, len(view.centres)) == (turned, strips)
+    assert shape.area / view.units_per_length**2 > 0.5 * 8.25 * 7 * (0.6 if turned else 1)
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """Names that would be markup, formulas or paths unless kept as text; and an aerial."""
+    folder, xy = tmp_path_factory.mktemp("awkward") / "site", lattice(step=100)
+
+    def rows(tu, name, x, y):
+        return metal_rows(
+            tu,
+            dict(zip(["S8", "S9", "S14", "S15", "S1", "S2"], AWKWARD, strict=True)).get(name, name),
+            x=x,
+            y=y,
+        )
+
+    units = {name: shapely.box(100 * i, 0, 100 * i + 100, 400) for i, name in enumerate(AWKWARD)}
+    settings = (
+        '[surface]\ncell_size = 10\n[output]\naerial = "aerial.tif"\n[[remedy.scenarios]]\nname ='
+        f" {json.dumps(AWKWARD[0])}"
+    )
+    mapped_site(
+        folder,
+        xy,
+        cone(xy),
+        settings,
+        shapely.box(0, 0, 600, 400),
+        units,
+        rows=rows,
+        top=f"name = {json.dumps(AWKWARD[0])}",
+    )
+    transform = rasterio.Affine(100, 0, ORIGIN[0] - 500, 0, -100, ORIGIN[1] + 900)
+    with rasterio.open(
+        folder / "aerial.tif", "w", "GTiff", 16, 14, 3, UTM, transform, "uint8"
+    ) as image:
+        image.write(np.broadcast_to(np.array([0, 120, 0], np.uint8)[:, None, None], (3, 14, 16)))
+    return sitemap.run(folder, formats=["shapefile", "geojson", "kml", "dxf"])
+
+
+def test_awkward_names_stay_text(awkward):
+    folder = awkward.folder
+    assert {p.name for p in folder.parent.iterdir()} == {
+        "site.toml",
+        "results.csv",
+        "water.gpkg",
+        "units.gpkg",
+        "aerial.tif",
+        "output",
+    }
+    assert len(list(folder.glob("maps/unit_*/remedy.png"))) == len(AWKWARD)
+    for path, layer in (
+        ("site.gpkg", "stations"),
+        ("shapefile/stations.shp", None),
+        ("geojson/stations.geojson", None),
+    ):
+        assert set(AWKWARD) <= set(gpd.read_file(folder / path, layer=layer)["station"])
+    assert set(AWKWARD) <= {
+        element.text for element in ElementTree.parse(folder / "kml" / "stations.kml").iter()
+    }
+    assert set(AWKWARD) <= {
+        text.dxf.text
+        for text in ezdxf.readfile(folder / "dxf" / "site.dxf").modelspace().query("TEXT")
+    }
+    assert set(AWKWARD) - set(pd.read_csv(folder / "stations.csv")["station"]) == {"=SUM(A1)"}
+    assert "'=SUM(A1)" in set(pd.read_csv(folder / "stations.csv")["station"])
+    cells = [
+        cell
+        for sheet in openpyxl.load_workbook(folder / "tables.xlsx")
+        for line in sheet.iter_rows()
+        for cell in line
+    ]
+    assert set(AWKWARD) <= {cell.value for cell in cells} and not any(
+        cell.data_type == "f" for cell in cells
+    )
+    assert (folder / "report.html").read_text("utf-8").count("<script") == 2
+
+
+def test_the_figure_shows_the_aerial_and_the_footprint(awkward):
+    pixels = np.asarray(Image.open(awkward.folder / "maps" / "metals_tu.png")).astype(int)[:, :1290]
+    assert ((pixels[..., 1] - pixels[..., 0] > 80) & (pixels[..., 2] < 60)).mean() > 0.08
+    classes = np.array(
+        [
+            (np.abs(pixels - np.multiply(to_rgb(c), 255)).max(axis=2) < 2).sum()
+            for c in styles.FIXED["tu"].colours
+        ]
+    )
+    assert classes[3:].sum() / classes.sum() == approx(
+        awkward.footprints.query("contaminant == 'metals'").area.sum() / 240_000, rel=0.15
+    )
+
+
+DRIVER = """<script>
+const before = svg.getAttribute("viewBox");
+byId("zoom-in").click();
+const index = map.stations.findIndex(station => station[0].includes(NAME));
+dots[index].dispatchEvent(new MouseEvent("click", { bubbles: true }));
+const facts = {
+  errors, title: document.title, popup: popup.innerText, stations: dots.length,
+  zoom: before.split(" ")[2] / svg.getAttribute("viewBox").split(" ")[2],
+  footprint: footprint.getBBox().width * map.metres,
+  requests: performance.getEntriesByType("resource").length,
+  images: [...document.images].map(image => image.src.startsWith("data:")),
+  sections: [...document.querySelectorAll("section")].map(section => section.id),
+  answer: byId("answer").innerText, cautions: byId("cautions").innerText,
+};
+document.body.textContent = "FACTS" + encodeURIComponent(JSON.stringify(facts)) + "FACTS";
+</script>"""
+
+
+def browse(chromium, tmp_path, page, *options):
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    return subprocess.run(
+        [chromium, *flags, *options, page.as_uri()], capture_output=True, text=True, timeout=120
+    ).stdout
+
+
+def facts(chromium, tmp_path, result, name):
+    page = (result.folder / "report.html").read_text("utf-8")
+    page = page.replace(
+        "<body>", "<body><script>window.errors = []; onerror = text => errors.push(text);</script>"
+    )
+    (tmp_path / "page.html").write_text(
+        page.replace("</body>", DRIVER.replace("NAME", json.dumps(name))), "utf-8"
+    )
+    return json.loads(
+        unquote(
+            re.search(
+                "FACTS(%.*)FACTS", browse(chromium, tmp_path, tmp_path / "page.html", "--dump-dom")
+            )[1]
+        )
+    )
+
+
+def test_the_report_works_offline(chromium, tmp_path, gasworks):
+    found = facts(chromium, tmp_path, gasworks, "GR-040")
+    assert (found["errors"], found["requests"], found["stations"], found["zoom"]) == (
+        [],
+        0,
+        120,
+        approx(2),
+    )
+    assert (
+        found["sections"][:3] == ["answer", "cautions", "map"]
+        and len(found["images"]) > 5
+        and all(found["images"])
+    )
+    west, _, east, _ = gasworks.footprints.query("contaminant == 'pah'").total_bounds
+    assert found["footprint"] == approx(east - west, rel=0.01)
+    assert "GR-040" in found["popup"] and "OU-2 Gasworks" in found["popup"]
+    assert f"{gasworks.remedy.area.sum():,.0f} m²" in found["answer"]
+    assert "bioaccumulation" in found["cautions"] and "human health" in found["cautions"]
+    browse(
+        chromium,
+        tmp_path,
+        gasworks.folder / "report.html",
+        f"--print-to-pdf={tmp_path / 'report.pdf'}",
+    )
+    assert 4 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 20
+
+
+def test_the_report_runs_no_name(chromium, tmp_path, awkward):
+    found = facts(chromium, tmp_path, awkward, "hacked")
+    assert (
+        found["errors"] == []
+        and found["title"].startswith(AWKWARD[0])
+        and AWKWARD[0] in found["popup"]
+    )

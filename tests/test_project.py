@@ -1,0 +1,73 @@
+"""The examples, the notebooks and the manual stay true to the product."""
+
+import re
+import runpy
+import shutil
+import tomllib
+
+import nbformat
+import pandas as pd
+import pytest
+from common import ROOT
+from nbclient import NotebookClient
+
+from sitemap import site
+from sitemap.common import packaged_table
+from sitemap.export.labels import table_descriptions
+
+EXAMPLES = ROOT / "example_sites"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_examples_come_from_their_seeded_script(tmp_path):
+    runpy.run_path(str(EXAMPLES / "make_examples.py"))["main"](tmp_path)
+    made = sorted(path.relative_to(tmp_path) for path in tmp_path.glob("*/*"))
+    assert len(made) == 8
+    for path in made:
+        read = {".csv": pd.read_csv, ".xlsx": pd.read_excel}.get(path.suffix)
+        if read:
+            pd.testing.assert_frame_equal(read(tmp_path / path), read(EXAMPLES / path))
+        else:
+            assert (tmp_path / path).read_text("utf-8") == (EXAMPLES / path).read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "name", ["example_step_by_step", "epa_worked_examples", "comparing_alternatives"]
+)
+def test_notebooks_run(tmp_path, name):
+    for folder in ("example_sites", "tests/data"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("output"))
+    (tmp_path / "notebooks").mkdir()
+    notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
+    NotebookClient(
+        notebook, timeout=600, resources={"metadata": {"path": tmp_path / "notebooks"}}
+    ).execute()
+    shown = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
+    ]
+    assert sum("text/html" in data for data in shown) >= 3
+
+
+def test_every_setting_flag_and_table_is_in_the_manual():
+    settings, outputs = (
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("settings.md", "outputs.md")
+    )
+    assert [
+        key
+        for key in set(site._keys(site.Settings))
+        if not re.search(rf"`[^`]*\b{key}\b[^`]*`", settings)
+    ] == []
+    names = [*packaged_table("chemistry", "flags.csv")["flag"], *table_descriptions()]
+    assert [name for name in names if f"`{name}`" not in outputs] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_settings_are_valid(page):
+    text = page.read_text("utf-8")
+    assert [
+        link
+        for link in re.findall(r"\]\((?!http)([^)#]+)", text)
+        if not (page.parent / link).exists()
+    ] == []
+    for block in re.findall(r"```toml\n(.*?)```", text, re.S):
+        site.Settings.model_validate({"data": [{"path": "results.csv"}]} | tomllib.loads(block))
