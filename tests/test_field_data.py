@@ -140,4 +140,6 @@ def test_real_spellings(field_data):
         field_data / "water-quality-portal" / "qualifiers.csv", keep_default_na=False
     )
     passing = qualifiers.loc[qualifiers["TADA.MeasureQualifierCode.Flag"] == "Pass", "Code"]
-    assert [code for code in passing if qualifier_meaning(code) in ("rejected", "nondetect")] == []
+    said = {code: qualifier_meaning(code) for code in passing}
+    # Their descriptions say "not detected" and "Less Than".
+    assert {c for c in said if said[c] in ("rejected", "nondetect")} == {"CUG", "LT"}

@@ -4,6 +4,7 @@ import re
 import runpy
 import shutil
 import tomllib
+from functools import partial
 
 import nbformat
 import pandas as pd
@@ -24,7 +25,9 @@ def test_the_examples_come_from_their_seeded_script(tmp_path):
     made = sorted(path.relative_to(tmp_path) for path in tmp_path.glob("*/*"))
     assert len(made) == 8
     for path in made:
-        read = {".csv": pd.read_csv, ".xlsx": pd.read_excel}.get(path.suffix)
+        read = {".csv": pd.read_csv, ".xlsx": partial(pd.read_excel, engine="calamine")}.get(
+            path.suffix
+        )
         if read:
             pd.testing.assert_frame_equal(read(tmp_path / path), read(EXAMPLES / path))
         else:

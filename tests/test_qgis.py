@@ -118,5 +118,5 @@ def test_the_processing_script_runs_the_command_and_loads_the_result(qgis, tmp_p
         "stations",
     }
     assert found["loaded"]["stations"]["renderer"] == "RuleRenderer"
-    failed = qgis("script", tmp_path / "run_sitemap.py", site / "water.gpkg", tmp_path / "other")
-    assert not failed["succeeded"] and "holds no table of results" in failed["log"]
+    failed = qgis("script", tmp_path / "run_sitemap.py", site / "results.csv", tmp_path / "other")
+    assert not failed["succeeded"] and "no CRS is given" in failed["log"]

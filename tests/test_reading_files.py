@@ -287,6 +287,15 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         sitemap.score(tmp_path / "r.csv")
 
 
+def test_a_sheet_with_a_stray_far_cell_is_refused_unread(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "r.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, HEADER)
+        sheet.write("XFD1048576", "x")
+    with pytest.raises(InputError, match="reaches to cell XFD1048576"):
+        sitemap.score(tmp_path / "r.xlsx")
+
+
 SOLID = {"mg/kg": 1, "ug/kg": 1e3, "µg/g": 1, "ng/g dw": 1e3, "PPB": 1e3, "%": 1e-4, "g/kg": 1e-3}
 
 

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import datetime
+import fnmatch
 import re
 import zipfile
 from array import array
@@ -23,6 +24,7 @@ from sitemap.site import TableFile
 
 MAX_TEXT_BYTES = 4_000_000_000
 MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
+MAX_SHEET_CELLS = 100_000_000
 HEADER_SEARCH_ROWS = 60
 CHUNK_ROWS = 250  # few enough to be freed before the garbage collector looks at them
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -232,6 +234,18 @@ def _read_workbook(path: Path, entry: TableFile, judge: HeaderJudge) -> Iterator
         ) from None
 
 
+def _check_extent(source: str, start_of_sheet: bytes) -> None:
+    """A sheet is read as a full rectangle, so one stray cell far out could fill the memory."""
+    if corner := re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', start_of_sheet):
+        columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(corner[1])))
+        if columns * int(corner[2]) > MAX_SHEET_CELLS:
+            raise InputError(
+                f"{source} has a sheet that reaches to cell {(corner[1] + corner[2]).decode()}; the"
+                f" limit is {MAX_SHEET_CELLS:,} cells. Delete the unused rows and columns, or save"
+                " as CSV."
+            )
+
+
 def _percent_cells(path: Path, source: str) -> dict[str, list[tuple[int, int]]]:
     """The cells that Excel shows as "2.5%" but stores as 0.025, by sheet."""
     if not zipfile.is_zipfile(path):
@@ -239,6 +253,9 @@ def _percent_cells(path: Path, source: str) -> dict[str, list[tuple[int, int]]]:
         return {}
     with zipfile.ZipFile(path) as archive:
         _check_size(source, sum(item.file_size for item in archive.infolist()), MAX_OTHER_BYTES)
+        for name in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+            with archive.open(name) as sheet:
+                _check_extent(source, sheet.read(4096))
         styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
     if not re.search(rb'numFmtId="(9|10)"|formatCode="[^"]*%', styles):
         return {}
