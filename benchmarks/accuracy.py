@@ -44,7 +44,7 @@ def trial(kind, seed):
     }
 
 
-def main(sites=40, first_seed=0):
+def main(sites=60, first_seed=0):
     cases = [(kind, first_seed + seed) for kind in KINDS for seed in range(sites)]
     with ProcessPoolExecutor() as pool:
         trials = pd.DataFrame(pool.map(trial, *zip(*cases, strict=True)))
