@@ -39,7 +39,10 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
     dissolved = samples.measure("porewater", names[1:])
     avs, foc = sulfide.at(samples.factor)[:, 0], samples.foc
     chronic = chronic_values(water, samples.single("porewater", "Hardness") / 1000)
-    capacity = np.maximum(avs + threshold * np.nan_to_num(foc), LEAST_CAPACITY)
+    capacity, least_capacity = (
+        np.maximum(bound + threshold * np.nan_to_num(foc), LEAST_CAPACITY)
+        for bound in (avs, sulfide.found[:, 0])
+    )
 
     each_sem = sem.at(samples.factor) * weight
     unbound = (np.nancumsum(each_sem, axis=1) > avs[:, None]) & sem.detected
@@ -48,7 +51,7 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
     # There is no chronic value for silver, so pore water cannot clear silver that AVS leaves.
     water_whole = ~np.isnan(dissolved.found / chronic).any(axis=1) & ~unbound[:, 0]
 
-    def scores(factor: float) -> tuple[Floats, Floats, Floats]:
+    def scores(factor: float, capacity: Floats = capacity) -> tuple[Floats, Floats, Floats]:
         solid = total(sem.at(factor) * weight) / capacity
         iwbu = total(dissolved.at(factor) / chronic)
         met = np.fmin(np.where(solid_whole, solid, np.nan), np.where(water_whole, iwbu, np.nan))
@@ -66,8 +69,8 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
     masses = packaged_table("intake", "molar_masses.csv", index_col="analyte")
     columns = {
         "metals_tu": tu,
-        "metals_route": np.select([tu == solid, scored], ["sem-avs", "porewater"], "").astype(
-            object
+        "metals_route": (
+            np.select([tu == solid, scored], ["sem-avs", "porewater"], "").astype(object)
         ),
         "metals_lower_bound": incomplete,
         "metals_total_mg_kg": total(
@@ -78,37 +81,42 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
         "avs_umol_g": avs,
         "sem_minus_avs": sem_sum - avs,
         "sem_avs_foc": index,
-        "sem_avs_class": np.select(
-            [index <= LOW_RISK_BELOW, index <= EFFECTS_ABOVE, index > EFFECTS_ABOVE],
-            ["low risk", "uncertain", "effects expected"],
-            "",
-        ).astype(object),
+        "sem_avs_class": (
+            np.select(
+                [index <= LOW_RISK_BELOW, index <= EFFECTS_ABOVE, index > EFFECTS_ABOVE],
+                ["low risk", "uncertain", "effects expected"],
+                "",
+            ).astype(object)
+        ),
         "metals_solid_tu": solid,
         "metals_binding_umol_goc": capacity / foc,
         "metals_iwbu": iwbu,
         "metals_unbound": np.array(
             [", ".join(metals.index[row]) for row in _patterns(6)], dtype=object
         )[unbound @ (1 << np.arange(6))],
-        "chromium": np.select(
-            [chromium & has_avs, chromium], ["ruled out by AVS", "not ruled out"], ""
-        ).astype(object),
+        "chromium": (
+            np.select(
+                [chromium & has_avs, chromium], ["ruled out by AVS", "not ruled out"], ""
+            ).astype(object)
+        ),
     }
     flags = {
         "G_incomplete": incomplete,
         "G_not_scored": ~scored & (sem.present.any(axis=1) | dissolved.present.any(axis=1)),
-        **nondetect_flags(tu, scores(0)[0], scores(1)[0]),
+        **nondetect_flags(tu, scores(0)[0], scores(1, least_capacity)[0]),
         "low_avs": by_solid & (avs < LOW_AVS),
         "metals_no_toc": by_solid & np.isnan(foc),
         "metals_porewater_exceeds": (tu <= 1) & (iwbu > 1) & (sem_sum > avs),
         "no_hardness": dissolved.present.any(axis=1) & np.isnan(chronic[:, 0]),
         "avs_season": by_solid & (day > AVS_SEASON[1]) & (day < AVS_SEASON[0]),
         "silver_not_measured": by_solid & ~sem.present[:, 0] & has_avs,
-        "silver_not_ruled_out": by_solid
-        & (unbound[:, 0] | (~has_avs & (silver | ~sem.present[:, 0]))),
+        "silver_not_ruled_out": (
+            by_solid & (unbound[:, 0] | (~has_avs & (silver | ~sem.present[:, 0])))
+        ),
         "chromium_not_ruled_out": chromium & ~has_avs,
         **{name: flag & by_solid for name, flag in samples.carbon_flags.items()},
     }
-    return Scored(METALS, columns, flags)
+    return Scored(METALS, columns, flags).only(samples.reports(names))
 
 
 def _patterns(count: int) -> np.ndarray:

@@ -114,7 +114,7 @@ def score_organics(
     named = {f"{group.name}_{name}": values for name, values in columns.items()}
     nondetect = each_detected < chosen(at_limits)
     working = Working(chemicals, bulk.at(samples.factor), each_tu, choice, nondetect, by_route, koc)
-    return Scored(group, named, flags), working
+    return Scored(group, named, flags).only(samples.reports(list(chemicals.index))), working
 
 
 def _choose(
@@ -153,7 +153,7 @@ def with_pah_extras(
     groups' toxic units to those of the parents that the sample has.
     """
     parent = is_parent(working.chemicals.index)
-    has = ~np.isnan(working.tu)
+    has = ~np.isnan(working.tu) & ~np.isnan(scored.tu)[:, None]
     alkyl = ~parent & (working.chemicals.index != "C1-Naphthalenes")
     short = np.asarray(has[:, parent].any(axis=1) & ~has[:, alkyl].any(axis=1))
     full = scored.columns["pah_count"] == len(parent)

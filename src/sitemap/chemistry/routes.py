@@ -58,7 +58,7 @@ def gather(
         slow = np.where(higher, has_prcs & ~(reached >= partitioning.LEAST_PRC_LOSS - 1e-9), slow)
 
     in_water = samples.measure("porewater", names)
-    doc = samples.single("porewater", "DOC")[:, None] / 1000
+    doc = samples.detected("porewater", "DOC")[:, None] / 1000
     free = partitioning.freely_dissolved_fraction(log_kow, np.nan_to_num(doc))
     cfree["porewater"], whole["porewater"] = in_water.at(factor) * free, in_water.whole
 
@@ -67,8 +67,8 @@ def gather(
     per_carbon = bulk / foc * 1000
     if site_log_koc is not None:
         cfree["site-koc"] = per_carbon / 10**site_log_koc
-    fbc = samples.single("sediment", "Black carbon")[:, None] / 1e6
-    sooty = (fbc <= foc)[:, 0]
+    fbc = samples.detected("sediment", "Black carbon")[:, None] / 1e6
+    sooty = ((fbc > 0) & (fbc <= foc))[:, 0]
     cfree["two-carbon"] = np.full(bulk.shape, np.nan)
     cfree["two-carbon"][sooty] = partitioning.two_carbon(
         bulk[sooty], foc[sooty], fbc[sooty], log_kow

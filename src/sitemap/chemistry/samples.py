@@ -10,6 +10,7 @@ from sitemap.common import Bools, Floats, Ints
 
 SURVEY_DAYS = 90
 LOW_FOC = 0.002
+SUPPORTING = ("TOC", "Black carbon", "AVS", "Solids", "Moisture")
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,15 @@ class Scored:
     def tu(self) -> Floats:
         return self.columns[f"{self.group.name}_tu"]
 
+    def only(self, kept: Bools) -> "Scored":
+        """Without the samples that have nothing of the group but what their siblings lent."""
+        columns = {name: blanked(values, kept) for name, values in self.columns.items()}
+        return Scored(self.group, columns, {name: f & kept for name, f in self.flags.items()})
+
+
+def blanked(values: np.ndarray, kept: Bools) -> np.ndarray:
+    return np.where(kept, values, {"b": False, "f": np.nan}.get(values.dtype.kind, ""))
+
 
 class Samples:
     """Samples of one station, survey and layer are siblings, and fill each other's gaps.
@@ -75,7 +85,13 @@ class Samples:
             *(table[c].where(~table["surface"]) for c in ("top_m", "bottom_m")),
         ]
         self._layer = table.groupby(layer, dropna=False).ngroup().to_numpy()
-        self._siblings = table.groupby([self._layer, "survey"]).ngroup().to_numpy()
+        self._visit = table.groupby([self._layer, "survey"]).ngroup().to_numpy()
+        self._siblings = (
+            table.groupby([self._visit, "top_m", "bottom_m"], dropna=False).ngroup().to_numpy()
+        )
+        solid = results["medium"].isin(["sediment", "sem"]) & ~results["analyte"].isin(SUPPORTING)
+        own_solid = np.bincount(results["sample_id"], solid, len(table)) * table["top_m"].notna()
+        self._has_solid = np.bincount(self._siblings, own_solid)[self._siblings] > 0
         self._results = results
         self._where = results.groupby(["medium", "analyte"], observed=True).indices
         self._measured: dict[tuple[str, str], Floats] = {}
@@ -83,6 +99,7 @@ class Samples:
         self.foc = _fill(np.where(own > 0, own, np.nan), self._layer)
         self.carbon_flags = {
             "low_toc": self.foc < LOW_FOC,
+            "toc_nondetect": (own > 0) & ~self.measure("sediment", ["TOC"]).detected[:, 0],
             "toc_borrowed": ~(own > 0) & (self.foc > 0),
         }
 
@@ -100,6 +117,10 @@ class Samples:
         """One analyte, with non-detects at the site's factor."""
         return self.measure(medium, [analyte]).at(self.factor)[:, 0]
 
+    def detected(self, medium: str, analyte: str) -> Floats:
+        """One analyte, with non-detects as zero: for what protects only if it is there."""
+        return self.measure(medium, [analyte]).found[:, 0]
+
     def _column(self, medium: str, analyte: str) -> Floats:
         if (medium, analyte) not in self._where:
             return np.broadcast_to(np.nan, (3, len(self)))
@@ -109,8 +130,26 @@ class Samples:
             column[:, rows["sample_id"]] = (
                 rows[["value", "nondetect_limit", "whole"]].to_numpy(float).T
             )
-            self._measured[medium, analyte] = np.array([_fill(c, self._siblings) for c in column])
+            self._measured[medium, analyte] = np.array([self._lent(values) for values in column])
         return self._measured[medium, analyte]
+
+    def _lent(self, values: Floats) -> Floats:
+        """Gaps filled from siblings. Intervals that each have bulk results share nothing."""
+        values = _fill(values, self._siblings)
+        from_loose = _fill(np.where(self._has_solid, np.nan, values), self._visit)
+        return np.where(
+            np.isnan(values),
+            np.where(self._has_solid, from_loose, _fill(values, self._visit)),
+            values,
+        )
+
+    def reports(self, analytes: Sequence[str]) -> Bools:
+        """Which samples have a result of their own for any of these, in any medium."""
+        own = np.zeros(len(self), dtype=bool)
+        for (_, name), rows in self._where.items():
+            if name in analytes:
+                own[self._results["sample_id"].to_numpy()[rows]] = True
+        return own
 
 
 def _fill(values: Floats, groups: Ints) -> Floats:

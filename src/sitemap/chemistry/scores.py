@@ -12,7 +12,7 @@ from sitemap.chemistry.benchmarks import organic_benchmarks, pah_table
 from sitemap.chemistry.flags import StationFlags
 from sitemap.chemistry.metals import metal_table, metals_working, score_metals
 from sitemap.chemistry.organics import Working, score_organics, with_pah_extras
-from sitemap.chemistry.samples import Group, Samples, Scored
+from sitemap.chemistry.samples import Group, Samples, Scored, blanked
 from sitemap.chemistry.screening import Screener
 from sitemap.common import Bools, Floats, Ints, unique_slugs
 from sitemap.errors import InputError, Note, counted, listing
@@ -72,6 +72,7 @@ def score_survey(
     run.organics(benchmarks, canonical)
     run.metals()
     run.screening(settings.screening or Screening(), canonical)
+    run.nearest_chemical()
     if not run.groups and not (settings.screening and "screening" in run.tables):
         raise InputError(run.lacking())
     for flag, where in (placement or {}).items():
@@ -110,6 +111,7 @@ class _Scoring:
         self._foc = np.full(len(stations), np.nan)
         self._names = list(RESERVED)
         self._unscored: list[str] = []
+        self._unmapped: list[tuple[Scored, Working]] = []
 
     def keep(self, **tables: pd.DataFrame) -> None:
         for name, table in tables.items():
@@ -148,16 +150,21 @@ class _Scoring:
         unscored = scored.flags["G_not_scored"] & self._surface
         # A station without a score still shows what it has, such as a total without TOC.
         shown = np.where(governing >= 0, governing, self._highest(np.zeros(len(tu)), unscored))
-        for flag, where in scored.flags.items():
-            self.flags.add(flag, where[shown] & (shown >= 0), group)
+        raised = {flag: where[shown] & (shown >= 0) for flag, where in scored.flags.items()}
+        # These two are about all of a station's samples, not only the one that governs.
+        raised["G_not_scored"] = self._any(scored.flags["G_not_scored"])
+        raised["G_nondetects_only"] &= ~self._any(
+            (tu > 1) & ~scored.flags["G_nondetects_only"] & self._surface
+        )
+        for flag, where in raised.items():
+            self.flags.add(flag, where, group)
         if np.isnan(tu).all():
             self._unscored += [group.title] * bool(unscored.any())
             return governing[governing >= 0]
         self.groups.append(group)
         self.per_sample |= scored.columns
         for name, values in scored.columns.items():
-            absent = {"b": False, "f": np.nan}.get(values.dtype.kind, "")
-            self._columns[name] = np.where(shown >= 0, values[shown], absent)
+            self._columns[name] = blanked(values[shown], shown >= 0)
         clean = ~(np.where(governing >= 0, tu[governing], np.nan) > 1)
         self.flags.add("G_buried", clean & self._any((tu > 1) & ~self._surface), group)
         self.flags.add("G_earlier_exceedance", clean & self._any((tu > 1) & self._surface), group)
@@ -210,40 +217,39 @@ class _Scoring:
 
     def _single_chemicals(self, singles: list[tuple[Scored, Working]]) -> None:
         """Map each chemical that is detected above its benchmark; tabulate them all."""
-        doubtful, unscored, unmapped = [], [], []
+        doubtful, unscored = [], []
+        lacking = np.zeros(len(self._stations), dtype=bool)
         for scored, working in singles:
+            self.keep(other_organics=self._single_table(scored, working))
             if ((scored.tu > 1) & ~scored.flags["G_nondetects_only"]).any():
                 self._add_organic(scored, working)
-            elif np.isnan(scored.tu).all():
+                continue
+            if scored.flags["G_not_scored"].any():
                 unscored.append(scored.group.title)
-            else:
-                unmapped.append((scored, working))
-                if (scored.flags["G_nondetects_only"] | scored.flags["G_limits_too_high"]).any():
-                    doubtful.append(scored.group.title)
-            self.keep(other_organics=self._single_table(scored, working))
-        if not self.groups and not self.samples.has("AVS") and unmapped:
-            # With nothing else to show, the chemical nearest its benchmark shows the site clean.
-            self._add_organic(*max(unmapped, key=lambda pair: float(np.nanmax(pair[0].tu))))
+                lacking |= self._any(scored.flags["G_not_scored"])
+            if not np.isnan(scored.tu).all():
+                self._unmapped.append((scored, working))
+            if (scored.flags["G_nondetects_only"] | scored.flags["G_limits_too_high"]).any():
+                doubtful.append(scored.group.title)
         self._unscored += unscored
+        self.flags.add("organics_not_scored", lacking)
         if doubtful:
             text = (
                 "Not detected above the benchmark, but the limits are too high to show it met:"
                 f" {listing(doubtful, 10)}."
             )
             self.notes.append(Note("limits_above_benchmark", text))
-        if unscored:
-            self.notes.append(
-                Note(
-                    "organics_not_scored", f"Not scored, for lack of TOC: {listing(unscored, 10)}."
-                )
-            )
-        packaged = [w.chemicals.index[0] for _, w in singles]
-        if self.settings.water is None and (packaged or self.samples.has("Hardness")):
+        if self.settings.water is None and (singles or self.samples.has("Hardness")):
             text = (
                 "The water is not stated, so the stricter of the fresh and marine values was used."
                 ' Set water = "fresh" or "marine".'
             )
             self.notes.append(Note("water_unstated", text, "info"))
+
+    def nearest_chemical(self) -> None:
+        """With nothing else to map, the chemical nearest its benchmark speaks for the site."""
+        if not self.groups and self._unmapped:
+            self._add_organic(*max(self._unmapped, key=lambda pair: float(np.nanmax(pair[0].tu))))
 
     def _single_table(self, scored: Scored, working: Working) -> pd.DataFrame:
         at = self._governing(scored)
@@ -297,9 +303,10 @@ class _Scoring:
         elif bulk := [metal for metal in metal_table().index if self.samples.has(metal)]:
             text = (
                 f"Metals ({listing(bulk)}) have no toxic units: those need SEM and AVS, or"
-                " dissolved metals in pore water. If these are SEM results, give them the medium"
-                ' "sem".'
+                " dissolved metals and hardness in pore water."
             )
+            if not self.samples.measure("sem", bulk).present.any():
+                text += ' If these are SEM results, give them the medium "sem".'
             self.notes.append(Note("metals_not_scored", text))
 
     def screening(self, settings: Screening, canonical: Callable[[str], str]) -> None:

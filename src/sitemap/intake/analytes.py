@@ -11,8 +11,12 @@ from sitemap.intake.vocabulary import squeeze
 METALS = ("sem_metal", "metal")
 
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "&": "+", " and ": "+"}
-_SURROGATE = re.compile(r"[-\s(\[]d\s?\d{1,2}\b|ened\d|13c|\bc-?13\b|surr|deuter|label", re.I)
-_NOT_ONE_COMPOUND = re.compile(r"\bc\d\b|total|\bsum\b|\+|tclp|splp|\bvi\b|\biii\b|valent", re.I)
+_SURROGATE = re.compile(
+    r"[-\s(\[]d\s?\d{1,2}\b|ened\d|13c|\bc-?13\b|^d\d{1,2}\b|surr|deuter|label", re.I
+)
+_NOT_ONE_COMPOUND = re.compile(
+    r"\bc\d\b|total|\bsum\b|\+|teq|equiv|normali|tclp|splp|\bvi\b|\biii\b|valent", re.I
+)
 _MEDIUM_WORDS = (
     ("sem", r"simultaneously[ _]extract(?:ed|able)(?:[ _]metals?)?|avs[/_-]sem|sem[/_-]avs|sem"),
     ("cfree", r"c[ _]?free|freely[ _]dissolved"),
@@ -46,7 +50,7 @@ def name_key(name: str) -> str:
         text = text.replace(written, plain)
     key = squeeze(text).replace("napth", "naphth").replace("benzo", "benz")
     # Only an alkyl group may drop its plural: "Naphthalenes" alone is a total.
-    alkyl = re.fullmatch(r"(c\d)([a-z]+enes?)", key)
+    alkyl = re.fullmatch(r"(c\d)([a-z]+enes?)", re.sub(r"^([a-z]+)(c\d)$", r"\2\1", key))
     if not alkyl:
         return key
     return alkyl[1] + "".join(sorted(re.findall(r"([a-z]+?ene)s?", alkyl[2])))
@@ -98,6 +102,7 @@ class Catalogue:
         return Match()
 
     def _match_name(self, name: str) -> Match:
+        name = re.sub(r"[\s(-]+rep(licate)?\s*\d\)?$", "", name, flags=re.I)
         analyte, medium = self._look_up(name), ""
         if not analyte:
             for candidate, pattern in _MEDIUM_WORDS:
@@ -107,6 +112,9 @@ class Catalogue:
         if not analyte:
             metal = self._look_up(_without(_METAL_WORDS, name)[0])
             analyte = metal if self.kinds.get(metal) in METALS else ""
+        if not analyte and (plain := re.fullmatch(r"(.+),\s*total", name, re.I)):
+            # "Pyrene, Total" is the total fraction; "C1-Fluorenes, total" is that group.
+            analyte = self._look_up(plain[1])
         if medium == "sem" and self.kinds.get(analyte) not in METALS:
             analyte = ""  # the ratio or difference of SEM and AVS is neither of them
         return Match(analyte, self.kinds.get(analyte, ""), medium)

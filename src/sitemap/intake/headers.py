@@ -17,8 +17,9 @@ from sitemap.site import TableFile
 FALLING_BACK = ("station", "qualifier", "detection_limit", "tissue", "longitude", "latitude")
 MEASURED = ("value", "detection_limit")
 DEPTHS = ("depth_top", "depth_bottom", "depth_interval")
+DEPTH_RANGE = re.compile(r"([\d.,]+) ?(?:-|–|to) ?([\d.,]+) ?([a-z]*)", re.I)
+COMPANIONS = ("qualifier", "sign", "detection_limit", "detected", "unit")
 COORDINATES = ("x", "y", "longitude", "latitude")
-COMPANIONS = ("qualifier", "detection_limit", "detected", "unit")
 
 
 @cache
@@ -33,7 +34,7 @@ def _synonyms(table: str) -> dict[str, tuple[str, int, str]]:
     return {key: (role, rank, layout) for rank, (key, role, layout) in enumerate(listed)}
 
 
-def _splits(header: str) -> list[tuple[str, str]]:
+def splits(header: str) -> list[tuple[str, str]]:
     """Each way to read a header as a name and then a unit, the longest unit first."""
     cuts = [match.start() for match in re.finditer(r"[\s_,(\[%]", header)]
     return [(header[:cut].strip(" _,"), header[cut:].strip(" _,()[]")) for cut in cuts]
@@ -47,14 +48,7 @@ class Role:
     unit: str = ""
 
 
-@dataclass(frozen=True)
-class AnalyteColumn:
-    """A column of a wide table, with the columns of qualifiers or limits that go with it."""
-
-    index: int
-    name: str
-    unit: str
-    companions: dict[str, int]
+Roles = dict[str, list[tuple[int, Role]]]
 
 
 class Headers:
@@ -76,7 +70,7 @@ class Headers:
                 f"The settings of {entry.path}: columns has the unknown key {unknown[0]!r}. "
                 f'Write role = "header", where the role is one of {", ".join(roles)}.'
             )
-        self._stated = {squeeze(header): role for role, header in entry.columns.items()}
+        self._stated = {squeeze(header): role for role, header in entry.columns.items() if header}
         self.analyte = cache(self._analyte)
 
     def match(self, name: str, cas: str = "", method: str = "") -> Match:
@@ -91,7 +85,7 @@ class Headers:
             return Role(header[-2], rank=-1)
         known = self._synonyms.get(squeeze(header))
         role = Role(*known) if known else None
-        for name, unit in _splits(header) if known is None else []:
+        for name, unit in splits(header) if known is None else []:
             found, rank, layout = self._synonyms.get(squeeze(name), ("", 0, ""))
             if (
                 (found in MEASURED and parse_unit(unit))
@@ -101,7 +95,7 @@ class Headers:
                 role = Role(found, rank, layout, unit)
                 break
         if stated := self._stated.get(squeeze(header)):
-            units = [unit for _, unit in _splits(header) if parse_unit(unit) or metres_per(unit)]
+            units = [unit for _, unit in splits(header) if parse_unit(unit) or metres_per(unit)]
             return Role(stated, rank=-2, unit=units[0] if units else "")
         return None if role is None or role.name in self.entry.columns else role
 
@@ -109,7 +103,7 @@ class Headers:
         """The name and unit in a header such as "Pyrene (µg/kg)"."""
         if len(header) > 200:
             return None
-        for name, unit in _splits(header):
+        for name, unit in splits(header):
             if parse_unit(unit) and self.match(name).analyte:
                 return name, unit
         if found := self.match(header).analyte:
@@ -123,10 +117,15 @@ class Headers:
     def score(self, row: Sequence[str]) -> int:
         cells = [cell.strip() for cell in row if 0 < len(cell) < 200]
         roles = {role.name for cell in cells if (role := self.role(cell))}
+        if not roles & {"analyte", "cas"}:  # "Result | Qual" under each analyte is no header
+            roles -= {"value", *COMPANIONS}
         return 2 * len(roles) + sum(self.analyte(cell) is not None for cell in cells)
 
+    def knows(self, cell: str) -> bool:
+        return self.role(cell) is not None
+
     def needed(self, header: Sequence[str]) -> list[int]:
-        if not any(role.name == "value" for cell in header if (role := self.role(cell))):
+        if not any(role.name == "analyte" for cell in header if (role := self.role(cell))):
             return list(range(len(header)))
         filters = {squeeze(name) for name in self.entry.where}
         return [
@@ -135,9 +134,9 @@ class Headers:
             if self.role(cell) or self.analyte(cell) or squeeze(cell) in filters
         ]
 
-    def assign(self, table: Table) -> dict[str, list[tuple[int, Role]]]:
+    def assign(self, table: Table) -> Roles:
         """The columns of each role, best first."""
-        found: dict[str, list[tuple[int, Role]]] = {}
+        found: Roles = {}
         for index in table.columns:
             if role := self.role(table.header[index]):
                 found.setdefault(role.name, []).append((index, role))
@@ -151,44 +150,20 @@ class Headers:
                     f'with columns = {{ {name} = "..." }}. A table with a pair of columns per '
                     "sample must be turned so that each sample has its own rows."
                 )
-            keep = len(columns) if name in FALLING_BACK else 1
-            found[name] = columns[:keep]
-        return found
+        _pair_units(table, found)
+        _drop_doubtful(table, found)
+        return {name: c if name in FALLING_BACK else c[:1] for name, c in found.items() if c}
 
     def check_stated(self, tables: list[Table]) -> None:
         """Every column that the settings name must be in the file."""
         headers = [header for table in tables for header in table.header if header]
         present = {squeeze(header) for header in headers}
         for key, names in (("columns", self.entry.columns.values()), ("where", self.entry.where)):
-            if absent := [name for name in names if squeeze(name) not in present]:
+            if absent := [name for name in names if name and squeeze(name) not in present]:
                 raise InputError(
                     f"{self.entry.path} has no column {absent[0]!r}, which {key} names in the "
                     f"settings. Its columns are {listing(headers, 30)}."
                 )
-
-    def analyte_columns(self, table: Table) -> list[AnalyteColumn]:
-        """The columns that hold one analyte each."""
-        found: list[AnalyteColumn] = []
-        for index, header in enumerate(table.header):
-            if not self.role(header) and (parts := self.analyte(header)):
-                found.append(AnalyteColumn(index, *parts, {}))
-        by_name = {name_key(column.name): column for column in reversed(found)}
-        owner: AnalyteColumn | None = None
-        for index, header in enumerate(table.header):
-            if own := next((column for column in found if column.index == index), None):
-                owner = by_name[name_key(own.name)] = own
-                continue
-            # "Q" or an unnamed column belongs to the analyte on its left; "Pyrene Q" to pyrene.
-            readings = [(owner, re.sub(r"[._]\d+$", "", header) or "q")]
-            readings += [(by_name.get(name_key(name)), rest) for name, rest in _splits(header)]
-            for column, rest in readings:
-                role = self.role(rest)
-                if column and role and role.name in COMPANIONS:
-                    column.companions.setdefault(role.name, index)
-                    break
-            else:
-                owner = None
-        return found
 
     def passes_filter(self, table: Table) -> dict[str, Bools]:
         """For each column of `where` that the table has, the rows that it keeps."""
@@ -201,6 +176,40 @@ class Headers:
         return kept
 
 
+def _pair_units(table: Table, found: Roles) -> None:
+    """EQuIS has a result and unit as the lab gave them, and another pair as they are reported."""
+
+    def reported(column: tuple[int, Role]) -> bool:
+        return squeeze(table.header[column[0]]).startswith("reportresult")
+
+    if "value" in found and len(found.get("unit", [])) > 1 and found["unit"][0][1].rank >= 0:
+        found["unit"].sort(key=lambda unit: reported(unit) != reported(found["value"][0]))
+        if reported(found["unit"][0]):
+            found.setdefault("limit_unit", found["unit"][1:2])
+        else:
+            found.pop("result_limit", None)
+
+
+def _drop_doubtful(table: Table, found: Roles) -> None:
+    """A "Site" that never varies is no station; a "Depth" with no range may be the water's."""
+
+    def spellings(index: int) -> list[str]:
+        return [text for text in table.columns[index].categories if text]
+
+    def named(column: tuple[int, Role], *names: str) -> bool:
+        return column[1].rank >= 0 and squeeze(table.header[column[0]]).startswith(names)
+
+    if "sample" in found:
+        stations = found.get("station", [])
+        found["station"] = [c for c in stations if not named(c, "site") or len(spellings(c[0])) > 1]
+    found["depth_interval"] = [
+        column
+        for column in found.get("depth_interval", [])
+        if not named(column, "depth", "sampledepth")
+        or any(map(DEPTH_RANGE.fullmatch, spellings(column[0])))
+    ]
+
+
 def comparable(value: object) -> object:
     """2018, "2018" and "2018.0" compare equal; text compares without regard to case."""
     text = str(value).strip().casefold()
@@ -208,7 +217,7 @@ def comparable(value: object) -> object:
     return float(text.replace(",", ".")) if number else text
 
 
-def column_of(table: Table, roles: dict[str, list[tuple[int, Role]]], name: str) -> Text:
+def column_of(table: Table, roles: Roles, name: str) -> Text:
     """The text of a role, empty where the table has no such column."""
     if name not in roles:
         return constant("", len(table.rows))

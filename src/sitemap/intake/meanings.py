@@ -42,11 +42,18 @@ class Meanings:
     factor: Floats
     limit_factor: Floats
     wet: Bools
+    second_best: Bools  # a total metal in pore water, which gives way to the dissolved one
 
 
-def stated_media(cells: Cells, entry: Data, ledger: Ledger) -> Text:
+def stated_media(cells: Cells, entry: Data, ledger: Ledger, sheet: str) -> Text:
     """The medium that the file gives, and the rows in media of no concern set aside."""
     chosen = {squeeze(written): medium for written, medium in entry.media.items()}
+
+    of_sheet = (
+        meaning("medium", re.sub(r"(?i)results?|data|chemistry", "", sheet))
+        if len(sheet) > 1
+        else ""
+    )
 
     def rule(written: str, subdivision: str, fraction: str) -> str:
         medium = chosen.get(squeeze(written)) or meaning("medium", written)
@@ -57,7 +64,7 @@ def stated_media(cells: Cells, entry: Data, ledger: Ledger) -> Text:
                 medium = chosen.get(squeeze(written), detail)
         if entry.medium and medium in ("", "water", "sampler"):
             return entry.medium if medium or not written else "unknown"
-        return medium or ("unknown" if written else "")
+        return medium or ("unknown" if written else of_sheet)
 
     media = each_text(rule, cells["medium"], cells["subdivision"], cells["fraction"])
     for medium, reason in _SKIPPED_MEDIA.items():
@@ -117,7 +124,15 @@ def identify(cells: Cells, media: Text, entry: Data, headers: Headers, ledger: L
         "Write dry or wet.",
         cells["basis"],
     )
-    return Meanings(analyte, medium, unit, factor, limit_factor, solid & (basis == "wet"))
+    total = each(
+        lambda f, name: squeeze(f) in ("t", "total", "totalrecoverable") or "total" in name.lower(),
+        cells["fraction"],
+        cells["analyte"],
+    )
+    second_best = total & (medium == "porewater") & (kind == "sem_metal")
+    return Meanings(
+        analyte, medium, unit, factor, limit_factor, solid & (basis == "wet"), second_best
+    )
 
 
 def _suggest(names: Text, unknown: Bools, headers: Headers, ledger: Ledger) -> None:

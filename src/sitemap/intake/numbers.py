@@ -61,6 +61,8 @@ def qualifier_meaning(text: str) -> str:
             # "JR" is estimated and rejected; the Water Quality Portal's "J-R" is neither.
             found.add("rejected" if part.strip() == "JR" else known)
             continue
+        if re.search(r"J.*<|>.*<|<.*>", part) and "U" not in part:
+            continue  # detected, between the detection limit and the reporting limit
         for code in re.findall(r"[A-Z]+|[<≤>≥]", part):
             known = meaning("qualifier", code)
             if not known and re.fullmatch(r"[UJB]*R[UJB]*", code):
@@ -177,7 +179,7 @@ def read_coordinate(text: str, decimal: str = ".") -> float:
             rf"[-+]?{part}(?:[°º˚D:\s-]+(?:{part}(?:['′’M:\s-]+(?:{part}\s*(?:[\"″”S]|'')?)?)?)?)?",
             body,
         )
-        if angle is None:
+        if angle is None or body.endswith("-"):
             return np.nan
         degrees, minutes, seconds = (float((p or "0").replace(",", ".")) for p in angle.groups())
         if minutes >= 60 or seconds > 60:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.common import packaged_table
+from sitemap.errors import Note, listing
 from sitemap.intake.vocabulary import each, squeeze
 
 KEY = ["sample_id", "medium", "analyte"]
@@ -37,7 +38,7 @@ def choose(results: pd.DataFrame, prefer_methods: list[str]) -> pd.Series:
     )
     highest_first = results["detected"] & ~results["analyte"].isin(BINDING)
     ranked = results[[*KEY, "method"]].assign(
-        rank=rank,
+        rank=rank + (len(prefer_methods) + 1) * results["second_best"],
         nondetect=~results["detected"],
         value=results["value"].where(~highest_first, -results["value"]),
     )
@@ -48,12 +49,30 @@ def choose(results: pd.DataFrame, prefer_methods: list[str]) -> pd.Series:
     return losers.reindex(results.index, fill_value="")
 
 
+def disagreements(results: pd.DataFrame) -> list[Note]:
+    """Repeats that differ tenfold are more likely two samples that the file does not tell apart."""
+    keys = [*KEY, "method", "second_best"]
+    found = results[results["detected"]]
+    found = found[found.duplicated(keys, keep=False)]
+    values = found.groupby(keys, observed=True)["value"]
+    odd = found[values.transform("max") > 10 * values.transform("min")].sort_values(keys)
+    places = listing(
+        (f"{r.source} row {r.row} ({r.analyte})" for r in odd.head(999).itertuples()), 4
+    )
+    text = (
+        f"{places}: taken as repeats of one sample, but they differ over tenfold. If they are "
+        "different samples, name the column that tells them apart: sample, date or depth."
+    )
+    return [Note("repeats_disagree", text)] if len(odd) else []
+
+
 def with_stand_ins(results: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
     """Supply absent analytes from their isomers and co-elutions, by data/stand_ins.csv.
 
     Isomers are summed only where the sample lacks their group; with one missing, the sum is not
     `whole`. A co-elution, less any member reported alone, is shared equally by the absent members.
-    Also returns the co-elutions that were not needed.
+    A non-detect counts as absent where its stand-in is detected above its limit.
+    Also returns the results that gave way.
     """
     rules = packaged_table("intake", "stand_ins.csv")
     columns = [*KEY, "value", "nondetect_limit", "whole"]
@@ -65,10 +84,14 @@ def with_stand_ins(results: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
     )[columns]
     involved = tidy["analyte"].isin([*rules["target"], *rules["source"]])
     pool = tidy[involved].astype({"analyte": str, "medium": str})
-    present = pool[[*KEY, "value"]].rename(columns={"analyte": "target", "value": "alone"})
+    names = {"analyte": "target", "value": "alone", "nondetect_limit": "own_limit", "index": "own"}
+    present = pool.reset_index().rename(columns=names).drop(columns="whole")
     offers = pool.reset_index(names="origin").merge(rules, left_on="analyte", right_on="source")
     target = ["sample_id", "medium", "target"]
     offers = offers.merge(present, on=target, how="left")
+    strongest = offers.groupby(target)["value"].transform("sum")
+    overruled = (offers["alone"] == 0) & (strongest > offers["own_limit"])
+    offers.loc[overruled, "alone"] = np.nan
 
     parts = offers[(offers["rule"] == "part") & offers["alone"].isna()]
     sums = parts.groupby(target, as_index=False).agg(
@@ -89,6 +112,7 @@ def with_stand_ins(results: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
     unused = pd.Index(offers.loc[offers["rule"] == "coelution", "origin"]).difference(
         shares["origin"]
     )
+    unused = unused.union(offers.loc[overruled, "own"].astype(int).unique())
 
     added = pd.concat([sums, shares.drop(columns="analyte")]).rename(columns={"target": "analyte"})
     kept = tidy.drop(index=unused).astype({"analyte": object, "medium": object})

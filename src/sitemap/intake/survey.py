@@ -43,6 +43,7 @@ _ABSENT = {
     "bottom_m": np.nan,
     "detected": False,
     "wet": False,
+    "second_best": False,
     "date": np.datetime64("NaT", "s"),
 }
 _SAMPLE = ["station", "date", "top_m", "bottom_m", "sample"]
@@ -102,10 +103,14 @@ def read_survey(site: Site, positions: Positions = "needed") -> Survey:
     _to_dry_weight(results)
     # Twelve digits, so that the unit a value came in cannot tip it over a threshold.
     results["value"] = significant(results["value"].to_numpy())
-    notes += doubts(results) + _unknown_methods(results, site.settings.chemistry.prefer_methods)
+    notes += (
+        doubts(results)
+        + repeats.disagreements(results)
+        + _unknown_methods(results, site.settings.chemistry.prefer_methods)
+    )
     gave_way = repeats.choose(results, site.settings.chemistry.prefer_methods)
     tidy, unused = repeats.with_stand_ins(results[gave_way == ""])
-    gave_way[unused] = "co-elution whose members are reported alone"
+    gave_way[unused] = "its isomers or co-elution were used instead"
     rows = _with_outcome(rows, gave_way[gave_way != ""])
     rows["value"] = results["value"]
     rows["unit"] = each_text(lambda medium: UNIT_OF_MEDIUM.get(medium, ""), rows["medium"].array)

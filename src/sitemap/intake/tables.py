@@ -3,14 +3,11 @@
 import codecs
 import csv
 import datetime
-import fnmatch
-import re
-import zipfile
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, count, islice
+from itertools import chain, count, islice, zip_longest
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -24,18 +21,21 @@ from sitemap.site import TableFile
 
 MAX_TEXT_BYTES = 4_000_000_000
 MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
-MAX_SHEET_CELLS = 100_000_000
 HEADER_SEARCH_ROWS = 60
 CHUNK_ROWS = 250  # few enough to be freed before the garbage collector looks at them
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml")
 GEOMETRY_COLUMNS = ["(geometry x)", "(geometry y)"]
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 
 
 class HeaderJudge(Protocol):
     def score(self, row: Sequence[str]) -> int:
         """How many cells of a row are known headers."""
+
+    def knows(self, cell: str) -> bool:
+        """Whether a cell names a role."""
 
     def needed(self, header: Sequence[str]) -> list[int]:
         """The columns worth keeping."""
@@ -56,6 +56,7 @@ class Table:
     delimiter: str = ""
     crs: str | None = None
     guessed_encoding: bool = False
+    sheet: str = ""
 
 
 def read_tables(path: Path, entry: TableFile, judge: HeaderJudge) -> list[Table]:
@@ -88,6 +89,7 @@ def _check_size(name: str, size: int, limit: int) -> None:
 
 
 def _tidy(cell: str) -> str:
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", "").split())
 
 
@@ -96,6 +98,13 @@ def _assemble(source: str, rows: Iterator[Sequence[str]], judge: HeaderJudge, te
     top = list(islice(rows, HEADER_SEARCH_ROWS)) or [[]]
     at = int(np.argmax([judge.score(row) for row in top]))
     header = [_tidy(cell) for cell in top[at]]
+    # A header may take two rows: analytes above, and "Station" or "Qual" below.
+    below = [_tidy(cell) for row in top[at + 1 : at + 2] for cell in row]
+    if not any(cell[:1].isdigit() for cell in below):
+        header = [
+            own or (under if judge.knows(under) else "")
+            for own, under in zip_longest(header, below[: len(header)], fillvalue="")
+        ]
     width = len(header)
     # Each column is a code per row, and a code per distinct spelling.
     parts = {
@@ -214,64 +223,14 @@ def _chosen(names: list[str], wanted: str | None, what: str, source: str) -> lis
 
 
 def _read_workbook(path: Path, entry: TableFile, judge: HeaderJudge) -> Iterator[Table]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from sitemap.intake.workbooks import sheets, unpacked_bytes
 
-    try:
-        percents = _percent_cells(path, entry.path)
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        for name in _chosen(book.sheet_names, entry.sheet, "sheet", entry.path):
-            cells: Any = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for row, column in percents.get(name, []):
-                cells[row][column] = f"{cells[row][column] * 100:.15g}%"
-            rows = ([_cell_text(cell) for cell in row] for row in cells)
-            table = _assemble(f"{entry.path} [{name}]", rows, judge, text=False)
-            yield replace(table, description="workbook sheet")
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{entry.path} cannot be read as a workbook ({error}). If it is an archive, unpack "
-            "it; if it has a password, remove it; or save it again as .xlsx or CSV."
-        ) from None
-
-
-def _check_extent(source: str, start_of_sheet: bytes) -> None:
-    """A sheet is read as a full rectangle, so one stray cell far out could fill the memory."""
-    if corner := re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', start_of_sheet):
-        columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(corner[1])))
-        if columns * int(corner[2]) > MAX_SHEET_CELLS:
-            raise InputError(
-                f"{source} has a sheet that reaches to cell {(corner[1] + corner[2]).decode()}; the"
-                f" limit is {MAX_SHEET_CELLS:,} cells. Delete the unused rows and columns, or save"
-                " as CSV."
-            )
-
-
-def _percent_cells(path: Path, source: str) -> dict[str, list[tuple[int, int]]]:
-    """The cells that Excel shows as "2.5%" but stores as 0.025, by sheet."""
-    if not zipfile.is_zipfile(path):
-        _check_size(source, path.stat().st_size, MAX_OTHER_BYTES)
-        return {}
-    with zipfile.ZipFile(path) as archive:
-        _check_size(source, sum(item.file_size for item in archive.infolist()), MAX_OTHER_BYTES)
-        for name in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
-            with archive.open(name) as sheet:
-                _check_extent(source, sheet.read(4096))
-        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in archive.namelist() else b""
-    if not re.search(rb'numFmtId="(9|10)"|formatCode="[^"]*%', styles):
-        return {}
-    import openpyxl
-
-    with path.open("rb") as file:
-        return {
-            sheet.title: [
-                (cell.row - 1, cell.column - 1)
-                for row in sheet.iter_rows()
-                for cell in row
-                if type(cell.value) in (int, float)
-                and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
-            ]
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-        }
+    _check_size(entry.path, unpacked_bytes(path), MAX_OTHER_BYTES)
+    found = dict(sheets(path, entry.path))
+    for name in _chosen(list(found), entry.sheet, "sheet", entry.path):
+        rows = ([_cell_text(cell) for cell in row] for row in found[name])
+        table = _assemble(f"{entry.path} [{name}]", rows, judge, text=False)
+        yield replace(table, description="workbook sheet", sheet=name)
 
 
 def _read_layers(path: Path, entry: TableFile, judge: HeaderJudge) -> Iterator[Table]:

@@ -32,6 +32,7 @@ _WORDS = (
     (r"\bper\b", "/"),
     (r"[\s·*.]+(kg|g|l)\s*\^?[-−]1", r"/\1"),
     (r"\bmcg\b", "ug"),
+    (r"(?<=g) [cs] ?(?=/)", ""),  # mg C/g
     (r"micro", "u"),
     (r"milli", "m"),
     (r"nano", "n"),

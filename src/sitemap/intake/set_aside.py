@@ -1,0 +1,76 @@
+"""Skips the rows that are not field results: headers, footnotes, quality control and the like."""
+
+import re
+
+import numpy as np
+
+from sitemap.common import Bools
+from sitemap.errors import Note, listing
+from sitemap.intake.headers import Headers
+from sitemap.intake.layout import Cells
+from sitemap.intake.ledger import Ledger
+from sitemap.intake.tables import Table
+from sitemap.intake.vocabulary import each, each_text, meaning
+
+FOOTNOTE_ROWS = 50
+_NUMBER = re.compile(r"[<>+-]? ?[\d.,]+(e[-+]?\d+)? ?[a-z%]{0,3}", re.I)
+_SENTENCE = re.compile(r"[a-z)]: |[a-z<*] ?= ?[a-z]|(\S+ ){4}", re.I)
+_CONTROL_TYPE = re.compile(r"blank|spike|rinsate|reference (material|sample)|control sample", re.I)
+_CONTROL_NAME = re.compile(r"(?<![a-z])(blanks?|rinsate|matrix spike)(?![a-z])", re.I)
+
+
+def set_aside(table: Table, cells: Cells, headers: Headers, ledger: Ledger) -> None:
+    filled = table.filled[cells.origin]
+    ledger.skip(filled == 0, "empty row")
+    ledger.skip(np.isin(cells.origin, cells.header_rows), "row of units or subheadings")
+    unplaced = (cells["x"] == "") & (cells["longitude"] == "")
+    alone = unplaced & (cells["value"] == "") & (filled == 1)
+    ledger.skip(alone | (cells.origin >= _footnotes_start(table)), "title, footnote or name alone")
+    repeated = np.all([column == table.header[i] for i, column in table.columns.items()], axis=0)
+    ledger.skip(repeated[cells.origin], "repeated header")
+    for name, kept in headers.passes_filter(table).items():
+        ledger.skip(~kept[cells.origin], f"left out by the filter on {name}")
+    summary = each(
+        lambda *n: any(meaning("station", t) for t in n), cells["station"], cells["sample"]
+    )
+    ledger.skip(summary, "a total, mean or other summary")
+    ledger.skip(_quality_control(cells, ledger), "blank, spike or other quality control")
+    for role, field, says, reason in (
+        ("result_type", "result_type", "quality control", "surrogate, standard or tentative"),
+        ("reportable", "flag", "no", "not reportable"),
+        ("status", "status", "rejected", "rejected"),
+    ):
+        ledger.skip(each_text(lambda text, f=field: meaning(f, text), cells[role]) == says, reason)
+    for role in ("tissue", "leachate"):
+        ledger.skip(each(lambda text: bool(text) and not meaning("value", text), cells[role]), role)
+
+
+def _quality_control(cells: Cells, ledger: Ledger) -> Bools:
+    station, kind = cells["station"], cells["sample_type"]
+    by_name = each(lambda *names: any(map(_CONTROL_NAME.search, names)), station, cells["sample"])
+    by_type = each(
+        lambda t: bool(_CONTROL_TYPE.search(t) or meaning("sample_type", t.rstrip("0123456789"))),
+        kind,
+    )
+    # A code such as SD may mean sediment, so a station that has nothing else is worth a word.
+    coded = each(lambda text: len(text) <= 3, kind) & by_type & ~by_name & ledger.open
+    lost = set(station[coded].unique()) - set(station[~by_type & ledger.open].unique()) - {""}
+    if lost:
+        text = (
+            f"{ledger.source}: every row of {listing(sorted(lost))} was left out as quality"
+            f" control, by its sample type ({listing(kind[coded].unique())}). If they are field"
+            ' samples, set columns = { sample_type = "" }.'
+        )
+        ledger.notes.append(Note("station_is_quality_control", text))
+    return np.asarray(by_name | by_type)
+
+
+def _footnotes_start(table: Table) -> int:
+    """Where the rows begin, at the table's end, that hold a sentence and no number."""
+    start = len(table.rows)
+    while start > max(len(table.rows) - FOOTNOTE_ROWS, 0):
+        row = [text for column in table.columns.values() if (text := column[start - 1])]
+        if row and (any(map(_NUMBER.fullmatch, row)) or not any(map(_SENTENCE.search, row))):
+            break
+        start -= 1
+    return start

@@ -1,0 +1,208 @@
+"""Plausible files that could give a wrong score without a word."""
+
+import pytest
+import xlsxwriter
+from builders import codes
+from pytest import approx
+
+import sitemap
+
+LONG = "station,analyte,value,unit"
+TOC = "A,TOC,1,%"
+DEPTHS = f"{LONG},medium,depth_top,depth_bottom,depth_unit"
+SEM = "¶".join(f"A,{name},0.6,umol/g" for name in ("Zn", "Cu", "Pb", "Ni", "Cd"))
+
+
+def score(tmp_path, text):
+    """At 1 % TOC, one toxic unit is 6,970 µg/kg of pyrene or 120 µg/kg of dieldrin."""
+    (tmp_path / "r.csv").write_text(text.replace("¶", "\n"), "utf-8")
+    return sitemap.score(tmp_path / "r.csv")
+
+
+CASES = {
+    "pore water of another interval": (
+        (
+            f"{DEPTHS}¶A,Dieldrin,1,ppb,,0,2,cm¶{TOC},,0,2,cm¶A,Dieldrin,0.0005,ug/L,cfree,0,2,cm¶"
+            f"A,Dieldrin,12000,ppb,,5,30,cm¶{TOC},,5,30,cm"
+        ),
+        100,
+    ),
+    "pore water with no bulk of its own": (
+        f"{DEPTHS}¶A,Dieldrin,12000,ppb,,0,15,cm¶{TOC},,0,15,cm¶A,Dieldrin,0.06589,ug/L,cfree,0,10,cm",
+        1,
+    ),
+    "a sibling with only TOC": (
+        f"{LONG},sample¶A,Dieldrin,600,ppb,1¶A,TOC,10,%,1¶A,TOC,0.5,%,2",
+        0.5,
+    ),
+    "undetected black carbon": (f"{LONG}¶A,Pyrene,13940,ppb¶{TOC}¶A,Black carbon,<0.5,%", 2),
+    "undetected DOC": (f"{LONG},medium¶A,Pyrene,10.11,ug/L,porewater¶A,DOC,<10,mg/L,porewater", 1),
+    "an undetected group with a detected member": (
+        f"{LONG}¶A,C1-Naphthalenes,<10,ppb¶A,2-Methylnaphthalene,44400,ppb¶{TOC}",
+        10,
+    ),
+    "undetected members of a detected co-elution": (
+        (
+            f"{LONG}¶A,Benzo(b)fluoranthene,<10,ppb¶A,Benzo(k)fluoranthene,<10,ppb¶A,Total"
+            f" Benzofluoranthenes,19600,ppb¶{TOC}"
+        ),
+        2,
+    ),
+    "banners of media": (
+        (
+            ",,Sediment,Pore water,¶station,TOC (%),Pyrene (ppb),Pyrene (ppb),Fluoranthene"
+            " (ppb)¶A,1,697,101.1,71.09"
+        ),
+        20,
+    ),
+    "a limit in another unit": (
+        "station,TOC (%),Pyrene (ug/kg),Pyrene RL (mg/kg)¶A,1,ND,6.97",
+        0.5,
+    ),
+    "signs before their values": (
+        "station,TOC (%),Prefix,Pyrene (ppb),Prefix,Fluoranthene (ppb)¶A,1,,6970,<,707",
+        1.05,
+    ),
+    "unnamed signs": ("station,,Pyrene (ppb),,Fluoranthene (ppb),TOC (%)¶A,,6970,<,707,1", 1.05),
+    "two qualifier columns": (
+        "station,TOC (%),Pyrene (ppb),Lab Qualifier,Validation Qualifier¶A,1,6970,B,U",
+        0.5,
+    ),
+    "the qualifier of an unknown analyte": (
+        "station,TOC (%),Pyrene (ppb),Retene (ppb),Q¶A,1,6970,5,R",
+        1,
+    ),
+    "subheadings": (
+        ",TOC (%),Pyrene (ppb),,¶Station,Result,Result,MDL,Qual¶A,1,6970,1,U",
+        0.5,
+    ),
+    "a sign and a qualifier": (f"{LONG},qualifier,prefix¶A,Pyrene,6970,ppb,H,<¶{TOC},,", 0.5),
+    "between the limits": (f"{LONG},qualifier¶A,Pyrene,6970,ppb,J (<RL)¶{TOC},", 1),
+    "a range of depths": (
+        f"{LONG},Depth (ft)¶A,Dieldrin,600,ppb,0-0.5¶A,TOC,10,%,0-0.5¶A,TOC,0.5,%,4-6",
+        0.5,
+    ),
+    "the lab's unit with the lab's result": (
+        "sys_loc_code,chemical_name,result_numeric,result_unit,report_result_unit¶A,Pyrene,6970,ug/kg,mg/kg¶A,TOC,1,%,%",
+        1,
+    ),
+    "the lab's unit with the lab's limit": (
+        (
+            "sys_loc_code,chemical_name,report_result_value,report_result_unit,result_unit,detect_flag,"
+            "reporting_detection_limit¶A,Pyrene,6.97,mg/kg,ug/kg,N,6970¶A,TOC,1,%,%,Y,"
+        ),
+        0.5,
+    ),
+    "a numbered spike": (
+        f"{LONG},SampleTypeCode¶A,Pyrene,6970,ppb,Grab¶A,Pyrene,20000,ppb,MS1¶{TOC},Grab",
+        1,
+    ),
+    "an equivalent under a parent's number": (
+        (
+            f"{LONG},cas¶A,Pyrene,6970,ppb,¶A,BaP"
+            f" TEQ,9000,ppb,50-32-8¶A,D12-Chrysene,9000,ppb,218-01-9¶{TOC},"
+        ),
+        1,
+    ),
+    "the alkyl level last": (
+        (
+            f'{LONG}¶A,"Naphthalenes, C2-",5100,ppb¶A,"Pyrene, Total",6970,ppb¶A,Total Organic'
+            " Carbon (Rep1),10,mg C/g"
+        ),
+        2,
+    ),
+    "AVS without SEM": (f"{LONG}¶A,Dieldrin,12,ppb¶A,AVS,1,umol/g¶{TOC}", 0.1),
+    "a summary row": ("station,TOC (%),Pyrene (ppb)¶A,1,6970¶Maximum,1,9000", 1),
+    "a station called Spike": (f"{LONG}¶Spike Island,Pyrene,6970,ppb¶Spike Island,TOC,1,%", 1),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_right_score(tmp_path, case):
+    text, expected = CASES[case]
+    result = score(tmp_path, text)
+    assert result.stations[f"{result.groups[0].name}_tu"].tolist() == approx([expected], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        (
+            f"{DEPTHS}¶A,Pyrene,697,ppb,,0,10,cm¶{TOC},,0,10,cm¶A,Pyrene,697000,ppb,,30,60,cm",
+            "pah_not_scored",
+        ),
+        (
+            f"{LONG}¶A,Pyrene,697,ppb¶A,Dieldrin,1,ppb¶{TOC}¶B,Dieldrin,100000,ppb",
+            "organics_not_scored",
+        ),
+        (f"{LONG}¶{SEM}¶A,AVS,<5,umol/g¶{TOC}", "metals_limits_too_high"),
+        (f"{LONG}¶A,Pyrene,697,ppb¶A,TOC,<1,%", "toc_nondetect"),
+        (
+            f"{LONG},sample_type¶A,Pyrene,697,ppb,N¶{TOC},N¶B,Pyrene,69700,ppb,SD",
+            "station_is_quality_control",
+        ),
+        (f"{LONG},UDEPTH¶A,Pyrene,697,ppb,0¶{TOC},0", "unread_role"),
+        (f"{LONG},Depth¶A,Pyrene,697,ppb,12¶{TOC},12", "unread_role"),
+        (f"{LONG}¶A,Pyrene,697,ppb¶A,Pyrene,69700,ppb¶{TOC}", "repeats_disagree"),
+    ],
+)
+def test_the_right_warning(tmp_path, text, code):
+    assert code in codes(score(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("station,TOC (%),Pyrene (ppb),Pyrene (ppb)¶A,1,697,10", "two columns for Pyrene"),
+        ("stn,TOC (%),Pyrene (ppb)¶A,1,697¶B,1,900", "no column tells the stations apart"),
+        (
+            ",Dry weight,,OC-normalized¶station,TOC (%),Pyrene (ppm),Pyrene (ppm)¶A,1,0.697,69.7",
+            "per organic carbon",
+        ),
+        ("station,TOC,Pyrene¶,%,ug/kg¶A,1,6970¶station,TOC,Pyrene¶,%,mg/kg¶E,1,6.97", "row 5"),
+    ],
+)
+def test_the_right_error(tmp_path, text, message):
+    with pytest.raises(sitemap.InputError, match=message):
+        score(tmp_path, text)
+
+
+def test_dissolved_metals_go_before_total_ones(tmp_path):
+    text = f"{LONG},medium,fraction¶A,Copper,50,ug/L,pw,Total¶A,Copper,3.1,ug/L,pw,Dissolved"
+    text += "¶A,Hardness,200,mg/L,pw,"
+    assert score(tmp_path, text).stations["metals_tu"][0] == approx(1)
+
+
+def test_a_detected_duplicate_is_not_called_a_nondetect(tmp_path):
+    text = f"{LONG},sample¶A,Dieldrin,240,ppb,1¶A,Dieldrin,<1000,ppb,2¶{TOC},1"
+    assert "dieldrin_nondetects_only" not in codes(score(tmp_path, text))
+
+
+def test_a_site_column_does_not_merge_the_samples(tmp_path):
+    result = score(tmp_path, "Site,Sample ID,TOC (%),Pyrene (ppb)¶Mill,S1,1,6970¶Mill,S2,1,697")
+    assert result.stations["station"].tolist() == ["S1", "S2"]
+
+
+def test_what_a_workbook_shows_but_does_not_store(tmp_path):
+    def write(broken):
+        with xlsxwriter.Workbook(tmp_path / "r.xlsx") as book:
+            solid, water = book.add_worksheet("Sediment"), book.add_worksheet("Porewater results")
+            solid.write_row(0, 0, ["station", "depth_interval", *LONG.split(",")[1:]])
+            for top, depth, pyrene in ((1, "0-10 cm", 6970), (3, "30-60 cm", 69700)):
+                solid.merge_range(top, 1, top + 1, 1, depth)
+                solid.write_row(top, 2, ["TOC", 1, "%"])
+                solid.write_row(top + 1, 2, ["Pyrene", None, "ppb"])
+                solid.write(
+                    top + 1, 3, pyrene, book.add_format({"num_format": '"<"0' if top == 1 else "0"})
+                )
+            solid.merge_range(1, 0, 4, 0, "A")
+            water.write_row(0, 0, ["station", "Pyrene (ppb)"])
+            water.write_row(1, 0, ["B", 101.1])
+            if broken:
+                solid.write_formula(4, 3, "=#REF!", None, "#REF!")
+        return tmp_path / "r.xlsx"
+
+    stations = sitemap.score(write(False)).stations
+    assert [*stations["pah_tu"], stations["pah_buried_tu"][0]] == approx([0.5, 10, 10])
+    with pytest.raises(sitemap.InputError, match="#REF!"):
+        sitemap.score(write(True))
