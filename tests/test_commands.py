@@ -69,6 +69,19 @@ def test_check_explains_and_writes_nothing(tmp_path):
         assert text in done.stdout
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "[surface]\ncell_size = 0.0001",
+        '[output]\naerial = "results.csv"',
+        "[surface.variograms.pahs]",
+    ],
+)
+def test_check_refuses_what_run_would(tmp_path, settings):
+    write_site(tmp_path, pah_rows(1, longitude=-74, latitude=40), settings)
+    assert command("check", tmp_path).returncode == 2
+
+
 def test_init_writes_settings_that_work_and_never_overwrites(tmp_path):
     pd.DataFrame(pah_rows(2, easting=500_000, northing=4_500_000)).to_csv(
         tmp_path / "Île 1.csv", index=False

@@ -39,6 +39,7 @@ def test_solubility_caps(tmp_path, rows, expected, flag):
     ("rows", "flag"),
     [
         (pah_rows(0.5, toc=0.19), "low_toc"),
+        (pah_rows(1.5, toc=0.1), "pah_rests_on_low_toc; low_toc"),
         (pah_rows(0.5, only=slice(33)), "pah_incomplete"),
         ([*pah_rows(3, toc=None, qualifier="U"), row("TOC", 2, "%")], "pah_nondetects_only"),
         ([*pah_rows(1.5, toc=None, qualifier="U"), row("TOC", 2, "%")], "pah_limits_too_high"),
@@ -50,7 +51,7 @@ def test_solubility_caps(tmp_path, rows, expected, flag):
 def test_flags(tmp_path, rows, flag):
     result = scores(tmp_path, rows)
     assert result.stations["flags"][0] == flag
-    assert flag in codes(result)
+    assert set(flag.split("; ")) <= codes(result)
 
 
 def test_toc_of_exactly_0_2_percent_is_not_low(tmp_path):

@@ -226,6 +226,17 @@ def test_a_lower_probability_and_a_real_nugget_each_widen_the_footprint(tmp_path
     ]
 
 
+def test_scattered_hot_spots_on_a_trend_are_not_explained_away(tmp_path):
+    xy, random = lattice(step=35), np.random.default_rng(1)
+    level = -0.9 + xy[:, 0] / 1000 + random.normal(0, 0.4, len(xy))
+    result = analysed(mapped_site(tmp_path, xy, 10**level, "[surface]\ncell_size = 10", BOX))
+    areas = result.areas.iloc[0]
+    assert result.tables["variograms"]["spatial_structure"][0] and "poor_validation" in codes(
+        result
+    )
+    assert areas.area_p05_m2 < (level > 0).mean() * BOX.area < areas.area_p95_m2
+
+
 def test_both_engines_draw_the_same_footprint(tmp_path):
     ours, theirs = (
         noisy_cone(tmp_path / e, f'engine = "{e}"')[0].areas["area_m2"][0]

@@ -97,11 +97,13 @@ def score(site: SiteArgument, out: Out = None, crs: Crs = None) -> None:
 def check(site: SiteArgument, crs: Crs = None) -> None:
     """Say what was read, skipped and doubted; write nothing."""
     from sitemap import terminal
+    from sitemap.export.deliverables import check_output
     from sitemap.intake.survey import read_survey
     from sitemap.site import load_site
     from sitemap.steps.scoring import study
 
     loaded = load_site(site, crs)
+    check_output(loaded, [])
     survey = read_survey(loaded, positions="sound")
     terminal.show_survey(survey)
     terminal.show_notes(survey.notes, everything=True)

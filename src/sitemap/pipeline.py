@@ -15,7 +15,7 @@ from sitemap.steps.delineation import Delineation
 from sitemap.steps.findings import Findings
 from sitemap.steps.mapping import Mapper, map_groups
 from sitemap.steps.planning import new_stations, passive_sampling
-from sitemap.steps.remediation import Remediation, check_names
+from sitemap.steps.remediation import Remediation
 from sitemap.steps.scoring import Study, study
 from sitemap.steps.summary import input_files, summarise
 from sitemap.workers import Workers, one_blas_thread, open_workers
@@ -94,7 +94,6 @@ def analyse(
     read = study(site, for_map=True)
     ground, scores = read.ground, read.scores
     assert ground is not None
-    check_names(site.settings.remedy, list(ground.units), scores.groups)
     done = 0.1
 
     def advance(share: float) -> None:
@@ -172,7 +171,7 @@ def plan(
         folder.path,
         proposed,
         passive_sampling(read.ground, read.scores),
-        _warnings_first(read.ground.notes + notes),
+        _warnings_first(notes + read.scores.notes),
     )
     with folder.replaced() as staging:
         write_plan(staging, made)

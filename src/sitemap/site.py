@@ -303,7 +303,9 @@ def _explain(problem: Any) -> str:
     if problem["type"] == "extra_forbidden":
         close = difflib.get_close_matches(str(parts[-1]), _keys(Settings), n=1)
         if close == [parts[-1]]:
-            return f"  {key}: unknown key here. It belongs in another section."
+            top = parts[-1] in Settings.model_fields
+            home = "at the top, before any section" if top else "in another section"
+            return f"  {key}: unknown key here. It belongs {home}."
         return f"  {key}: unknown key. " + (f"Did you mean {close[0]}?" if close else "Remove it.")
     if problem["type"] == "missing":
         hint = ' Add [[data]] with path = "your-results.csv".' if key == "data" else " Add it."

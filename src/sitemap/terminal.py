@@ -186,13 +186,13 @@ def show_result(result: Result) -> None:
         "Stations > 1": [
             f"{row.stations_exceeding} of {row.stations}" for row in areas.itertuples()
         ],
-        "Footprint acres": _bounded(areas["area_acres"].round(3), areas["lower_bound"]),
+        "Footprint acres": _bounded(areas["area_acres"], areas["lower_bound"]),
         "90 % range": (
             (areas["lower_bound"].map({True: "≥", False: ""}) + low + "–" + high).where(
-                low != "", ""
+                areas["area_p95_m2"] >= 25, ""
             )
         ),
-        "Remedy acres": remedy["area_acres"].where(whole),
+        "Remedy acres": _bounded(remedy["area_acres"].where(whole), areas["lower_bound"] & whole),
         "Volume yd³": _bounded(
             remedy["volume_yd3"].where(whole), remedy["volume_is_lower_bound"] & whole
         ),
@@ -214,6 +214,7 @@ def show_plan(plan: Plan) -> None:
                 "Unit": stations["operable_unit"],
                 **degrees,
                 "Error removed m²": stations["error_removed_m2"],
+                "Reason": stations["reason"],
             }
         )
     )

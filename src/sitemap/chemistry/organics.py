@@ -8,7 +8,7 @@ import pandas as pd
 from sitemap.chemistry import routes, site_koc
 from sitemap.chemistry.benchmarks import is_parent, pah_table
 from sitemap.chemistry.routes import MEASURED, ROUTES, Evidence
-from sitemap.chemistry.samples import Group, Samples, Scored, nondetect_flags, ratio, total
+from sitemap.chemistry.samples import LOW_FOC, Group, Samples, Scored, nondetect_flags, ratio, total
 from sitemap.chemistry.site_koc import SiteKoc
 from sitemap.common import Bools, Floats, Ints
 from sitemap.errors import InputError, Note
@@ -76,9 +76,10 @@ def score_organics(
         "G_not_scored": ~scored & (bulk.present.any(axis=1) | ~np.isnan(pwtu)),
         **nondetect_flags(tu, total(each_detected), total(chosen(at_limits))),
         "G_above_solubility": (_pick(over, in_water) == 1).any(axis=1),
-        "G_capped": over["one-carbon"].any(axis=1)
+        "G_capped": over["one-carbon"].any(axis=1) & (samples.foc >= LOW_FOC)
         if "one-carbon" in over
         else np.zeros_like(scored),
+        "G_rests_on_low_toc": ~measured & (tu > 1) & (tu * samples.foc / LOW_FOC <= 1),
         "G_above_generic": total(np.where(both, chosen(detects, in_water), np.nan))
         > total(np.where(both, generic, np.nan)),
         "G_gaps_filled": measured

@@ -239,12 +239,13 @@ class _Scoring:
                 f" {listing(doubtful, 10)}."
             )
             self.notes.append(Note("limits_above_benchmark", text))
+        mapped = self.samples.has("Hardness") or any(s.group in self.groups for s, _ in singles)
         if self.settings.water is None and (singles or self.samples.has("Hardness")):
             text = (
                 "The water is not stated, so the stricter of the fresh and marine values was used."
                 ' Set water = "fresh" or "marine".'
             )
-            self.notes.append(Note("water_unstated", text, "info"))
+            self.notes.append(Note("water_unstated", text, "warning" if mapped else "info"))
 
     def nearest_chemical(self) -> None:
         """With nothing else to map, the chemical nearest its benchmark speaks for the site."""
@@ -287,7 +288,7 @@ class _Scoring:
                 f"{title}: site-specific Koc scores {used}."
                 f" {site_koc.verdict(working.koc.validation)}"
             )
-            self.notes.append(Note("site_koc", text, "info"))
+            self.notes += [Note("site_koc", text, "info")] * ("site-koc" in routes)
         elif "one-carbon" in routes and len(routes) > 1:
             text = (
                 f"{title}: {counted(routes['one-carbon'], 'station')} rest on generic partitioning "
@@ -347,6 +348,6 @@ class _Scoring:
         if "screening" in self.tables:
             lines.append(
                 "To screen bulk results against ORNL 1997 instead, add [screening] or"
-                " [[screening.map]] to site.toml."
+                " [[screening.map]] to site.toml; `sitemap init` drafts that file."
             )
         return "\n- ".join(["No toxic units can be calculated:", *lines])

@@ -95,5 +95,5 @@ def readable(value: object) -> str:
         return ""
     if abs(number) >= 100:
         return f"{number:,.0f}"
-    # A value just above 1.0 must not look like 1.0.
-    return f"{number:.6g}" if 1 < number < 1.005 else f"{number:.3g}"
+    # A value just off 1.0 must not look like 1.0.
+    return f"{number:.6g}" if 0.9995 <= number < 1.005 else f"{number + 0:.3g}"

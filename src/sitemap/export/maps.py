@@ -10,6 +10,7 @@ import shapely
 from matplotlib.path import Path as Outline
 
 from sitemap.chemistry.samples import Group
+from sitemap.chemistry.toxicity import NOT_TOXIC, UNEXPLAINED
 from sitemap.common import SQUARE_METRES_PER_ACRE, unique_slugs
 from sitemap.export import styles
 from sitemap.export.aerial import read_aerial
@@ -25,6 +26,12 @@ _PARTS = {
     "tu": ("toxic units", "Toxic units (median)"),
     "probability": ("probability of exceeding 1.0 TU", "Probability"),
     "goal": ("remediation goal", "Goal (mg/kg dry weight)"),
+}
+
+
+_SCREENING_PARTS = {
+    "tu": ("ratio", "Ratio (median)"),
+    "probability": ("probability of exceeding", "Probability"),
 }
 
 
@@ -76,9 +83,7 @@ def _extent(areas: pd.Series) -> str:
     parts.append(f"{areas['stations_exceeding']:,} of {areas['stations']:,} stations above 1.0")
     low, high = (round(areas[f"area_p{p}_m2"] / SQUARE_METRES_PER_ACRE, 2) for p in ("05", "95"))
     if high > 0:
-        parts.append(
-            f"exceeding area {least}{readable(low)} to {readable(high)} acres (90 % range)"
-        )
+        parts.append(f"90 % range of all that exceeds: {readable(low)} to {readable(high)} acres")
     return "; ".join(parts)
 
 
@@ -116,20 +121,21 @@ class _Atlas:
         )
         return table[table["contaminant"] == name].iloc[0]
 
-    def _cautions(self, areas: pd.Series, group: Group | None) -> str:
-        variograms = self.result.tables["variograms"]
-        flat = (
-            group
-            and len(variograms)
-            and not variograms.loc[variograms["contaminant"] == group.name, "spatial_structure"]
-            .head(1)
-            .all()
-        )
+    def _cautions(self, areas: pd.Series, groups: list[Group]) -> str:
+        fitted = self.result.summary["variograms"]
+        flat = {
+            row["contaminant"]
+            for row in fitted
+            if not (row["spatial_structure"] or row["operable_unit"])
+        }
         texts = (
             (areas["lower_bound"], "Incomplete suite: values and areas are lower bounds."),
-            (areas["boundary_assumed"], "The outline is assumed."),
-            (flat, "The data show no spatial structure."),
-            (group and group.screening, "Screening only: not a remediation goal."),
+            (areas["boundary_assumed"], "The outline is assumed, and areas depend on it."),
+            (any(group.name in flat for group in groups), "Data with no spatial structure."),
+            (
+                any(group.screening for group in groups),
+                "Screening levels are not remediation goals.",
+            ),
         )
         return " ".join(text for applies, text in texts if applies)
 
@@ -145,15 +151,16 @@ class _Atlas:
 
     def _surface(self, group: Group, part: str, bands: Bands) -> None:
         sheet, areas = self.sheet, self._areas(group.name)
+        title, heading = (_SCREENING_PARTS if group.screening else _PARTS)[part]
         sheet.clear(
-            f"{self._place}: {group.title}, {_PARTS[part][0]}",
+            f"{self._place}: {group.title}, {title}",
             _extent(areas),
-            self._cautions(areas, group),
+            self._cautions(areas, [group]),
         )
         sheet.shape(self._water, fc=bands.scale.colours[0])
         for above, colour in zip(bands.above, bands.scale.colours[1:], strict=True):
             sheet.shape(self._outline([above]), self._water, fc=colour)
-        sheet.heading(_PARTS[part][1])
+        sheet.heading(heading)
         for text, colour in reversed(
             list(zip(bands.scale.labels, bands.scale.colours, strict=True))
         ):
@@ -162,7 +169,9 @@ class _Atlas:
         if part == "tu":
             self._contours(group)
         chance = self.result.summary["settings"]["remedy"]["exceedance_probability"]
-        text = "1.0-TU footprint" + ("" if chance == 0.5 else f" (probability above {chance:g})")
+        text = "Footprint: above 1.0" + (
+            "" if chance == 0.5 else f" (probability above {chance:g})"
+        )
         footprints = self.result.footprints
         whole = shapely.union_all(
             footprints[footprints["contaminant"] == group.name].geometry.values
@@ -178,8 +187,14 @@ class _Atlas:
         self._base()
         sheet.heading("Stations")
         tu, route = self._stations[f"{group.name}_tu"], self._stations[f"{group.name}_route"]
+        undetected = self._stations["flags"].str.contains(rf"\b{group.name}_nondetects_only")
         for key, (words, marker, _) in styles.ROUTES.items():
-            self._marks((route == key) & (tu > 1), f"{words}, > 1", styles.EXCEEDS, marker)
+            self._marks(
+                (route == key) & (tu > 1) & ~undetected, f"{words}, > 1", styles.EXCEEDS, marker
+            )
+            self._marks(
+                (route == key) & undetected, "> 1 by non-detects alone", styles.REMEDY, marker
+            )
             self._marks((route == key) & (tu <= 1), f"{words}, ≤ 1", styles.CLEAN, marker)
         self._marks(tu.isna(), "Not scored", styles.UNSCORED, ".")
         if part == "tu":
@@ -202,22 +217,32 @@ class _Atlas:
 
     def _marks(self, which: pd.Series, legend: str, colour: str, marker: str = "o") -> None:
         xy = self._stations.loc[which, ["x", "y"]].to_numpy()
-        self.sheet.points(xy, legend, marker=marker, ms=self._size, mfc=colour, mew=self._size / 10)
+        order = 11 if colour == styles.EXCEEDS else 10  # a clean neighbour must not hide it
+        self.sheet.points(
+            xy, legend, marker=marker, ms=self._size, mfc=colour, mew=self._size / 10, zorder=order
+        )
 
     def _names(self) -> None:
-        if self._stations["station"].str.len().sum() <= MAX_LABEL_CHARACTERS:
-            self.sheet.labels(
-                self._stations[["x", "y"]].to_numpy(),
-                list(self._stations["station"]),
-                0.125,
-                size=5.5,
-            )
+        """All stations where there is room, and otherwise those that exceed; these go first."""
+        exceeds = (self._stations[[f"{group.name}_tu" for group in self.result.groups]] > 1).any(
+            axis=1
+        )
+        everyone = pd.concat([self._stations[exceeds], self._stations[~exceeds]])
+        for named, room in (
+            (everyone, MAX_LABEL_CHARACTERS),
+            (self._stations[exceeds], MAX_LABEL_CHARACTERS / 4),
+        ):
+            if named["station"].str.len().sum() <= room:
+                self.sheet.labels(
+                    named[["x", "y"]].to_numpy(), list(named["station"]), 0.125, size=5.5
+                )
+                return
 
     def _contours(self, group: Group) -> None:
         lines = self.result.layers["contours"]
         lines = lines[(lines["contaminant"] == group.name) & lines.intersects(self.shape)]
         self.sheet.shape(
-            self._outline(lines.geometry.values), legend="Contour (TU)", ec="#555555", lw=0.35
+            self._outline(lines.geometry.values), legend="Contour", ec="#555555", lw=0.35
         )
         longest = lines.assign(length=lines.length).sort_values("length", ascending=False)
         longest = (
@@ -283,6 +308,7 @@ class _Atlas:
 
     def _remedy(self) -> None:
         sheet, result = self.sheet, self.result
+        driving = [group for group in result.groups if group.in_remedy]
         rows = self._own(result.tables["remedy"])
         total = rows.sum(numeric_only=True, min_count=1)
         subtitle = f"Remedy {readable(total['area_acres'])} acres ({total['area_m2']:,.0f} m²)"
@@ -293,7 +319,7 @@ class _Atlas:
                 " overdredge"
             )
         sheet.clear(
-            f"{self._place}: remedy", subtitle, self._cautions(self._areas("combined"), None)
+            f"{self._place}: remedy", subtitle, self._cautions(self._areas("combined"), driving)
         )
         sheet.shape(self._water, fc=styles.WATER)
         sheet.heading("Remedy")
@@ -315,7 +341,6 @@ class _Atlas:
             lw=0.5,
             hatch="xxxx",
         )
-        driving = [group for group in result.groups if group.in_remedy]
         for group in driving:
             colour = styles.group_colour(result.groups.index(group))
             sheet.shape(
@@ -332,27 +357,32 @@ class _Atlas:
         self._marks(tu <= 1, "Up to 1.0", styles.CLEAN)
         self._marks(tu.isna(), "Not scored", styles.UNSCORED, ".")
         rings = (
-            ("stranded", None, "Above 1.0, outside the remedy", "*", styles.LEFT),
-            ("buried_exceedances", None, "Buried exceedance", "D", "#6a3d9a"),
-            ("toxicity", "agreement", "Toxicity test disagrees", "s", "#0072b2"),
+            ("stranded", "highest_tu > 1", "Above 1.0, outside the remedy", "*", styles.LEFT),
+            (
+                "buried_exceedances",
+                "~in_remedy",
+                "Buried exceedance outside the remedy",
+                "D",
+                "#6a3d9a",
+            ),
+            (
+                "toxicity",
+                f"agreement in {[UNEXPLAINED, NOT_TOXIC]}",
+                "Toxicity test disagrees",
+                "s",
+                "#0072b2",
+            ),
         )
-        for name, column, legend, marker, colour in rings:
-            if (layer := result.layers.get(name)) is not None:
-                layer = (
-                    layer
-                    if column is None
-                    else layer[~layer[column].isin(["agrees", "no chemistry"])]
-                )
-                xy = shapely.get_coordinates(
-                    layer[layer["station"].isin(self._stations["station"])].geometry.values
-                )
-                sheet.points(
-                    np.unique(xy, axis=0),
-                    legend,
-                    marker=marker,
-                    ms=(2.8 if marker == "*" else 1.7) * self._size,
-                    mfc="none",
-                    mec=colour,
-                    mew=self._size / 6,
-                )
+        for name, which, legend, marker, colour in rings:
+            if name in result.layers and len(result.layers[name]):
+                marked = self._stations["station"].isin(result.layers[name].query(which)["station"])
+                size = (2.8 if marker == "*" else 1.7) * self._size
+                style = {
+                    "marker": marker,
+                    "ms": size,
+                    "mfc": "none",
+                    "mec": colour,
+                    "mew": self._size / 6,
+                }
+                sheet.points(self._stations.loc[marked, ["x", "y"]].to_numpy(), legend, **style)
         self._names()

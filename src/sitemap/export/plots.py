@@ -193,7 +193,7 @@ def _toxicity(result: Result) -> Iterator[tuple[str, Figure]]:
                 ylim=(-3, max(112, survival.max() + 5)),
             )
             axes.set_title(titles[fit["against"]], size=9, y=1)
-            axes.legend(loc="center left", fontsize=7)
+            axes.legend(loc="best", fontsize=7)
         yield f"toxicity_{slug}", figure
 
 

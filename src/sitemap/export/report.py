@@ -66,6 +66,8 @@ def write_report(folder: Path, result: Result, bands: dict[str, Bands]) -> None:
     tables, remedy = result.tables, result.tables["remedy"]
     page = template.render(
         result=result,
+        kriged=len(tables["variograms"]) > 0,
+        ranged=tables["site_areas"]["area_p95_m2"].notna().any(),
         summary=result.summary,
         settings=result.summary["settings"],
         tables=tables,
@@ -98,7 +100,7 @@ def _acres(table: pd.DataFrame) -> list[str]:
         for row in table.itertuples()
     ]
     return [
-        f"≥ {text}" if text and bound else text
+        "" if text == "0 – 0" else f"≥ {text}" if text and bound else text
         for text, bound in zip(ranges, table["lower_bound"], strict=True)
     ]
 
@@ -132,9 +134,9 @@ def _answer(result: Result) -> pd.DataFrame:
             "Footprint (acres)": _at_least(areas["area_acres"], areas["lower_bound"]),
             "Exceeding area, 90 % range (acres)": _acres(areas),
             "Remedy (acres)": _at_least(remedy["area_acres"], areas["lower_bound"]),
-            "Remedy (m²)": list(remedy["area_m2"]),
+            "Remedy (m²)": _at_least(remedy["area_m2"], areas["lower_bound"]),
             "Volume (yd³)": _at_least(remedy["volume_yd3"], remedy["volume_is_lower_bound"]),
-            "Volume (m³)": list(remedy["volume_m3"]),
+            "Volume (m³)": _at_least(remedy["volume_m3"], remedy["volume_is_lower_bound"]),
         }
     )
     goals = _goals(result)
@@ -144,6 +146,7 @@ def _answer(result: Result) -> pd.DataFrame:
             unit: (
                 readable(row["B"])
                 + (f" ({_between(row['D'], row['C'])})" if row["C"] > 1.01 * row["D"] else "")
+                + " †" * row["incomplete_suite"]
             )
             for unit, row in own.iterrows()
         }
@@ -253,7 +256,15 @@ def _scenarios(result: Result) -> pd.DataFrame:
     if (table := result.tables.get("scenarios")) is None:
         return pd.DataFrame()
     by_name = table.groupby(["scenario", "threshold_tu", "exceedance_probability"], sort=False)
-    return by_name[["area_acres", "volume_yd3", "cost"]].sum(skipna=False).reset_index()
+    sums = by_name[["area_acres", "volume_yd3", "cost"]].sum(skipna=False)
+    bounds = by_name[["area_is_lower_bound", "volume_is_lower_bound"]].any()
+    marked = {
+        name: _at_least(
+            sums[name], bounds.iloc[:, 0] if name == "area_acres" else bounds.any(axis=1)
+        )
+        for name in sums
+    }
+    return sums.assign(**marked).reset_index()
 
 
 def _flattened(value: Any, key: str = "") -> list[tuple[str, str]]:

@@ -39,7 +39,7 @@ _RC: Any = {
     "hatch.linewidth": 0.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "legend.frameon": False,
+    "legend.framealpha": 0.9,
     "pdf.compression": 3,
 }
 

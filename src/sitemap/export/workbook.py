@@ -5,11 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.format import Format
 
 from sitemap.export.labels import label, table_descriptions
 from sitemap.result import Result
 
 MAX_CELLS = 250_000  # per sheet; a larger table is left to its CSV file
+_EXACT = ("x", "y", "longitude", "latitude")
 _CSV_ONLY = ("input_rows",)
 
 
@@ -29,6 +31,7 @@ def write_workbook(path: Path, result: Result) -> None:
             book.add_format({"font_color": "#666666", "font_size": 9}),
             book.add_format({"text_wrap": True, "valign": "top"}),
         )
+        rounded = book.add_format({"num_format": "[>=100]#,##0;[>=0.1]0.000;General"})
         contents = book.add_worksheet("contents")
         contents.set_column(0, 0, 24, wrapped)
         contents.set_column(1, 1, 120, wrapped)
@@ -49,7 +52,7 @@ def write_workbook(path: Path, result: Result) -> None:
             for index, (field, column) in enumerate(table.items()):
                 sheet.write_string(0, index, label(field, result.groups), heading)
                 sheet.write_string(1, index, field, faint)
-                _write_column(sheet, index, column)
+                _write_column(sheet, index, column, rounded)
         lines += [(note.level, note.text) for note in result.notes]
         for row, line in enumerate(lines):
             for index, text in enumerate(line):
@@ -57,13 +60,18 @@ def write_workbook(path: Path, result: Result) -> None:
     path.write_bytes(content.getvalue())
 
 
-def _write_column(sheet: xlsxwriter.worksheet.Worksheet, index: int, column: pd.Series) -> None:
+def _write_column(
+    sheet: xlsxwriter.worksheet.Worksheet, index: int, column: pd.Series, rounded: Format
+) -> None:
     column = column.reset_index(drop=True).dropna()
     write, width = {"b": sheet.write_boolean}.get(column.dtype.kind, sheet.write_number), 14
     if column.dtype.kind not in "biuf":
         column = column.dt.strftime("%Y-%m-%d") if column.dtype.kind == "M" else column.astype(str)
         column, write = column[column != ""], sheet.write_string
         width = min(max([width, *(len(text) + 2 for text in column.unique())]), 45)
-    sheet.set_column(index, index, width)
+    fractional = column.dtype.kind == "f" and (column % 1 != 0).any()
+    sheet.set_column(
+        index, index, width, rounded if fractional and column.name not in _EXACT else None
+    )
     for row, value in zip(column.index.tolist(), column.tolist(), strict=True):
         write(row + 2, index, value)

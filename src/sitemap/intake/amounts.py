@@ -105,7 +105,7 @@ def read_amounts(
     ledger.skip(
         np.isnan(value) & ~(own_limit.value > 0) & ~(limit.value > 0),
         "non-detect with no limit",
-        "They count as not measured; add a detection_limit column.",
+        "They count as not measured; give their limits in a detection_limit column.",
     )
     ledger.fault(
         np.isnan(factor) & (what.unit == ""),

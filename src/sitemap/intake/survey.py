@@ -234,7 +234,8 @@ def _locate(
     visit = live.groupby(keys, observed=True, dropna=False, sort=False).ngroup()
     visits = live.loc[~visit.duplicated(), [*keys, "row", "outcome"]].reset_index(drop=True)
     visits = name_stations(visits.astype({k: object for k in keys if k in _TEXT}))
-    if unknown := excluded - set(visits["station"].str.casefold()):
+    known = set(visits["station"].str.casefold())
+    if unknown := [name for name in site.settings.exclude_stations if name.casefold() not in known]:
         raise InputError(
             f"{site.source.name}: exclude_stations names {listing(sorted(unknown))}, which the data"
             " lack."
@@ -329,7 +330,7 @@ def _unknown_methods(results: pd.DataFrame, preferred: list[str]) -> list[Note]:
     absent = [name for name in preferred if squeeze(name) not in map(squeeze, methods)]
     text = (
         f"prefer_methods names {listing(absent)}, which no result has. They have"
-        f" {listing(methods, 12)}."
+        f" {listing(filter(None, methods), 12) or 'no method'}."
     )
     return [Note("unknown_method", text)] if absent else []
 

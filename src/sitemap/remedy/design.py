@@ -66,7 +66,7 @@ def design_remedy(
         }
         account.append(
             {"operable_unit": name}
-            | {k: max(round(v * metres**2, 3), 0.0) for k, v in areas.items()}
+            | {k: max(0.0, round(v * metres**2, 3)) for k, v in areas.items()}
         )
         whole += list(polygons(left, 100 * CRUMB_M2 / metres**2))
     pieces = pd.DataFrame(rows, columns=["operable_unit", "geometry"])

@@ -218,7 +218,9 @@ class Delineation:
             )
             parts.append(table)
             if len(missed := table.loc[table["tu"] > 1, "station"]):
-                then = " The remedy adds an area of influence for each." if group.in_remedy else ""
+                then = (
+                    " The remedy covers the area of influence of each." if group.in_remedy else ""
+                )
                 text = (
                     f"{group.title}: {counted(len(missed), 'station')} above 1.0 outside the"
                     f" footprint: {listing(missed, 10)}.{then}"

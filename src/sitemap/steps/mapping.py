@@ -10,7 +10,7 @@ from sitemap.chemistry.samples import Group
 from sitemap.errors import InputError, Note, listing
 from sitemap.site import Surface as SurfaceSettings
 from sitemap.steps.ground import Ground
-from sitemap.surfaces.grid import Grid, build_grid
+from sitemap.surfaces.grid import Grid, build_grid, check_cell
 from sitemap.surfaces.spaces import Waterway
 from sitemap.surfaces.surface import LEAST_STATIONS, Points, Recipe, Surface, interpolate
 from sitemap.workers import Workers
@@ -97,14 +97,19 @@ class Mapper:
         return replace(self.toxic_units(group, points, lambda share: None, self.coarse), gap=None)
 
 
-def map_groups(
-    mapper: Mapper, stations: pd.DataFrame, groups: list[Group], advance: Callable[[float], None]
-) -> tuple[dict[Group, Surface], list[Note]]:
-    if unknown := set(mapper.settings.variograms) - {group.name for group in groups}:
+def check_surface(settings: SurfaceSettings, ground: Ground, groups: list[Group]) -> None:
+    if settings.cell_size:
+        check_cell(ground.water, settings.cell_size)
+    if unknown := set(settings.variograms) - {group.name for group in groups}:
         raise InputError(
             f"[surface.variograms] names {listing(sorted(unknown))}, which is not mapped. The "
             f"groups are {listing((group.name for group in groups), 20)}."
         )
+
+
+def map_groups(
+    mapper: Mapper, stations: pd.DataFrame, groups: list[Group], advance: Callable[[float], None]
+) -> tuple[dict[Group, Surface], list[Note]]:
     surfaces, notes = {}, []
     for group in groups:
         if (points := mapper.points(stations[f"{group.name}_tu"])) is None:
@@ -153,6 +158,17 @@ def _remarks(group: Group, surface: Surface, mapper: Mapper) -> list[Note]:
             "contour says little about where the exceedances are. Rely on the stations."
         )
         notes.append(Note("no_spatial_structure", text))
+    elif surface.left_out is not None:
+        exceeding = surface.points.values > 0
+        if (missed := int((exceeding & (surface.left_out <= 0)).sum())) > max(
+            exceeding.sum() / 2, 2
+        ):
+            text = (
+                f"{group.title}: validation misses {missed} of the {exceeding.sum()} exceedances"
+                " when each is left out. Others like them may lie unsampled, outside the"
+                " footprint."
+            )
+            notes.append(Note("poor_validation", text))
     own = {part.zone for part in surface.parts}
     if mapper.settings.per_unit and (
         shared := [n for z, n in enumerate(mapper.ground.units) if z not in own]

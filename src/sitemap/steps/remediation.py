@@ -163,12 +163,14 @@ class Remediation:
         layers["left_in_place"] = self.ground.layer(
             self.ground.by_unit(design.left).query("area_m2 > 0")
         )
-        if (
-            left := design.account[["left_by_tidying_m2", "left_in_exclusions_m2"]].sum()
-        ).sum() >= 1:
+        causes = {
+            "left_by_tidying_m2": "too narrow or small to build",
+            "left_in_exclusions_m2": "in exclusion zones",
+        }
+        sums = design.account[list(causes)].sum()
+        if left := [f"{area:,.0f} m² {causes[name]}" for name, area in sums.items() if area >= 1]:
             text = (
-                f"The remedy leaves exceeding sediment in place: {left.iloc[0]:,.0f} m² too narrow"
-                f" or small to build, and {left.iloc[1]:,.0f} m² in exclusion zones. See the"
+                f"The remedy leaves exceeding sediment in place: {', and '.join(left)}. See the"
                 " left_in_place layer."
             )
             self.found.notes.append(Note("left_in_place", text))
@@ -373,6 +375,9 @@ class Remediation:
             table[f"{group.name}_average_after_tu"] = alternatives.averages(
                 grid.zone, surface.antilog_mean(), treated, clean
             )[1]
+        for bound in ("area_is_lower_bound", "volume_is_lower_bound"):
+            table[bound] = self.found.tables["remedy"][bound]
+        table["volume_is_lower_bound"] &= table["volume_m3"] > 0
         head = {
             "scenario": scenario.name,
             "threshold_tu": scenario.threshold,

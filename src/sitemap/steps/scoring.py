@@ -10,6 +10,8 @@ from sitemap.intake.toxicity import read_toxicity
 from sitemap.remedy.units import WHOLE_SITE
 from sitemap.site import Site
 from sitemap.steps.ground import Ground, lay_out
+from sitemap.steps.mapping import check_surface
+from sitemap.steps.remediation import check_names
 
 _OF_THE_MAP = ("boundary_assumed", "unit_without_stations", "outside_units")
 
@@ -43,6 +45,9 @@ def study(site: Site, for_map: bool, survey: Survey | None = None) -> Study:
     notes += [
         note for note in (ground.notes if ground else []) if for_map or note.code not in _OF_THE_MAP
     ]
+    if for_map and ground is not None:
+        check_surface(settings.surface, ground, scores.groups)
+        check_names(settings.remedy, list(ground.units), scores.groups)
     account = pd.DataFrame(
         [(s.name, outcome, count) for s in survey.sources for outcome, count in s.outcomes.items()],
         columns=["source", "outcome", "rows"],

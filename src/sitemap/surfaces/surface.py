@@ -180,9 +180,8 @@ def _fit_parts(points: Points, grid: Grid, recipe: Recipe) -> list[Part]:
     probes = space.embed(grid.xy(slice(None, None, len(grid) // PROBES + 1)))
     parts = []
     for zone, model in models.items():
-        real = recipe.nugget_is == "variation" or (
-            recipe.nugget_is == "auto" and not model.structured
-        )
+        large = not model.structured or model.variogram.nugget > model.variogram.partial_sill
+        real = recipe.nugget_is == "variation" or (recipe.nugget_is == "auto" and large)
         kriger = Kriger(coordinates, points.values, model.variogram, recipe.engine, probes)
         parts.append(Part(zone, kriger, model, model.variogram.nugget * real))
     return parts
