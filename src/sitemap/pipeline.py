@@ -11,10 +11,13 @@ from sitemap.errors import InputError, Note
 from sitemap.export.folder import OutputFolder
 from sitemap.result import Plan, Result
 from sitemap.site import Site, load_site
+from sitemap.steps.alternatives import add_action_levels, add_bulk_comparison, add_scenarios
 from sitemap.steps.delineation import Delineation
+from sitemap.steps.diagnostics import add_diagnostics
 from sitemap.steps.findings import Findings
 from sitemap.steps.mapping import Mapper, map_groups
 from sitemap.steps.planning import new_stations, passive_sampling
+from sitemap.steps.rasters import add_rasters
 from sitemap.steps.remediation import Remediation
 from sitemap.steps.scoring import Study, study
 from sitemap.steps.summary import input_files, summarise
@@ -119,17 +122,19 @@ def analyse(
 
     report("Drawing footprints", 0.3)
     lines = Delineation(mapper, surfaces, scores.stations, site.settings, found)
-    for step in (lines.footprints, lines.contours, lines.wrong_side, lines.diagnostics):
+    for step in (lines.footprints, lines.contours, lines.wrong_side):
         step()
+    add_diagnostics(lines)
     report("Simulating the uncertainty", 0.35)
     lines.uncertainty()
     report("Kriging goals", 0.4)
-    lines.rasters()
-    lines.bulk_comparison()
+    add_rasters(lines)
+    add_bulk_comparison(lines)
     report("Designing the remedy", 0.5)
     remediation = Remediation(lines, scores.tables["samples"])
-    for step in (remediation.remedy, remediation.action_levels, remediation.scenarios):
-        step()
+    remediation.remedy()
+    add_action_levels(remediation)
+    add_scenarios(remediation)
 
     notes = _warnings_first(found.notes + scores.notes)
     methods = {group.name: surface.method for group, surface in surfaces.items()}

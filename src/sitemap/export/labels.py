@@ -1,11 +1,13 @@
-"""Names for people: of columns, with their units, and of numbers. See data/fields.csv."""
+"""Words for people: column names with units (data/fields.csv), numbers and map cautions."""
 
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from sitemap.chemistry.samples import Group
 from sitemap.common import packaged_table
+from sitemap.result import Result
 
 _UNITS = {
     "_m2": "m²",
@@ -97,3 +99,23 @@ def readable(value: object) -> str:
         return f"{number:,.0f}"
     # A value just off 1.0 must not look like 1.0.
     return f"{number:.6g}" if 0.9995 <= number < 1.005 else f"{number + 0:.3g}"
+
+
+def cautions(result: Result, areas: pd.Series, groups: list[Group]) -> str:
+    """What a map of these groups must say of itself. `areas` is their row of an area table."""
+    fitted = result.summary["variograms"]
+    flat = {
+        row["contaminant"]
+        for row in fitted
+        if not (row["spatial_structure"] or row["operable_unit"])
+    }
+    texts = (
+        (areas["lower_bound"], "Incomplete suite: values and areas are lower bounds."),
+        (areas["boundary_assumed"], "The outline is assumed, and areas depend on it."),
+        (any(group.name in flat for group in groups), "Data with no spatial structure."),
+        (
+            any(group.screening for group in groups),
+            "Screening levels are not remediation goals.",
+        ),
+    )
+    return " ".join(text for applies, text in texts if applies)

@@ -14,7 +14,7 @@ from sitemap.chemistry.toxicity import NOT_TOXIC, UNEXPLAINED
 from sitemap.common import SQUARE_METRES_PER_ACRE, unique_slugs
 from sitemap.export import styles
 from sitemap.export.aerial import read_aerial
-from sitemap.export.labels import readable
+from sitemap.export.labels import cautions, readable
 from sitemap.export.page import best_view
 from sitemap.export.sheet import FRAME, Sheet, house_style, outline_of, png_writer
 from sitemap.export.styles import Scale
@@ -121,24 +121,6 @@ class _Atlas:
         )
         return table[table["contaminant"] == name].iloc[0]
 
-    def _cautions(self, areas: pd.Series, groups: list[Group]) -> str:
-        fitted = self.result.summary["variograms"]
-        flat = {
-            row["contaminant"]
-            for row in fitted
-            if not (row["spatial_structure"] or row["operable_unit"])
-        }
-        texts = (
-            (areas["lower_bound"], "Incomplete suite: values and areas are lower bounds."),
-            (areas["boundary_assumed"], "The outline is assumed, and areas depend on it."),
-            (any(group.name in flat for group in groups), "Data with no spatial structure."),
-            (
-                any(group.screening for group in groups),
-                "Screening levels are not remediation goals.",
-            ),
-        )
-        return " ".join(text for applies, text in texts if applies)
-
     def draw(self, bands: dict[str, Bands]) -> Iterator[str]:
         """Draws each map in turn, and yields its name."""
         for group in self.result.groups:
@@ -155,7 +137,7 @@ class _Atlas:
         sheet.clear(
             f"{self._place}: {group.title}, {title}",
             _extent(areas),
-            self._cautions(areas, [group]),
+            cautions(self.result, areas, [group]),
         )
         sheet.shape(self._water, fc=bands.scale.colours[0])
         for above, colour in zip(bands.above, bands.scale.colours[1:], strict=True):
@@ -319,7 +301,9 @@ class _Atlas:
                 " overdredge"
             )
         sheet.clear(
-            f"{self._place}: remedy", subtitle, self._cautions(self._areas("combined"), driving)
+            f"{self._place}: remedy",
+            subtitle,
+            cautions(self.result, self._areas("combined"), driving),
         )
         sheet.shape(self._water, fc=styles.WATER)
         sheet.heading("Remedy")

@@ -11,6 +11,7 @@ import shapely
 from pyproj import CRS
 
 from sitemap.chemistry.samples import Group
+from sitemap.export.labels import cautions
 from sitemap.export.page import best_view, round_length
 from sitemap.export.qgis_styles import QGIS_VERSION, node, raster_style, vector_style, xml
 from sitemap.export.styles import Scale
@@ -92,7 +93,7 @@ def _tree(
             *vector("stations", "Stations", True),
         ],
         "Remedy": [
-            *vector("operable_units", "Operable units", True),
+            *vector("operable_units", "Operable units", len(layers["operable_units"]) > 1),
             *vector("exclusions", "Exclusion zones", True),
             *vector("left_in_place", "Exceeding, left in place"),
             *vector("footprints", "1.0-TU footprints", True),
@@ -293,7 +294,8 @@ def _layout(result: Result, crs: CRS, shown: list[_Layer]) -> Element:
         ymax=y + height * half,
     )
     metres = result.summary["metres_per_unit"]
-    step = round_length(view.units_per_length * 14)
+    combined = result.tables["site_areas"].query("contaminant == 'combined'").iloc[0]
+    step = round_length(view.units_per_length * 24)
     bar = _item(
         65646,
         "scale bar",
@@ -301,7 +303,7 @@ def _layout(result: Result, crs: CRS, shown: list[_Layer]) -> Element:
         node("text-style", fontFamily="Arial", fontSize=8, fontSizeUnit="Point"),
         mapUuid="{map}",
         style="Single Box",
-        numSegments=3,
+        numSegments=2,
         numSegmentsLeft=0,
         numUnitsPerSegment=step,
         segmentSizeMode=0,
@@ -381,6 +383,13 @@ def _layout(result: Result, crs: CRS, shown: list[_Layer]) -> Element:
         arrow,
         _text("title", f"{result.name}: footprints and remedy", (left, 8, 262, 10), 15, bold=True),
         _text("crs", result.summary["crs"], (left, top + height + 2, 262, 6), 8),
+        _text(
+            "cautions",
+            cautions(result, combined, result.groups),
+            (left, top + height + 7, 262, 6),
+            8,
+            bold=True,
+        ),
         name="Remedy map",
         units="mm",
         printResolution=300,

@@ -1,28 +1,21 @@
 """From surfaces to footprints, contours and areas, with all that qualifies them."""
 
-from dataclasses import asdict
-from functools import partial
-
 import numpy as np
 import pandas as pd
 import shapely
 
-from sitemap.chemistry.routes import MEASURED
 from sitemap.chemistry.samples import Group
-from sitemap.common import SQUARE_METRES_PER_ACRE, Floats
 from sitemap.errors import Note, counted, listing
 from sitemap.remedy.contours import area_above, lines_at
 from sitemap.remedy.footprints import footprint
 from sitemap.remedy.shapes import covers, merged
 from sitemap.site import Settings
-from sitemap.steps.findings import Findings, Raster
+from sitemap.steps.findings import Findings
 from sitemap.steps.mapping import Mapper
-from sitemap.surfaces.grid import Field
 from sitemap.surfaces.outline import SINGLE_STATION_SPACING_M
 from sitemap.surfaces.points import spacing
 from sitemap.surfaces.simulation import exceeding_cells
 from sitemap.surfaces.surface import Surface
-from sitemap.surfaces.variogram import empirical
 
 COMBINED = "combined"
 PERCENTILES = (5, 50, 95)
@@ -236,153 +229,3 @@ class Delineation:
         self.found.layers["wrong_side"] = self.ground.points(
             self.found.tables["wrong_side"], self.stations
         )
-
-    def diagnostics(self) -> None:
-        """The variograms, fitted and empirical, and the leave-one-out validation."""
-        fitted, binned, validation, left_out = [], [], [], []
-        for group, surface in self.surfaces.items():
-            points, name = surface.points, {"contaminant": group.name}
-            if surface.validation is not None and surface.left_out is not None:
-                validation.append(surface.validation.assign(**name))
-                columns = {
-                    "x": points.xy[:, 0],
-                    "y": points.xy[:, 1],
-                    "tu": 10**points.values,
-                    "predicted_tu": 10**surface.left_out,
-                }
-                left_out.append(pd.DataFrame(name | columns))
-            for part in surface.parts:
-                if (model := part.model) is None:
-                    continue
-                own = slice(None) if part.zone is None else points.zone == part.zone
-                where = name | {
-                    "operable_unit": "" if part.zone is None else list(self.ground.units)[part.zone]
-                }
-                fitted.append(
-                    where
-                    | {"distance": model.space.name}
-                    | asdict(model.variogram)
-                    | {
-                        "practical_range_m": model.variogram.practical_range * self.ground.metres,
-                        "spatial_structure": model.structured,
-                        "nugget_is": "real variation" if part.real_nugget else "measurement error",
-                        "stations": len(points.values[own]),
-                        "why_this_distance": model.reason,
-                    }
-                )
-                bins = empirical(
-                    model.space.embed(points.xy[own]), points.values[own], model.variogram.azimuth
-                )
-                binned += [where | row for row in bins]
-        tables = self.found.tables
-        tables["variograms"], tables["empirical_variograms"] = (
-            pd.DataFrame(fitted),
-            pd.DataFrame(binned),
-        )
-        if validation:
-            table = pd.concat(validation, ignore_index=True)
-            tables["validation"] = table[["contaminant", *table.columns[:-1]]]
-            tables["left_out"] = pd.concat(left_out, ignore_index=True)
-
-    def rasters(self) -> None:
-        grid, rasters = self.mapper.grid, self.found.rasters
-
-        def add(name: str, title: str, style: str, make: "partial[Floats]") -> None:
-            rasters[name] = Raster(title, style, lambda: Field(grid, make()))
-
-        for group, surface in self.surfaces.items():
-            add(
-                f"{group.name}_tu",
-                f"{group.title}: toxic units (median)",
-                "tu",
-                partial(_antilog, surface.mean),
-            )
-            if surface.sd is not None:
-                add(
-                    f"{group.name}_probability",
-                    f"{group.title}: probability of exceeding 1.0",
-                    "probability",
-                    partial(surface.probability),
-                )
-                add(
-                    f"{group.name}_log10_sd",
-                    f"{group.title}: standard deviation of log10 TU",
-                    "sd",
-                    partial(np.asarray, surface.sd),
-                )
-            tu, goal = (
-                self.stations[f"{group.name}_tu"],
-                self.stations.get(f"{group.name}_goal_mg_kg"),
-            )
-            if goal is not None and (points := self.mapper.points(goal.where(goal > 0), tu)):
-                goals = self.mapper.companion(surface, points, grid).mean
-                add(
-                    f"{group.name}_goal",
-                    f"{group.title}: remediation goal (mg/kg)",
-                    "goal",
-                    partial(_antilog, goals),
-                )
-            if group.name == "metals" and (index := self._metals_index(group, surface)) is not None:
-                add(
-                    "sem_avs_foc",
-                    "(ΣSEM − AVS)/fOC (µmol/gOC)",
-                    "index",
-                    partial(np.asarray, index),
-                )
-
-    def _metals_index(self, group: Group, surface: Surface) -> Floats | None:
-        """threshold + B × (TU − 1), with B = AVS/fOC + threshold kriged in logs.
-
-        Its contour at the threshold is then the 1.0-TU contour of the solid phase.
-        """
-        solid, mapped = self.stations["metals_solid_tu"], self.stations["metals_tu"]
-        binding = self.mapper.points(self.stations["metals_binding_umol_goc"], solid)
-        if binding is None:
-            return None
-        level = surface.mean
-        if not solid.equals(mapped) and (points := self.mapper.points(solid)):
-            level = self.mapper.toxic_units(group, points, lambda share: None).mean
-        capacity = _antilog(self.mapper.companion(surface, binding, self.mapper.grid).mean)
-        return np.asarray(
-            self.settings.chemistry.metals_threshold + capacity * (_antilog(level) - 1)
-        )
-
-    def bulk_comparison(self) -> None:
-        """The footprint by bulk screening alone, beside that with measured pore water."""
-        parts = []
-        for group, shape in self.shapes.items():
-            bulk = self.stations.get(f"{group.name}_esbtu")
-            if bulk is None or not self.stations[f"{group.name}_route"].isin(MEASURED).any():
-                continue
-            if (points := self.mapper.points(bulk)) is None:
-                continue
-            screened = footprint(
-                self.mapper.refitted(group, points), self.ground.water, 1, self.probability
-            )
-            table = self.ground.by_unit(screened, contaminant=group.name)
-            table["with_pore_water_m2"] = self.ground.by_unit(shape)["area_m2"]
-            table["change_m2"] = table["with_pore_water_m2"] - table["area_m2"]
-            parts.append(table)
-            with_water, without = (
-                table[["with_pore_water_m2", "area_m2"]].sum() / SQUARE_METRES_PER_ACRE
-            )
-            text = (
-                f"{group.title}: the footprint is {with_water:,.1f} acres with measured pore water,"
-                f" and {without:,.1f} acres by bulk screening alone."
-            )
-            self.found.notes.append(Note("pore_water_effect", text, "info"))
-        if parts:
-            table = pd.concat(parts, ignore_index=True)
-            self.found.layers["bulk_screening"] = self.ground.layer(
-                table.loc[
-                    table["area_m2"] > 0,
-                    ["operable_unit", "contaminant", "area_m2", "area_acres", "geometry"],
-                ]
-            )
-            self.found.tables["pore_water_effect"] = table.drop(
-                columns=["geometry", "area_acres"]
-            ).rename(columns={"area_m2": "bulk_screening_m2"})
-
-
-def _antilog(values: Floats) -> Floats:
-    return np.asarray(10**values)

@@ -1,7 +1,6 @@
 """Makes a surface of any column of the stations, in the way that the settings ask."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -94,7 +93,7 @@ class Mapper:
         return interpolate(points, grid, recipe, self.workers, full=full)
 
     def refitted(self, group: Group, points: Points) -> Surface:
-        return replace(self.toxic_units(group, points, lambda share: None, self.coarse), gap=None)
+        return self.toxic_units(group, points, lambda share: None, self.coarse)
 
 
 def check_surface(settings: SurfaceSettings, ground: Ground, groups: list[Group]) -> None:

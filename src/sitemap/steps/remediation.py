@@ -1,17 +1,17 @@
-"""The remedy, its quantities and its alternatives."""
+"""The remedy and its quantities."""
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from sitemap.chemistry.samples import Group
-from sitemap.common import SQUARE_METRES_PER_ACRE, Floats
+from sitemap.common import Floats
 from sitemap.errors import InputError, Note, counted, listing
 from sitemap.remedy import alternatives, depth
 from sitemap.remedy.design import Design, design_remedy
 from sitemap.remedy.footprints import Exceedance, exceedance, footprint
 from sitemap.remedy.shapes import covers, merged
-from sitemap.site import Remedy, Scenario
+from sitemap.site import Remedy
 from sitemap.steps.delineation import Delineation
 from sitemap.steps.findings import Raster
 from sitemap.surfaces.grid import Field
@@ -48,13 +48,13 @@ class Remediation:
         self.mapper, self.ground, self.found = lines.mapper, lines.ground, lines.found
         self.settings, self.stations = lines.settings.remedy, lines.stations
         self.driving = {group: s for group, s in lines.surfaces.items() if group.in_remedy}
-        self.cores = self._cores(1)
-        self.depth = self._depth(self.cores)
+        self.cores = self.cores_at(1)
+        self.depth = self.depth_from(self.cores)
 
-    def _cores(self, threshold: float) -> pd.DataFrame:
+    def cores_at(self, threshold: float) -> pd.DataFrame:
         return depth.core_depths(self.samples, [group.name for group in self.driving], threshold)
 
-    def _depth(self, cores: pd.DataFrame) -> Field | None:
+    def depth_from(self, cores: pd.DataFrame) -> Field | None:
         """Kriged from the cores, and no less than the surface interval; or the stated cut depth."""
         grid, cut = self.mapper.coarse, self.settings.cut_depth_m
         points = self.mapper.points(
@@ -74,7 +74,7 @@ class Remediation:
             grid, np.where(np.isin(grid.zone, [-1, *points.zone]), values, cut) if cut else values
         )
 
-    def _demands(self, threshold: float, probability: float) -> list[Exceedance]:
+    def demands_at(self, threshold: float, probability: float) -> list[Exceedance]:
         ground, demands = self.ground, []
         for group, surface in self.driving.items():
             tu = self.stations[f"{group.name}_tu"][ground.zone >= 0].dropna()
@@ -105,7 +105,7 @@ class Remediation:
             )
         return demands
 
-    def _design(
+    def design(
         self, demands: list[Exceedance], depths: Field | None
     ) -> tuple[Design, pd.DataFrame]:
         """The design, and its pieces with their quantities."""
@@ -119,7 +119,7 @@ class Remediation:
             **depth.quantities(pieces["area_m2"].to_numpy(), mean, self.settings)
         )
 
-    def _per_unit(self, pieces: pd.DataFrame) -> pd.DataFrame:
+    def per_unit(self, pieces: pd.DataFrame) -> pd.DataFrame:
         columns = [name for name in pieces if name.startswith(_SUMMED) or name.endswith("_mass_kg")]
         sums = pieces.groupby("operable_unit")[columns].sum(min_count=1).astype(float)
         sums = sums.reindex(list(self.ground.units), fill_value=0.0).rename_axis("operable_unit")
@@ -130,8 +130,8 @@ class Remediation:
         return sums.reset_index()
 
     def remedy(self) -> None:
-        demands = self._demands(1, self.lines.probability)
-        design, pieces = self._design(demands, self.depth)
+        demands = self.demands_at(1, self.lines.probability)
+        design, pieces = self.design(demands, self.depth)
         concentrations = self._concentrations()
         if self.settings.dry_density_t_m3 and self.depth:
             for group, field in concentrations.items():
@@ -144,7 +144,7 @@ class Remediation:
             self.cores.loc[self.cores["lower_bound"], "station"]
         )
         areas = self.found.tables["areas"].query("contaminant == 'combined'")
-        table = self._per_unit(pieces).assign(
+        table = self.per_unit(pieces).assign(
             area_is_lower_bound=areas["lower_bound"].to_numpy(),
             volume_is_lower_bound=[
                 open_cores[self.ground.zone == z].any() for z in range(len(areas))
@@ -285,108 +285,3 @@ class Remediation:
                 )
             )
         self.found.tables["averages"] = pd.concat(rows, ignore_index=True)
-
-    def action_levels(self) -> None:
-        grid, curves, targets = self.mapper.grid, [], []
-        cells = np.flatnonzero(grid.zone >= 0)
-        cells = cells[:: len(cells) // 1_000_000 * 2 + 1]
-        depths = (
-            self.depth.values[self.depth.grid.cell_at(grid.xy(cells))]
-            if self.depth
-            else np.full(len(cells), np.nan)
-        )
-        for group, surface in self.lines.surfaces.items():
-            # Any level but 0 gives the lognormal margin, which indicator kriging lacks.
-            level, tu = (
-                surface.margin(1, self.lines.probability)[cells] + 1,
-                surface.antilog_mean()[cells],
-            )
-            for zone, (unit, area) in enumerate(
-                zip(self.ground.units, self.ground.unit_areas_m2, strict=True)
-            ):
-                if (own := grid.zone[cells] == zone).any():
-                    where = {"operable_unit": unit, "contaminant": group.name}
-                    curve = alternatives.action_curve(
-                        level[own], tu[own], depths[own], area, self.settings.replacement_tu
-                    )
-                    curves.append(alternatives.tabulated(curve).assign(**where)[[*where, *curve]])
-                    if target := self.settings.target_average_tu:
-                        targets.append(
-                            where
-                            | {"target_average_tu": target}
-                            | alternatives.level_for_target(curve, target)
-                        )
-        self.found.tables["action_levels"] = pd.concat(curves, ignore_index=True)
-        self.found.tables["target_action_levels"] = pd.DataFrame(targets)
-
-    def scenarios(self) -> None:
-        results = [self._scenario(scenario) for scenario in self.settings.scenarios]
-        if results:
-            self.found.tables["scenarios"] = pd.concat(
-                [table for table, _ in results], ignore_index=True
-            )
-            self.found.layers["scenarios"] = self.ground.layer(
-                pd.concat([pieces for _, pieces in results])
-            )
-
-    def _scenario(self, scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
-        probability = scenario.exceedance_probability or self.lines.probability
-        depths = (
-            self.depth if scenario.threshold == 1 else self._depth(self._cores(scenario.threshold))
-        )
-        _, pieces = self._design(self._demands(scenario.threshold, probability), depths)
-        table = self._per_unit(pieces)[
-            ["operable_unit", "area_m2", "volume_m3", "volume_yd3", "dry_tonnes"]
-        ]
-        names = [
-            scenario.technology_by_unit.get(unit, scenario.technology or "")
-            for unit in self.ground.units
-        ]
-        chosen = [self.settings.technologies.get(name) for name in names]
-        table.insert(1, "technology", names)
-        table.insert(3, "area_acres", table["area_m2"] / SQUARE_METRES_PER_ACRE)
-        table.loc[
-            [t is not None and not t.removes_sediment for t in chosen],
-            ["volume_m3", "volume_yd3", "dry_tonnes"],
-        ] = 0.0
-        table["cost"] = [
-            (
-                alternatives.cost(technology, row.area_m2, row.volume_m3, row.dry_tonnes)
-                if technology
-                else np.nan
-            )
-            for technology, row in zip(chosen, table.itertuples(), strict=True)
-        ]
-        if any(
-            t is not None and np.isnan(price)
-            for t, price in zip(chosen, table["cost"], strict=True)
-        ):
-            text = (
-                f"The scenario {scenario.name} has no cost: its rates need cores or cut_depth_m,"
-                " and for tonnes dry_density_t_m3."
-            )
-            self.found.notes.append(Note("no_cost", text))
-        default, grid = self.settings.replacement_tu, self.mapper.grid
-        clean = np.array(
-            [default if t is None or t.replacement_tu is None else t.replacement_tu for t in chosen]
-        )
-        treated = grid.labels(list(pieces["geometry"])) >= 0
-        for group, surface in self.driving.items():
-            table[f"{group.name}_average_after_tu"] = alternatives.averages(
-                grid.zone, surface.antilog_mean(), treated, clean
-            )[1]
-        for bound in ("area_is_lower_bound", "volume_is_lower_bound"):
-            table[bound] = self.found.tables["remedy"][bound]
-        table["volume_is_lower_bound"] &= table["volume_m3"] > 0
-        head = {
-            "scenario": scenario.name,
-            "threshold_tu": scenario.threshold,
-            "exceedance_probability": probability,
-        }
-        pieces = pieces[
-            ["operable_unit", "reason", "contaminants", "area_m2", "area_acres", "geometry"]
-        ]
-        technology = pieces["operable_unit"].map(dict(zip(self.ground.units, names, strict=True)))
-        return table.assign(**head)[[*head, *table]], pieces.assign(
-            scenario=scenario.name, technology=technology
-        )
