@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+import sys
 import tempfile
 from pathlib import Path
 
@@ -280,6 +281,7 @@ def test_all_problems_come_at_once(tmp_path):
     assert "r.csv, rows 2, 6 ('abc', '?'): the value is not a number" in lines[1]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs sparse files")
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "r.csv").open("wb") as file:
         file.truncate(tables.MAX_TEXT_BYTES + 1)

@@ -1,8 +1,9 @@
-"""What every stage shares: array types, unit constants, packaged tables and safe names."""
+"""What every stage shares: array types, unit constants, packaged tables and safe text."""
 
 import hashlib
 import re
 import unicodedata
+from html import escape
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from sitemap.errors import Note
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -40,6 +43,13 @@ def significant(values: Floats, digits: int = 12) -> Floats:
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def as_html(title: str, table: pd.DataFrame, notes: list[Note]) -> str:
+    """A table and its warnings, for Jupyter."""
+    warnings = "".join(f"<li>{escape(note.text)}</li>" for note in notes if note.level == "warning")
+    shown = table.to_html(index=False, float_format="{:,.3f}".format, na_rep="", max_rows=30)
+    return f"<h4>{escape(title)}</h4>{shown}<ul>{warnings}</ul>"
 
 
 def slug(text: str) -> str:

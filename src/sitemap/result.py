@@ -1,7 +1,6 @@
 """What `run` and `plan` return."""
 
 from dataclasses import dataclass, field
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,8 @@ import geopandas as gpd
 import pandas as pd
 
 from sitemap.chemistry.samples import Group
+from sitemap.common import as_html
 from sitemap.errors import Note
-
-
-def _html(title: str, table: pd.DataFrame, notes: list[Note]) -> str:
-    warnings = "".join(f"<li>{escape(note.text)}</li>" for note in notes if note.level == "warning")
-    shown = table.to_html(index=False, float_format="{:,.2f}".format, na_rep="", max_rows=30)
-    return f"<h4>{escape(title)}</h4>{shown}<ul>{warnings}</ul>"
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +53,7 @@ class Result:
             "area_acres",
             "lower_bound",
         ]
-        return _html(f"{self.name}: 1.0-TU footprints", self.areas[shown], self.notes)
+        return as_html(f"{self.name}: 1.0-TU footprints", self.areas[shown], self.notes)
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +69,6 @@ class Plan:
         return f"<Plan of {len(self.stations)} stations>"
 
     def _repr_html_(self) -> str:
-        return _html(
+        return as_html(
             "Proposed stations", pd.DataFrame(self.stations.drop(columns="geometry")), self.notes
         )

@@ -14,7 +14,7 @@ from sitemap.chemistry.metals import metal_table, metals_working, score_metals
 from sitemap.chemistry.organics import Working, score_organics, with_pah_extras
 from sitemap.chemistry.samples import Group, Samples, Scored, blanked
 from sitemap.chemistry.screening import Screener
-from sitemap.common import Bools, Floats, Ints, unique_slugs
+from sitemap.common import Bools, Floats, Ints, as_html, unique_slugs
 from sitemap.errors import InputError, Note, counted, listing
 from sitemap.site import Screening, Settings
 
@@ -48,11 +48,7 @@ class Scores:
 
     def _repr_html_(self) -> str:
         columns = [f"{group.name}_{part}" for group in self.groups for part in ("tu", "route")]
-        return str(
-            self.stations[["station", *columns, "flags"]].to_html(
-                max_rows=20, index=False, float_format="{:.3g}".format
-            )
-        )
+        return as_html("Toxic units", self.stations[["station", *columns, "flags"]], self.notes)
 
 
 def score_survey(

@@ -1,4 +1,4 @@
-"""Writes a field as a cloud-optimized GeoTIFF, at a cost that follows the water, not its extent."""
+"""Writes a field as a cloud-optimized GeoTIFF that stores only the tiles with water."""
 
 from pathlib import Path
 

@@ -23,7 +23,6 @@ MAX_TEXT_BYTES = 4_000_000_000
 MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
 HEADER_SEARCH_ROWS = 60
 CHUNK_ROWS = 250  # few enough to be freed before the garbage collector looks at them
-WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml")
 GEOMETRY_COLUMNS = ["(geometry x)", "(geometry y)"]
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
