@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import pandas as pd
 from rich import box
@@ -12,7 +13,7 @@ from rich.table import Table
 from sitemap.chemistry.scores import Scores
 from sitemap.common import SQUARE_METRES_PER_ACRE
 from sitemap.errors import Note, counted, listing
-from sitemap.export.labels import readable
+from sitemap.export.labels import at_least, readable
 from sitemap.intake.crs import crs_label
 from sitemap.intake.ledger import USED
 from sitemap.intake.meanings import NO_BENCHMARK
@@ -20,6 +21,7 @@ from sitemap.intake.survey import Survey
 from sitemap.result import Plan, Result
 
 MAX_ROWS = 60
+_bounded = partial(at_least, sign="≥")
 
 
 def _console(stderr: bool = False) -> Console:
@@ -127,13 +129,6 @@ def show_survey(survey: Survey) -> None:
         f"{counted(len(survey.stations), 'station')} and"
         f" {counted(len(survey.samples), 'sample')}{where}."
     )
-
-
-def _bounded(values: pd.Series, lower_bound: pd.Series) -> list[str]:
-    return [
-        f"{'≥' * bool(bound)}{readable(value)}"
-        for value, bound in zip(values, lower_bound, strict=True)
-    ]
 
 
 def show_scores(scores: Scores) -> None:

@@ -54,12 +54,14 @@ def score_organics(
     def applies(route: str, condition: Bools) -> Bools:
         return np.asarray(((choice == ROUTES.index(route)) & condition).any(axis=1))
 
-    each_tu, each_detected = chosen(evidence), chosen(detects)
-    tu, pwtu = total(each_tu), total(chosen(evidence, in_water))
+    each_tu = _pick(by_route, choice)
+    each_detected, each_at_limit = chosen(detects), chosen(at_limits)
+    tu, pwtu = total(each_tu), total(_pick(by_route, in_water))
     generic = by_route.get("one-carbon", np.full(each_tu.shape, np.nan))
     esbtu = total(generic)
     bulk = samples.measure("sediment", list(chemicals.index))
-    bulk_total = total(bulk.at(samples.factor))
+    each_bulk = bulk.at(samples.factor)
+    bulk_total = total(each_bulk)
     count = (_pick(evidence.whole, choice) == 1).sum(axis=1)
     best = choice.min(axis=1)
     slow = applies("sampler", evidence.sampler_not_equilibrated)
@@ -74,7 +76,7 @@ def score_organics(
     flags = {
         "G_incomplete": incomplete,
         "G_not_scored": ~scored & (bulk.present.any(axis=1) | ~np.isnan(pwtu)),
-        **nondetect_flags(tu, total(each_detected), total(chosen(at_limits))),
+        **nondetect_flags(tu, total(each_detected), total(each_at_limit)),
         "G_above_solubility": (_pick(over, in_water) == 1).any(axis=1),
         "G_capped": over["one-carbon"].any(axis=1) & (samples.foc >= LOW_FOC)
         if "one-carbon" in over
@@ -113,8 +115,8 @@ def score_organics(
         "tier": tier.astype(object),
     }
     named = {f"{group.name}_{name}": values for name, values in columns.items()}
-    nondetect = each_detected < chosen(at_limits)
-    working = Working(chemicals, bulk.at(samples.factor), each_tu, choice, nondetect, by_route, koc)
+    nondetect = each_detected < each_at_limit
+    working = Working(chemicals, each_bulk, each_tu, choice, nondetect, by_route, koc)
     return Scored(group, named, flags).only(samples.reports(list(chemicals.index))), working
 
 

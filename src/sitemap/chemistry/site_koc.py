@@ -103,13 +103,16 @@ def _mean_offset(sums: Floats, counts: np.ndarray) -> Floats:
     return np.where(counts >= LEAST_PAIRS_PER_COMPOUND, sums / np.maximum(counts, 1), pooled)
 
 
+def log10_error(validation: pd.DataFrame, name: str) -> float:
+    """The root-mean-square error on left-out pairs, of "site_koc" or of "generic"."""
+    errors = np.log10(validation[f"{name}_tu"] / validation["measured_tu"])
+    return float(np.sqrt((errors**2).mean()))
+
+
 def verdict(validation: pd.DataFrame) -> str:
     """How well the site's Koc and the generic one predict the pairs that were left out."""
     measured = validation["measured_tu"]
-    site, generic = (
-        10 ** np.sqrt((np.log10(validation[f"{name}_tu"] / measured) ** 2).mean())
-        for name in ("site_koc", "generic")
-    )
+    site, generic = (10 ** log10_error(validation, name) for name in ("site_koc", "generic"))
     missed = ((measured > 1) & (validation["site_koc_tu"] <= 1)).sum()
     return (
         f"It comes from {len(validation)} paired stations and predicts a left-out pair within a "

@@ -5,7 +5,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from sitemap.chemistry.metals import METALS
 from sitemap.chemistry.samples import Group
+from sitemap.chemistry.scores import PAH
 from sitemap.common import packaged_table
 from sitemap.result import Result
 
@@ -47,7 +49,7 @@ def _of_group(field: str, groups: list[Group]) -> tuple[Group, dict[str, str]] |
 
 
 def _with_standard(groups: list[Group]) -> list[Group]:
-    return list(dict.fromkeys([Group("pah", "PAHs"), Group("metals", "Metals"), *groups]))
+    return list(dict.fromkeys([PAH, METALS, *groups]))
 
 
 def label(field: str, groups: list[Group]) -> str:
@@ -99,6 +101,14 @@ def readable(value: object) -> str:
         return f"{number:,.0f}"
     # A value just off 1.0 must not look like 1.0.
     return f"{number:.6g}" if 0.9995 <= number < 1.005 else f"{number + 0:.3g}"
+
+
+def at_least(values: pd.Series, lower_bound: pd.Series, sign: str = "≥ ") -> list[str]:
+    """Readable numbers, with `sign` before those that are lower bounds."""
+    return [
+        (sign if bound and not np.isnan(value) else "") + readable(value)
+        for value, bound in zip(values, lower_bound, strict=True)
+    ]
 
 
 def cautions(result: Result, areas: pd.Series, groups: list[Group]) -> str:

@@ -13,7 +13,7 @@ import shapely
 from sitemap.chemistry.goals import ALL
 from sitemap.common import SQUARE_METRES_PER_ACRE
 from sitemap.export import styles
-from sitemap.export.labels import label, readable
+from sitemap.export.labels import at_least, label, readable
 from sitemap.export.maps import Bands
 from sitemap.result import Result
 
@@ -114,13 +114,6 @@ def _with_site(result: Result) -> pd.DataFrame:
     )
 
 
-def _at_least(values: pd.Series, flags: pd.Series) -> list[str]:
-    return [
-        ("≥ " if flag and not np.isnan(value) else "") + readable(value)
-        for value, flag in zip(values, flags, strict=True)
-    ]
-
-
 def _answer(result: Result) -> pd.DataFrame:
     areas, remedy = _with_site(result).query("contaminant == 'combined'"), result.tables["remedy"]
     if len(areas) > len(remedy):
@@ -131,12 +124,12 @@ def _answer(result: Result) -> pd.DataFrame:
             "Stations above 1.0": [
                 f"{row.stations_exceeding} of {row.stations}" for row in areas.itertuples()
             ],
-            "Footprint (acres)": _at_least(areas["area_acres"], areas["lower_bound"]),
+            "Footprint (acres)": at_least(areas["area_acres"], areas["lower_bound"]),
             "Exceeding area, 90 % range (acres)": _acres(areas),
-            "Remedy (acres)": _at_least(remedy["area_acres"], areas["lower_bound"]),
-            "Remedy (m²)": _at_least(remedy["area_m2"], areas["lower_bound"]),
-            "Volume (yd³)": _at_least(remedy["volume_yd3"], remedy["volume_is_lower_bound"]),
-            "Volume (m³)": _at_least(remedy["volume_m3"], remedy["volume_is_lower_bound"]),
+            "Remedy (acres)": at_least(remedy["area_acres"], areas["lower_bound"]),
+            "Remedy (m²)": at_least(remedy["area_m2"], areas["lower_bound"]),
+            "Volume (yd³)": at_least(remedy["volume_yd3"], remedy["volume_is_lower_bound"]),
+            "Volume (m³)": at_least(remedy["volume_m3"], remedy["volume_is_lower_bound"]),
         }
     )
     goals = _goals(result)
@@ -259,7 +252,7 @@ def _scenarios(result: Result) -> pd.DataFrame:
     sums = by_name[["area_acres", "volume_yd3", "cost"]].sum(skipna=False)
     bounds = by_name[["area_is_lower_bound", "volume_is_lower_bound"]].any()
     marked = {
-        name: _at_least(
+        name: at_least(
             sums[name], bounds.iloc[:, 0] if name == "area_acres" else bounds.any(axis=1)
         )
         for name in sums

@@ -4,12 +4,12 @@ import numpy as np
 
 from sitemap.common import Bools, Floats
 from sitemap.intake import numbers
-from sitemap.intake.headers import comparable
+from sitemap.intake.headers import one_of
 from sitemap.intake.layout import Cells
 from sitemap.intake.ledger import Ledger
 from sitemap.intake.meanings import Meanings
 from sitemap.intake.numbers import Numbers
-from sitemap.intake.vocabulary import Text, each, each_text, first_filled, meaning
+from sitemap.intake.vocabulary import each_text, first_filled, meaning
 from sitemap.site import Data
 
 PURE = 1e6  # mg/kg of a substance that is all there is
@@ -34,28 +34,19 @@ def read_amounts(
     own_limit: Numbers,
 ) -> tuple[Floats, Bools]:
     """Each result (or a non-detect's limit) in its medium's unit, and whether it is a detect."""
-
-    def coded(codes: list[str | int | float], column: Text = cells["value"]) -> Bools:
-        listed = {comparable(code) for code in codes}
-        return (
-            each(lambda t: comparable(t) in listed, column)
-            if codes
-            else np.zeros(len(column), bool)
-        )
-
     qualifier = each_text(
         lambda *parts: numbers.qualifier_meaning(";".join(parts)), cells["qualifier"], cells["sign"]
     )
     flag = each_text(_detection, cells["detected"], cells["not_detected"])
     ledger.skip((qualifier == "rejected") | (result.says == "rejected"), "rejected")
-    ledger.skip(coded(entry.missing_codes) | (flag == "missing"), "no value")
+    ledger.skip(one_of(entry.missing_codes, cells["value"]) | (flag == "missing"), "no value")
     ledger.fault(
         flag == "unknown",
         "the detect flag is not known",
         "Write Y or N.",
         first_filled([cells["detected"], cells["not_detected"]]),
     )
-    by_code = coded(entry.nondetect_codes)
+    by_code = one_of(entry.nondetect_codes, cells["value"])
     for column, role in (
         (result, "value"),
         (limit, "detection_limit"),

@@ -13,12 +13,16 @@ from sitemap.intake.vocabulary import Text, constant, each, each_text, first_fil
 from sitemap.site import Data
 
 
+def _is_given(text: str) -> bool:
+    return bool(text.strip("-")) and not meaning("value", text)
+
+
 def read_dates(column: Text, entry: Data, ledger: Ledger) -> tuple[np.ndarray, bool]:
     order = entry.date_order or numbers.date_order(list(column[ledger.open].unique()))
     dates = each(
         lambda text: numbers.read_date(text, order == "dmy"), column, dtype="datetime64[D]"
     )
-    given = each(lambda text: bool(text.strip("-")) and not meaning("value", text), column)
+    given = each(_is_given, column)
     ledger.fault(
         given & np.isnat(dates), "the date cannot be read", "Write it as 2012-11-26.", column
     )
@@ -93,7 +97,7 @@ def read_positions(
             for n in names
         ]
         for name, values in zip(names, read, strict=True):
-            given = each(lambda t: bool(t.strip("-")) and not meaning("value", t), cells[name])
+            given = each(_is_given, cells[name])
             ledger.fault(
                 np.isnan(x) & given & np.isnan(values),
                 f"the {name} cannot be read",

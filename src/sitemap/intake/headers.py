@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
+
 from sitemap.common import Bools, packaged_table
 from sitemap.errors import InputError, listing
 from sitemap.intake.analytes import Catalogue, Match, name_key
@@ -169,10 +171,10 @@ class Headers:
         """For each column of `where` that the table has, the rows that it keeps."""
         kept = {}
         for name, wanted in self.entry.where.items():
-            allowed = {comparable(v) for v in (wanted if isinstance(wanted, list) else [wanted])}
+            allowed = wanted if isinstance(wanted, list) else [wanted]
             for index, column in table.columns.items():
                 if squeeze(table.header[index]) == squeeze(name):
-                    kept[name] = each(lambda cell, ok=allowed: comparable(cell) in ok, column)
+                    kept[name] = one_of(allowed, column)
         return kept
 
 
@@ -210,11 +212,19 @@ def _drop_doubtful(table: Table, found: Roles) -> None:
     ]
 
 
-def comparable(value: object) -> object:
+def _comparable(value: object) -> object:
     """2018, "2018" and "2018.0" compare equal; text compares without regard to case."""
     text = str(value).strip().casefold()
     number = re.fullmatch(r"-?(0|[1-9]\d*)([.,]\d+)?", text)
     return float(text.replace(",", ".")) if number else text
+
+
+def one_of(values: Sequence[object], column: Text) -> Bools:
+    """The rows that hold any of these values from the settings."""
+    listed = set(map(_comparable, values))
+    if not listed:
+        return np.zeros(len(column), dtype=bool)
+    return each(lambda cell: _comparable(cell) in listed, column)
 
 
 def column_of(table: Table, roles: Roles, name: str) -> Text:

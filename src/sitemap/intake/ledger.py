@@ -7,6 +7,7 @@ from sitemap.errors import Note, counted, listing
 from sitemap.intake.vocabulary import Text, from_codes
 
 USED = "used"
+USED_FOR_POSITION = "used for the station's position"
 
 
 class Ledger:

@@ -10,7 +10,7 @@ from sitemap.intake.amounts import read_amounts
 from sitemap.intake.circumstances import read_dates, read_depths, read_positions
 from sitemap.intake.headers import DEPTHS, Headers
 from sitemap.intake.layout import Cells, arrange
-from sitemap.intake.ledger import Ledger
+from sitemap.intake.ledger import USED_FOR_POSITION, Ledger
 from sitemap.intake.meanings import identify, stated_media
 from sitemap.intake.numbers import NumberColumn
 from sitemap.intake.set_aside import set_aside
@@ -58,7 +58,7 @@ def read_results(table: Table, entry: Data, headers: Headers) -> Reading | None:
     rows = pd.DataFrame({"row": ledger.rows, "as_written": cells["analyte"], "side": cells.side})
     ambiguous = False
     if cells.shape == "stations":
-        ledger.skip(ledger.open, "used for the station's position")
+        ledger.skip(ledger.open, USED_FOR_POSITION)
     else:
         what = identify(cells, media, entry, headers, ledger)
         read = (column.read(*marks) for column in (value, limit, own_limit))

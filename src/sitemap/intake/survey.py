@@ -13,7 +13,7 @@ from sitemap.intake import repeats
 from sitemap.intake.analytes import Catalogue
 from sitemap.intake.crs import WGS84, metres_per_unit, project, transform
 from sitemap.intake.headers import Headers
-from sitemap.intake.ledger import USED
+from sitemap.intake.ledger import USED, USED_FOR_POSITION
 from sitemap.intake.plausibility import doubts
 from sitemap.intake.results import Reading, read_results
 from sitemap.intake.stations import far_from_the_rest, in_order, name_stations, settle_positions
@@ -218,7 +218,7 @@ def _locate(
     notes: list[Note],
 ) -> tuple[pd.DataFrame, pd.DataFrame, CRS | None]:
     """Name each row's station, and place the stations in the map's CRS."""
-    live = rows[rows["outcome"].isin([USED, "used for the station's position"])]
+    live = rows[rows["outcome"].isin([USED, USED_FOR_POSITION])]
     keys = [
         "source",
         "station",
@@ -266,7 +266,7 @@ def _locate(
         if positions != "optional":
             raise
         notes.append(Note("positions_unusable", f"Scored without positions. {error}"))
-    codes = np.append(np.zeros(0, int), rows["station"].cat.codes) + len(visits)
+    codes = rows["station"].cat.codes.to_numpy(int) + len(visits)
     codes[live.index] = visit
     rows["station"] = from_codes(codes, [*visits["station"], *rows["station"].cat.categories])
     rows["station"] = rows["station"].cat.reorder_categories(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.errors import InputError, Note
-from sitemap.intake.headers import Headers, column_of, comparable
+from sitemap.intake.headers import Headers, column_of, one_of
 from sitemap.intake.ledger import Ledger
 from sitemap.intake.numbers import NumberColumn, settle_marks
 from sitemap.intake.tables import read_tables
@@ -36,10 +36,7 @@ def read_toxicity(site: Site, entry: Toxicity) -> tuple[pd.DataFrame, list[Note]
         ledger.skip(~kept, "filter")
     column = NumberColumn(written)
     survival = column.read(*settle_marks(column.marks, table.delimiter, entry.decimal))
-    missing = {comparable(code) for code in entry.missing_codes}
-    ledger.skip(
-        each(lambda t: comparable(t) in missing, written) | (survival.says == "empty"), "none"
-    )
+    ledger.skip(one_of(entry.missing_codes, written) | (survival.says == "empty"), "none")
     percent = survival.value * np.where(survival.percent | (entry.unit == "percent"), 1, 100)
     ledger.fault(
         ~((percent >= 0) & (percent <= MAX_SURVIVAL_PERCENT)),

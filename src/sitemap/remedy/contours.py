@@ -23,7 +23,7 @@ def _tiles(
             crossing and min(values[c].min() for c in around) > level
         ):
             continue
-        window = np.ma.masked_invalid(grid.window(values, tile, overlap=1).astype(float))
+        window = np.ma.masked_invalid(grid.window(values, tile).astype(float))
         generator = contourpy.contour_generator(
             z=window, corner_mask=False, fill_type="OuterOffset", line_type="Separate"
         )

@@ -12,7 +12,6 @@ from sitemap.remedy.shapes import covers, merged
 from sitemap.site import Settings
 from sitemap.steps.findings import Findings
 from sitemap.steps.mapping import Mapper
-from sitemap.surfaces.outline import SINGLE_STATION_SPACING_M
 from sitemap.surfaces.points import spacing
 from sitemap.surfaces.simulation import exceeding_cells
 from sitemap.surfaces.surface import Surface
@@ -159,7 +158,7 @@ class Delineation:
         assert surface.gap is not None
         reach = (
             self.settings.surface.support_distance_m
-            or 2 * metres * spacing(surface.points.xy, SINGLE_STATION_SPACING_M / metres)[1]
+            or 2 * metres * spacing(surface.points.xy, metres)[1]
         )
         table = self.ground.by_unit(
             area_above(surface.grid, surface.gap, reach / metres),

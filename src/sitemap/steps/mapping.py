@@ -11,7 +11,14 @@ from sitemap.site import Surface as SurfaceSettings
 from sitemap.steps.ground import Ground
 from sitemap.surfaces.grid import Grid, build_grid, check_cell
 from sitemap.surfaces.spaces import Waterway
-from sitemap.surfaces.surface import LEAST_STATIONS, Points, Recipe, Surface, interpolate
+from sitemap.surfaces.surface import (
+    LEAST_STATIONS,
+    LEAST_STATIONS_PER_UNIT,
+    Points,
+    Recipe,
+    Surface,
+    interpolate,
+)
 from sitemap.workers import Workers
 
 SUMMARY_CELLS = 250_000
@@ -173,8 +180,8 @@ def _remarks(group: Group, surface: Surface, mapper: Mapper) -> list[Note]:
         shared := [n for z, n in enumerate(mapper.ground.units) if z not in own]
     ):
         text = (
-            f"{group.title}: {listing(shared)} use the site's variogram; a unit's own needs 20"
-            " stations."
+            f"{group.title}: {listing(shared)} use the site's variogram; a unit's own needs"
+            f" {LEAST_STATIONS_PER_UNIT} stations."
         )
         notes.append(Note("unit_variogram", text, "info"))
     return notes

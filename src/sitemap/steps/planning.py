@@ -8,6 +8,7 @@ import shapely
 from sitemap.chemistry.routes import MEASURED
 from sitemap.chemistry.samples import Group
 from sitemap.chemistry.scores import Scores
+from sitemap.chemistry.site_koc import log10_error
 from sitemap.intake.crs import WGS84, transform
 from sitemap.remedy.sampling import chance_of_change, propose
 from sitemap.remedy.shapes import thiessen, tidy
@@ -58,8 +59,7 @@ def passive_sampling(ground: Ground, scores: Scores) -> gpd.GeoDataFrame:
         ]
         error = np.nan
         if pairs is not None:
-            checked = pairs[pairs["contaminant"] == name]
-            error = np.sqrt((np.log10(checked["site_koc_tu"] / checked["measured_tu"]) ** 2).mean())
+            error = log10_error(pairs[pairs["contaminant"] == name], "site_koc")
         route, tu = own[f"{name}_route"], own[f"{name}_tu"]
         chance = chance_of_change(tu.to_numpy(), np.where(route == "site-koc", error, np.nan))
         table = own[["station", "operable_unit"]].assign(

@@ -1,5 +1,6 @@
 """The rasters of a run: each group's surfaces, its goals, and the metals index."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from sitemap.surfaces.surface import Surface
 def add_rasters(lines: Delineation) -> None:
     grid, rasters = lines.mapper.grid, lines.found.rasters
 
-    def add(name: str, title: str, style: str, make: "partial[Floats]") -> None:
+    def add(name: str, title: str, style: str, make: Callable[[], Floats]) -> None:
         rasters[name] = Raster(title, style, lambda: Field(grid, make()))
 
     for group, surface in lines.surfaces.items():
@@ -30,7 +31,7 @@ def add_rasters(lines: Delineation) -> None:
                 f"{group.name}_probability",
                 f"{group.title}: probability of exceeding 1.0",
                 "probability",
-                partial(surface.probability),
+                surface.probability,
             )
             add(
                 f"{group.name}_log10_sd",

@@ -15,7 +15,6 @@ from sitemap.site import Remedy
 from sitemap.steps.delineation import Delineation
 from sitemap.steps.findings import Raster
 from sitemap.surfaces.grid import Field
-from sitemap.surfaces.outline import SINGLE_STATION_SPACING_M
 from sitemap.surfaces.points import spacing
 
 MAX_DEFAULT_INFLUENCE_M = 100
@@ -78,10 +77,7 @@ class Remediation:
         ground, demands = self.ground, []
         for group, surface in self.driving.items():
             tu = self.stations[f"{group.name}_tu"][ground.zone >= 0].dropna()
-            usual = (
-                spacing(surface.points.xy, SINGLE_STATION_SPACING_M / ground.metres)[0]
-                * ground.metres
-            )
+            usual = spacing(surface.points.xy, ground.metres)[0] * ground.metres
             radius = (
                 self.settings.influence_radius_m or min(usual, MAX_DEFAULT_INFLUENCE_M)
             ) / ground.metres
@@ -174,9 +170,10 @@ class Remediation:
                 " left_in_place layer."
             )
             self.found.notes.append(Note("left_in_place", text))
-        self._stranded(merged(pieces["geometry"]))
+        whole = merged(pieces["geometry"])
+        self._stranded(whole)
         self._averages(list(pieces["geometry"]), concentrations)
-        self._buried(merged(pieces["geometry"]))
+        self._buried(whole)
 
     def _concentrations(self) -> dict[Group, Field]:
         fields = {}

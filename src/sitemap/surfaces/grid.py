@@ -48,11 +48,11 @@ class Grid:
         east = self.west + (self.column[cells] + 0.5) * self.cell
         return np.column_stack([east, self.north - (self.row[cells] + 0.5) * self.cell])
 
-    def window(self, values: Floats, tile: tuple[int, int], overlap: int = 0) -> Floats:
+    def window(self, values: Floats, tile: tuple[int, int]) -> Floats:
         """A tile as a square, NaN where there is no cell, overlapping those below and right."""
-        size = TILE + overlap
+        size = TILE + 1
         square = np.full((size, size), np.nan, dtype=values.dtype)
-        for down, right in ((0, 0), (0, 1), (1, 0), (1, 1))[: 4 if overlap else 1]:
+        for down, right in ((0, 0), (0, 1), (1, 0), (1, 1)):
             if (cells := self.tiles.get((tile[0] + down, tile[1] + right))) is not None:
                 row, column = self.row[cells] - tile[0] * TILE, self.column[cells] - tile[1] * TILE
                 inside = (row < size) & (column < size)

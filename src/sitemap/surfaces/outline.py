@@ -7,7 +7,6 @@ from sitemap.common import Floats
 from sitemap.surfaces.points import spacing, spanning_links, triangles
 
 LEAST_MARGIN_M = 5
-SINGLE_STATION_SPACING_M = 50
 
 
 def assumed_outline(xy: Floats, metres: float) -> shapely.Geometry:
@@ -17,7 +16,7 @@ def assumed_outline(xy: Floats, metres: float) -> shapely.Geometry:
     shape), so the outline follows a river and does not bridge its bends.
     """
     xy = np.unique(xy, axis=0)
-    usual, wide = spacing(xy, SINGLE_STATION_SPACING_M / metres)
+    usual, wide = spacing(xy, metres)
     core = shapely.MultiPolygon()
     if len(xy) > 2:
         corners = xy[triangles(xy)]

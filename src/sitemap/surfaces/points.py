@@ -7,6 +7,8 @@ from scipy.spatial import Delaunay, KDTree
 
 from sitemap.common import Floats, Ints
 
+SINGLE_STATION_SPACING_M = 50
+
 
 def partition(points: Floats, size: int) -> list[Ints]:
     """Compact groups of at most `size` points, by halving along the longest side."""
@@ -70,13 +72,13 @@ def spanning_links(xy: Floats) -> tuple[Ints, Floats]:
     return np.column_stack([tree.row, tree.col]), tree.data
 
 
-def spacing(xy: Floats, alone: float) -> tuple[float, float]:
+def spacing(xy: Floats, metres: float) -> tuple[float, float]:
     """The usual and the wide gap between stations: the median and 95th-percentile link.
 
-    A single station has no gaps, and gets `alone` for both.
+    Both are in the unit of `xy`, which is `metres` long. A single station gets a nominal gap.
     """
     xy = np.unique(xy, axis=0)
     if len(xy) < 2:
-        return alone, alone
+        return SINGLE_STATION_SPACING_M / metres, SINGLE_STATION_SPACING_M / metres
     usual, wide = np.percentile(spanning_links(xy)[1], [50, 95])
     return float(usual), float(wide)

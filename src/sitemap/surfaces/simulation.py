@@ -8,7 +8,7 @@ from scipy import linalg, special
 from sitemap.common import Floats, Ints
 from sitemap.surfaces.grid import Grid
 from sitemap.surfaces.points import partition, z_order
-from sitemap.surfaces.predictors import Kriger
+from sitemap.surfaces.predictors import ONE_SYSTEM_STATIONS, Kriger
 from sitemap.surfaces.surface import RIVAL_VARIOGRAMS, Part, Surface, served
 from sitemap.workers import Workers
 
@@ -36,7 +36,7 @@ def doubtful_cells(
         np.maximum(doubt, chance * (1 - chance), out=doubt)
     doubt = np.sqrt(doubt) * ((doubt > CERTAIN) & (grid.zone >= 0))
     wanted, everywhere = (
-        max(block, CELLS_PER_STATION * stations * (stations > 800)),
+        max(block, CELLS_PER_STATION * stations * (stations > ONE_SYSTEM_STATIONS)),
         doubt.sum(dtype=float),
     )
     cells, weights = [np.zeros(0, dtype=int)], [np.zeros(0)]

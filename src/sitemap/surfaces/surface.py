@@ -80,15 +80,13 @@ class Surface:
         """The estimate at exact places."""
         return _tile((self.parts, None), (xy, zone))[0].astype(float) if len(xy) else np.zeros(0)
 
-    def probability(self, level: float = 0) -> Floats:
-        """Of exceeding `level`."""
-        if self.indicator is not None and level == 0:
+    def probability(self) -> Floats:
+        """Of exceeding 0, which is 1.0 toxic unit."""
+        if self.indicator is not None:
             return self.indicator
         if self.sd is None:
-            return (self.mean > level).astype(np.float32)
-        return np.asarray(
-            special.ndtr((self.mean - np.float32(level)) / np.maximum(self.sd, 1e-12))
-        )
+            return (self.mean > 0).astype(np.float32)
+        return np.asarray(special.ndtr(self.mean / np.maximum(self.sd, 1e-12)))
 
     def margin(self, level: float, probability: float) -> Floats:
         """A smooth field, positive where `level` is exceeded with more than `probability`."""
