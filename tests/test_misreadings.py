@@ -167,6 +167,12 @@ def test_the_right_error(tmp_path, text, message):
         score(tmp_path, text)
 
 
+def test_every_faulty_row_is_counted(tmp_path):
+    rows = "¶".join(f"S{number},Pyrene,5,ug/kg wet" for number in range(1500))
+    with pytest.raises(sitemap.InputError, match=r"row 5 \(Pyrene\) and 1,496 more"):
+        score(tmp_path, f"{LONG}¶{rows}")
+
+
 def test_dissolved_metals_go_before_total_ones(tmp_path):
     text = f"{LONG},medium,fraction¶A,Copper,50,ug/L,pw,Total¶A,Copper,3.1,ug/L,pw,Dissolved"
     text += "¶A,Hardness,200,mg/L,pw,"

@@ -224,19 +224,25 @@ def test_an_exclusion_strands_its_stations(tmp_path):
     assert {"stranded", "left_in_place"} <= codes(result)
 
 
+def core_rows(layers, name, x, y):
+    return [
+        r
+        for top, base, tu in layers
+        for r in metal_rows(tu, name, x=x, y=y, depth_top=top, depth_bottom=base, depth_unit="m")
+    ]
+
+
+def short_core(lower_tu, name, x, y):
+    return core_rows([(0, 0.15, 8), (0.15, 1, lower_tu)], name, x, y)
+
+
 def test_depth_comes_from_cores(tmp_path):
     """Contamination deepens evenly to the east, and one core does not get through it."""
 
     def rows(_, name, x, y):
         bottom = round(0.4 + (x - ORIGIN[0]) / 500, 3)
         layers = [(0, 0.15, 5), (0.15, bottom, 8)] + [(bottom, 2, 0.1)] * (name != "S0")
-        return [
-            r
-            for top, base, tu in layers
-            for r in metal_rows(
-                tu, name, x=x, y=y, depth_top=top, depth_bottom=base, depth_unit="m"
-            )
-        ]
+        return core_rows(layers, name, x, y)
 
     xy = lattice(step=100)
     result = analysed(
@@ -250,6 +256,28 @@ def test_depth_comes_from_cores(tmp_path):
         remedy.neat_volume_m3 == approx(600 * 400 * 1.0, rel=0.005) and remedy.volume_is_lower_bound
     )
     assert len(result.layers["buried_exceedances"]) == 24
+
+
+def test_a_scenario_judges_the_cores_at_its_own_threshold(tmp_path):
+    """Every core is 8 TU over 0.5 TU: clean at the bottom for 1.0, and not for 0.3."""
+    settings = """[surface]
+    cell_size = 10
+    [remedy]
+    scenarios = [{ name = "Usual" }, { name = "Strict", threshold = 0.3 }]"""
+    site = mapped_site(tmp_path, lattice(step=200), [0.5] * 6, settings, BOX, rows=short_core)
+    scenarios = analysed(site).tables["scenarios"]
+    assert scenarios["volume_m3"].tolist() == approx([600 * 400 * 0.15, 600 * 400])
+    assert scenarios["volume_is_lower_bound"].tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("setting", "bound"), [("", True), ("cut_depth_m = 2", False)])
+def test_a_unit_without_cores_inherits_the_doubt_with_the_depth(tmp_path, setting, bound):
+    units = {"Cored": shapely.box(0, 0, 500, 400), "Not cored": shapely.box(500, 0, 600, 400)}
+    settings = f"[surface]\ncell_size = 10\n[remedy]\n{setting}"
+    site = mapped_site(
+        tmp_path, lattice(400, step=200), [3] * 4, settings, BOX, units, rows=short_core
+    )
+    assert analysed(site).tables["remedy"]["volume_is_lower_bound"].tolist() == [True, bound]
 
 
 def test_pore_water_is_set_against_bulk_screening(gasworks):

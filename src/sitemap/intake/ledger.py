@@ -1,6 +1,7 @@
 """Accounts for every row of a table: used, skipped with a reason, or at fault."""
 
 import numpy as np
+import pandas as pd
 
 from sitemap.common import Bools, Ints
 from sitemap.errors import Note, counted, listing
@@ -8,6 +9,12 @@ from sitemap.intake.vocabulary import Text, from_codes
 
 USED = "used"
 USED_FOR_POSITION = "used for the station's position"
+
+
+def rows_of(results: pd.DataFrame, limit: int = 4) -> str:
+    """Where the first few results are, and how many more there are."""
+    first = [f"{r.source} row {r.row} ({r.analyte})" for r in results.head(limit).itertuples()]
+    return listing(first + [""] * (len(results) - limit), limit)
 
 
 class Ledger:

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sitemap.errors import Note, listing
+from sitemap.errors import Note
+from sitemap.intake.ledger import rows_of
 from sitemap.intake.units import UNIT_OF_MEDIUM
 
 # (analyte or "", medium, above, what that is); limits of this project's choosing.
@@ -25,8 +26,7 @@ def doubts(results: pd.DataFrame) -> list[Note]:
         which = found["analyte"] == analyte if analyte else ~found["analyte"].isin(_ABUNDANT)
         high = found[which & (found["medium"] == medium) & (found["value"] > ceiling)]
         if len(high):
-            places = (f"{r.source} row {r.row} ({r.analyte})" for r in high.head(999).itertuples())
-            notes.append(Note("implausible", f"{listing(places, 4)}: {words}. Check the unit."))
+            notes.append(Note("implausible", f"{rows_of(high)}: {words}. Check the unit."))
     for source, toc in found[found["analyte"] == "TOC"].groupby("source", observed=True)["value"]:
         if toc.median() < LOW_MEDIAN_TOC_MG_KG:
             text = (

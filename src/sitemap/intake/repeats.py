@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sitemap.common import packaged_table
-from sitemap.errors import Note, listing
+from sitemap.errors import Note
+from sitemap.intake.ledger import rows_of
 from sitemap.intake.vocabulary import each, squeeze
 
 KEY = ["sample_id", "medium", "analyte"]
@@ -56,12 +57,9 @@ def disagreements(results: pd.DataFrame) -> list[Note]:
     found = found[found.duplicated(keys, keep=False)]
     values = found.groupby(keys, observed=True)["value"]
     odd = found[values.transform("max") > 10 * values.transform("min")].sort_values(keys)
-    places = listing(
-        (f"{r.source} row {r.row} ({r.analyte})" for r in odd.head(999).itertuples()), 4
-    )
     text = (
-        f"{places}: taken as repeats of one sample, but they differ over tenfold. If they are "
-        "different samples, name the column that tells them apart: sample, date or depth."
+        f"{rows_of(odd)}: taken as repeats of one sample, but they differ over tenfold. If they "
+        "are different samples, name the column that tells them apart: sample, date or depth."
     )
     return [Note("repeats_disagree", text)] if len(odd) else []
 

@@ -13,7 +13,7 @@ from sitemap.intake import repeats
 from sitemap.intake.analytes import Catalogue
 from sitemap.intake.crs import WGS84, metres_per_unit, project, transform
 from sitemap.intake.headers import Headers
-from sitemap.intake.ledger import USED, USED_FOR_POSITION
+from sitemap.intake.ledger import USED, USED_FOR_POSITION, rows_of
 from sitemap.intake.plausibility import doubts
 from sitemap.intake.results import Reading, read_results
 from sitemap.intake.stations import far_from_the_rest, in_order, name_stations, settle_positions
@@ -318,10 +318,9 @@ def _to_dry_weight(results: pd.DataFrame) -> None:
         return
     results["value"] /= repeats.dry_fraction(results).where(wet, 1.0)
     if len(lacking := results[results["value"].isna()]):
-        places = listing((f"{r.source} row {r.row}" for r in lacking.head(999).itertuples()), 4)
         raise InputError(
-            f"{places}: a wet-weight result, and its sample has no percent solids. Add Percent "
-            "solids (or Percent moisture) for the sample, or give dry-weight results."
+            f"{rows_of(lacking)}: a wet-weight result, and its sample has no percent solids. Add "
+            "Percent solids (or Percent moisture) for the sample, or give dry-weight results."
         )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sitemap.errors import InputError, Note
+from sitemap.errors import InputError
 from sitemap.intake.headers import Headers, column_of, one_of
 from sitemap.intake.ledger import Ledger
 from sitemap.intake.numbers import NumberColumn, settle_marks
@@ -15,7 +15,7 @@ from sitemap.site import Site, Toxicity
 MAX_SURVIVAL_PERCENT = 200
 
 
-def read_toxicity(site: Site, entry: Toxicity) -> tuple[pd.DataFrame, list[Note]]:
+def read_toxicity(site: Site, entry: Toxicity) -> pd.DataFrame:
     """One row per replicate: `station`, `species`, `batch`, `control` and `survival` in percent."""
     headers = Headers(entry, "toxicity")
     tables = read_tables(site.path(entry.path), entry, headers)
@@ -61,4 +61,4 @@ def read_toxicity(site: Site, entry: Toxicity) -> tuple[pd.DataFrame, list[Note]
             "survival": percent,
         }
     )
-    return tests[ledger.open].replace({"species": {"": "Test organism"}}), ledger.notes
+    return tests[ledger.open].replace({"species": {"": "Test organism"}})

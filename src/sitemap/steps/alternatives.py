@@ -60,11 +60,8 @@ def add_scenarios(base: Remediation) -> None:
 
 def _scenario(base: Remediation, scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
     probability = scenario.exceedance_probability or base.lines.probability
-    depths = (
-        base.depth
-        if scenario.threshold == 1
-        else base.depth_from(base.cores_at(scenario.threshold))
-    )
+    cores = base.cores_at(scenario.threshold)
+    depths = base.depth if scenario.threshold == 1 else base.depth_from(cores)
     _, pieces = base.design(base.demands_at(scenario.threshold, probability), depths)
     table = base.per_unit(pieces)[
         ["operable_unit", "area_m2", "volume_m3", "volume_yd3", "dry_tonnes"]
@@ -105,9 +102,8 @@ def _scenario(base: Remediation, scenario: Scenario) -> tuple[pd.DataFrame, pd.D
         table[f"{group.name}_average_after_tu"] = alternatives.averages(
             grid.zone, surface.antilog_mean(), treated, clean
         )[1]
-    for bound in ("area_is_lower_bound", "volume_is_lower_bound"):
-        table[bound] = base.found.tables["remedy"][bound]
-    table["volume_is_lower_bound"] &= table["volume_m3"] > 0
+    table["area_is_lower_bound"] = base.found.tables["remedy"]["area_is_lower_bound"]
+    table["volume_is_lower_bound"] = base.open_ended(cores) & (table["volume_m3"] > 0)
     head = {
         "scenario": scenario.name,
         "threshold_tu": scenario.threshold,

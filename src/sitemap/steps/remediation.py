@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 
 from sitemap.chemistry.samples import Group
-from sitemap.common import Floats
+from sitemap.common import Bools, Floats
 from sitemap.errors import InputError, Note, counted, listing
 from sitemap.remedy import alternatives, depth
 from sitemap.remedy.design import Design, design_remedy
@@ -73,6 +73,14 @@ class Remediation:
             grid, np.where(np.isin(grid.zone, [-1, *points.zone]), values, cut) if cut else values
         )
 
+    def open_ended(self, cores: pd.DataFrame) -> Bools:
+        """The units whose depth rests on a core that never reached clean sediment."""
+        zones, names = np.arange(len(self.ground.units)), self.stations["station"]
+        cored = np.isin(zones, self.ground.zone[names.isin(cores["station"])])
+        unfinished = self.ground.zone[names.isin(cores.loc[cores["lower_bound"], "station"])]
+        borrowing = ~cored & (self.settings.cut_depth_m is None)
+        return np.isin(zones, unfinished) | (borrowing & (len(unfinished) > 0))
+
     def demands_at(self, threshold: float, probability: float) -> list[Exceedance]:
         ground, demands = self.ground, []
         for group, surface in self.driving.items():
@@ -136,15 +144,10 @@ class Remediation:
                 pieces[f"{group.name}_mass_kg"] = (
                     tonnes * field.means(list(pieces["geometry"])) * factor / 1000
                 )
-        open_cores = self.stations["station"].isin(
-            self.cores.loc[self.cores["lower_bound"], "station"]
-        )
         areas = self.found.tables["areas"].query("contaminant == 'combined'")
         table = self.per_unit(pieces).assign(
             area_is_lower_bound=areas["lower_bound"].to_numpy(),
-            volume_is_lower_bound=[
-                open_cores[self.ground.zone == z].any() for z in range(len(areas))
-            ],
+            volume_is_lower_bound=self.open_ended(self.cores),
         )
         flags = table.set_index("operable_unit")[["area_is_lower_bound", "volume_is_lower_bound"]]
         layers, tables = self.found.layers, self.found.tables

@@ -32,7 +32,7 @@ def study(site: Site, for_map: bool, survey: Survey | None = None) -> Study:
     ground = lay_out(site, survey.stations, survey.crs, for_map) if survey.crs is not None else None
     stations = survey.stations.drop(columns="far")
     stations.insert(3, "operable_unit", ground.unit_names if ground else WHOLE_SITE)
-    tests, notes = read_toxicity(site, settings.toxicity) if settings.toxicity else (None, [])
+    tests = read_toxicity(site, settings.toxicity) if settings.toxicity else None
     scores = score_survey(
         survey.results,
         survey.samples,
@@ -42,7 +42,7 @@ def study(site: Site, for_map: bool, survey: Survey | None = None) -> Study:
         tests,
         ground.flags if ground else None,
     )
-    notes += [
+    notes = [
         note for note in (ground.notes if ground else []) if for_map or note.code not in _OF_THE_MAP
     ]
     if for_map and ground is not None:
