@@ -79,7 +79,7 @@ def run(
     loaded = load_site(site, crs)
     output = check_output(loaded, formats or [])
     folder = _folder(loaded, out, "run", "output")
-    with open_workers(scheduler) as workers, one_blas_thread():
+    with open_workers(scheduler) as workers:
         result, found = analyse(loaded, folder.path, workers, report)
         with folder.replaced() as staging:
             write_deliverables(
@@ -89,6 +89,7 @@ def run(
     return result
 
 
+@one_blas_thread()
 def analyse(
     site: Site, folder: Path, workers: Workers, report: Progress = _quiet
 ) -> tuple[Result, Findings]:

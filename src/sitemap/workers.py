@@ -31,9 +31,11 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> Any:
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """Small matrices run faster on one thread each, and the digits do not vary with the cores."""
-    return _libraries().limit(limits=1)
+    with _libraries().limit(limits=1):
+        yield
 
 
 def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) -> Iterator[Any]:
@@ -65,7 +67,7 @@ class _Parcel:
 
 
 def _remote(task: Callable[[Any, Any], Any], shared: _Parcel, item: _Parcel) -> Any:
-    one_blas_thread()  # left in force: the worker's other threads are running tasks too
+    _libraries().limit(limits=1)  # left in force: the worker's other threads are running tasks too
     return task(shared.content, item.content)
 
 
