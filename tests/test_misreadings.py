@@ -113,6 +113,49 @@ CASES = {
     ),
     "AVS without SEM": (f"{LONG}¶A,Dieldrin,12,ppb¶A,AVS,1,umol/g¶{TOC}", 0.1),
     "a summary row": ("station,TOC (%),Pyrene (ppb)¶A,1,6970¶Maximum,1,9000", 1),
+    "a row of benchmarks": ("station,TOC (%),Pyrene (ppb)¶ERM,,2600¶A,1,6970¶95% UCL,1,9000", 1),
+    "a station called Max": ("station,lon,lat,TOC (%),Pyrene (ppb)¶MAX,-74.1,40.9,1,6970", 1),
+    "names in index order": (
+        (
+            f'{LONG}¶A,"Methylnaphthalene, 2-, Total",4440,ppb¶A,C2 Alkyl Naphthalenes,5100,ppb¶'
+            f'A,"Pyrene, Not Recorded",6970,ppb¶{TOC}'
+        ),
+        3,
+    ),
+    "pore water freed of its carbon": (
+        f"{LONG},medium,method¶A,Pyrene,10.11,ug/L,pw,ASTM D7363¶A,DOC,50,mg/L,pw,9060",
+        1,
+    ),
+    "particles in pore water": (
+        f"{LONG},medium,fraction¶A,Pyrene,10.11,ug/L,pw,Dissolved¶A,Pyrene,50,ug/L,pw,Particulate",
+        1,
+    ),
+    "the lab's sum of SEM": (f"{LONG}¶A,Total SEM,4.6,umol/g¶A,AVS,1,umol/g¶{TOC}", 2),
+    "single metals before the lab's sum": (
+        f"{LONG}¶{SEM}¶A,Total SEM,9,umol/g¶A,AVS,1.7,umol/g¶{TOC}",
+        1,
+    ),
+    "a validator's qualifier": (f"{LONG},Lab Qual,DV Qualifier¶A,Pyrene,6970,ppb,B,U¶{TOC},,", 0.5),
+    "a word with a U in it": (f"{LONG},qualifier¶A,Pyrene,6970,ppb,DUP¶{TOC},", 1),
+    "below the method's limit": (f"{LONG},qualifier¶A,Pyrene,6970,ppb,BMDL¶{TOC},", 0.5),
+    "two columns of sample types": (
+        f"{LONG},Sample_Type,QC_Type¶A,Pyrene,6970,ppb,Grab,¶A,Pyrene,9000,ppb,Grab,MS¶{TOC},Grab,",
+        1,
+    ),
+    "a rejection in a second status": (
+        f"{LONG},Status,ComplianceCode¶A,Pyrene,6970,ppb,Final,Com¶A,Pyrene,9000,ppb,Final,Rej¶{TOC},,",
+        1,
+    ),
+    "a spike by its name": ("station,TOC (%),Pyrene (ppb)¶L1,1,6970¶L1 MSD,1,9000", 1),
+    "a station that ends in MS": ("station,TOC (%),Pyrene (ppb)¶WILLIAMS,1,6970", 1),
+    "numbered field replicates": (
+        f"{LONG},CollectionReplicate¶A,Pyrene,6970,ppb,1¶{TOC},1¶A,Pyrene,13940,ppb,2¶A,TOC,4,%,2",
+        1,
+    ),
+    "depths in inches": (
+        f'{LONG},Depth¶A,Dieldrin,600,ppb,0-6"¶A,TOC,10,%,0-6"¶A,Dieldrin,6000,ppb,(24-36")',
+        0.5,
+    ),
     "a station called Spike": (f"{LONG}¶Spike Island,Pyrene,6970,ppb¶Spike Island,TOC,1,%", 1),
 }
 
@@ -144,6 +187,14 @@ def test_the_right_score(tmp_path, case):
         (f"{LONG},UDEPTH¶A,Pyrene,697,ppb,0¶{TOC},0", "unread_role"),
         (f"{LONG},Depth¶A,Pyrene,697,ppb,12¶{TOC},12", "unread_role"),
         (f"{LONG}¶A,Pyrene,697,ppb¶A,Pyrene,69700,ppb¶{TOC}", "repeats_disagree"),
+        (f"{LONG}¶A,Pyrene,697,ppb¶A,Pyrene,2100,ppb¶{TOC}", "repeats_disagree"),
+        (f"{LONG},ANOTE¶A,Pyrene,697,ppb,<¶{TOC},", "unread_qualifier"),
+        (f"{LONG},qualifier,Checked¶A,Pyrene,697,ppb,J,R¶{TOC},,", "unread_qualifier"),
+        ("station,TOC (%),Pyrene (ppb),Remark¶A,1,697,<¶B,1,900,", "unread_qualifier"),
+        (f"{LONG},sample_type¶A,Pyrene,697,ppb,CCV¶{TOC},N", "unknown_sample_type"),
+        (f"{LONG}¶A,Pyrene,697,ppb¶{TOC}¶A,Dieldrin by GC/ECD,900,ppb", "near_miss"),
+        (f"{LONG}¶A,Pyrene,697,ppb¶{TOC}¶A,C1-Phenanthrenes,900,ppb", "near_miss"),
+        (f"{LONG},lon,lat,datum¶A,Pyrene,697,ppb,4.1,52,ED50¶{TOC},4.1,52,ED50", "crs_assumed"),
     ],
 )
 def test_the_right_warning(tmp_path, text, code):
@@ -154,6 +205,8 @@ def test_the_right_warning(tmp_path, text, code):
     ("text", "message"),
     [
         ("station,TOC (%),Pyrene (ppb),Pyrene (ppb)¶A,1,697,10", "two columns for Pyrene"),
+        ("Analyte,Units,S1,S2¶Pyrene,ppb,697,900¶TOC,%,1,1", "transpose it"),
+        (f"{LONG},TOC¶A,Pyrene,697,ppb,1", "the column 'TOC' has no unit"),
         ("stn,TOC (%),Pyrene (ppb)¶A,1,697¶B,1,900", "no column tells the stations apart"),
         (
             ",Dry weight,,OC-normalized¶station,TOC (%),Pyrene (ppm),Pyrene (ppm)¶A,1,0.697,69.7",
@@ -165,6 +218,38 @@ def test_the_right_warning(tmp_path, text, code):
 def test_the_right_error(tmp_path, text, message):
     with pytest.raises(sitemap.InputError, match=message):
         score(tmp_path, text)
+
+
+def test_a_side_column_takes_its_unit_from_the_settings(tmp_path):
+    (tmp_path / "r.csv").write_text(f"{LONG},TOC\nA,Pyrene,6970,ppb,2")
+    (tmp_path / "site.toml").write_text('[[data]]\npath = "r.csv"\nunits = { TOC = "%" }')
+    assert sitemap.score(tmp_path).stations["pah_tu"][0] == approx(0.5)
+
+
+def test_a_breakdown_product_is_not_offered_as_its_parent(tmp_path):
+    text = f"{LONG}¶A,Pyrene,697,ppb¶{TOC}¶A,Endosulfan sulfate,9,ppb¶A,Endrin ketone,9,ppb"
+    assert "near_miss" not in codes(score(tmp_path, text))
+
+
+def test_an_unread_column_that_agrees_is_no_concern(tmp_path):
+    text = f"{LONG},qualifier,Checked¶A,Pyrene,697,ppb,U,U¶{TOC},,"
+    assert "unread_qualifier" not in codes(score(tmp_path, text))
+
+
+def test_a_station_code_goes_before_a_name_that_stations_share(tmp_path):
+    text = "StationName,StationCode,TOC (%),Pyrene (ppb)¶Mill Creek,S1,1,6970¶Mill Creek,S2,1,697"
+    assert score(tmp_path, text).stations["station"].tolist() == ["S1", "S2"]
+
+
+def test_what_a_header_says_of_its_coordinates(tmp_path):
+    def longitude(headers, written):
+        text = f"station,{headers},TOC (%),Pyrene (ppb)¶A,{written},47.6,1,697"
+        return score(tmp_path, text).stations["longitude"][0]
+
+    assert longitude("Longitude (W),Latitude (N)", 122.3) == approx(-122.3)
+    # In Puget Sound, a NAD27 longitude lies about 4.5 seconds west on WGS 84.
+    shift = longitude("Longitude (NAD27),Latitude (NAD27)", -122.3) + 122.3
+    assert shift * 3600 == approx(-4.5, abs=0.5)
 
 
 def test_every_faulty_row_is_counted(tmp_path):

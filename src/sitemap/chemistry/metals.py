@@ -7,6 +7,7 @@ from sitemap.chemistry.samples import Group, Samples, Scored, nondetect_flags, t
 from sitemap.common import Floats, Ints, packaged_table
 
 METALS = Group("metals", "Metals")
+TOTAL_SEM = "Total SEM"
 LOW_RISK_BELOW, EFFECTS_ABOVE = 130, 3000  # µmol/gOC (§6)
 LOW_AVS = 0.1  # µmol/g (§6)
 LEAST_CAPACITY = 1e-3  # µmol/g; keeps the toxic units finite where AVS and carbon are both nil
@@ -37,6 +38,8 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
     names, weight = list(metals.index), metals["sulfide_per_metal"].to_numpy()
     sem, sulfide = samples.measure("sem", names), samples.measure("sem", ["AVS"])
     dissolved = samples.measure("porewater", names[1:])
+    reported = samples.measure("sem", [TOTAL_SEM])
+    by_total = reported.present[:, 0] & ~sem.present.any(axis=1)
     avs, foc = sulfide.at(samples.factor)[:, 0], samples.foc
     chronic = chronic_values(water, samples.single("porewater", "Hardness") / 1000)
     capacity, least_capacity = (
@@ -47,18 +50,22 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
     each_sem = sem.at(samples.factor) * weight
     unbound = (np.nancumsum(each_sem, axis=1) > avs[:, None]) & sem.detected
     has_avs = sulfide.detected[:, 0]
-    solid_whole = sem.present[:, 1:].all(axis=1) & (sem.present[:, 0] | has_avs) & ~np.isnan(avs)
+    five = sem.present[:, 1:].all(axis=1) | by_total
+    solid_whole = five & (sem.present[:, 0] | has_avs) & ~np.isnan(avs)
     # There is no chronic value for silver, so pore water cannot clear silver that AVS leaves.
     water_whole = ~np.isnan(dissolved.found / chronic).any(axis=1) & ~unbound[:, 0]
 
+    def summed(factor: float) -> Floats:
+        return np.where(by_total, reported.at(factor)[:, 0], total(sem.at(factor) * weight))
+
     def scores(factor: float, capacity: Floats = capacity) -> tuple[Floats, Floats, Floats]:
-        solid = total(sem.at(factor) * weight) / capacity
+        solid = summed(factor) / capacity
         iwbu = total(dissolved.at(factor) / chronic)
         met = np.fmin(np.where(solid_whole, solid, np.nan), np.where(water_whole, iwbu, np.nan))
         return np.where(np.isnan(met), np.fmax(solid, iwbu), met), solid, iwbu
 
     tu, solid, iwbu = scores(samples.factor)
-    sem_sum = total(each_sem)
+    sem_sum = summed(samples.factor)
     index = (sem_sum - avs) / foc
     scored, by_solid = ~np.isnan(tu), ~np.isnan(solid)
     incomplete = scored & ~solid_whole & ~water_whole
@@ -102,8 +109,9 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
     }
     flags = {
         "G_incomplete": incomplete,
-        "G_not_scored": ~scored & (sem.present.any(axis=1) | dissolved.present.any(axis=1)),
+        "G_not_scored": ~scored & (~np.isnan(sem_sum) | dissolved.present.any(axis=1)),
         **nondetect_flags(tu, scores(0)[0], scores(1, least_capacity)[0]),
+        "sem_total_reported": by_solid & by_total,
         "low_avs": by_solid & (avs < LOW_AVS),
         "metals_no_toc": by_solid & np.isnan(foc),
         "metals_porewater_exceeds": (tu <= 1) & (iwbu > 1) & (sem_sum > avs),
@@ -116,7 +124,7 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
         "chromium_not_ruled_out": chromium & ~has_avs,
         **{name: flag & by_solid for name, flag in samples.carbon_flags.items()},
     }
-    return Scored(METALS, columns, flags).only(samples.reports(names))
+    return Scored(METALS, columns, flags).only(samples.reports([*names, TOTAL_SEM]))
 
 
 def _patterns(count: int) -> np.ndarray:
@@ -127,15 +135,18 @@ def _patterns(count: int) -> np.ndarray:
 def metals_working(samples: Samples, water: str | None, at: Ints) -> pd.DataFrame:
     """A row per metal of the samples `at`, in the order of binding."""
     metals = metal_table()
-    sem = samples.measure("sem", list(metals.index)).at(samples.factor)[at]
-    dissolved = samples.measure("porewater", list(metals.index)).at(samples.factor)[at]
+    names = [*metals.index, TOTAL_SEM]
+    sem, dissolved = (
+        samples.measure(m, names).at(samples.factor)[at] for m in ("sem", "porewater")
+    )
+    sem[~np.isnan(sem[:, :-1]).all(axis=1), -1] = np.nan
     chronic = chronic_values(water, samples.single("porewater", "Hardness")[at] / 1000)
-    chronic = np.column_stack([np.full(len(at), np.nan), chronic])
-    counted = sem * metals["sulfide_per_metal"].to_numpy()
+    chronic = np.pad(chronic, ((0, 0), (1, 1)), constant_values=np.nan)
+    counted = sem * [*metals["sulfide_per_metal"], 1]
     avs = samples.single("sem", "AVS")[at, None]
     columns = {
         "station": samples.table["station"].to_numpy(object)[at, None],
-        "metal": metals.index.to_numpy(object),
+        "metal": np.array(names, dtype=object),
         "sem_umol_g": sem,
         "counted_umol_g": counted,
         "avs_umol_g": avs,

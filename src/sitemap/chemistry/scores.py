@@ -37,6 +37,10 @@ ALWAYS = (
 RESERVED = ("pah", "metals", "combined", "max", "remedy", "depth", "metals_solid")
 
 
+class NothingScoredError(InputError):
+    """The results lack what every kind of score needs."""
+
+
 @dataclass(frozen=True)
 class Scores:
     """`stations` has a row per station, as in stations.csv; `tables` holds the detail by name."""
@@ -70,7 +74,7 @@ def score_survey(
     run.screening(settings.screening or Screening(), canonical)
     run.nearest_chemical()
     if not run.groups and not (settings.screening and "screening" in run.tables):
-        raise InputError(run.lacking())
+        raise NothingScoredError(run.lacking())
     for flag, where in (placement or {}).items():
         run.flags.add(flag, where)
     table = run.stations()

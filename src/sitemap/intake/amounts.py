@@ -87,6 +87,13 @@ def read_amounts(
         "no value",
         "" if cells.shape == "wide" else "They count as not measured.",
     )
+    ledger.warn(
+        ~nondetect & (cells["unread_code"] != ""),
+        "unread_qualifier",
+        "counted as detected, though a column that was not read seems to say otherwise. If it "
+        'holds qualifiers, set columns = { qualifier = "its header" }.',
+        cells["unread_code"],
+    )
     ledger.warn(above, "above_range", "above the lab's range; the true value is higher.")
     stated_limit = np.where(
         own_limit.value > 0,

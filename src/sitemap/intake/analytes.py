@@ -3,6 +3,7 @@
 import difflib
 import re
 import unicodedata
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 
 from sitemap.common import packaged_table
@@ -26,6 +27,8 @@ _MEDIUM_WORDS = (
     ("pe", r"pe(?:[ _]sampler)?"),
     ("", r"bulk|sediment|sim"),
 )
+_REMARK = re.compile(r" (by|via|-) .*| \([^()-]*\)$|, [^-]*$", re.I)  # "Dieldrin by GC"
+_FRACTION = re.compile(r"(.+),\s*(?:total|none|not recorded)", re.I)
 _METAL_WORDS = r"total[ _]recoverable|recoverable|total|dissolved"
 
 
@@ -49,6 +52,7 @@ def name_key(name: str) -> str:
     for written, plain in _GREEK.items():
         text = text.replace(written, plain)
     key = squeeze(text).replace("napth", "naphth").replace("benzo", "benz")
+    key = re.sub(r"(?<=^c\d)alkyl(ated)?", "", key)
     # Only an alkyl group may drop its plural: "Naphthalenes" alone is a total.
     alkyl = re.fullmatch(r"(c\d)([a-z]+enes?)", re.sub(r"^([a-z]+)(c\d)$", r"\2\1", key))
     if not alkyl:
@@ -112,7 +116,7 @@ class Catalogue:
         if not analyte:
             metal = self._look_up(_without(_METAL_WORDS, name)[0])
             analyte = metal if self.kinds.get(metal) in METALS else ""
-        if not analyte and (plain := re.fullmatch(r"(.+),\s*total", name, re.I)):
+        if not analyte and (plain := _FRACTION.fullmatch(name)):
             # "Pyrene, Total" is the total fraction; "C1-Fluorenes, total" is that group.
             analyte = self._look_up(plain[1])
         if medium == "sem" and self.kinds.get(analyte) not in METALS:
@@ -122,6 +126,9 @@ class Catalogue:
     def _look_up(self, name: str) -> str:
         if analyte := self._by_name.get(name_key(name)):
             return analyte
+        # An index's order, as in "Dichlorobenzene, 1,4-".
+        if inverted := re.fullmatch(r"(.+?),\s+(\S+-)", name.strip()):
+            return self._by_name.get(name_key(inverted[2] + inverted[1]), "")
         # "Lindane (gamma-BHC)": two names, which must agree.
         pair = re.fullmatch(r"(.+?)\s*\(([^()]+)\)[\s(),]*(?:\*{3}retired.*)?", name)
         outer, inner = (
@@ -131,7 +138,7 @@ class Catalogue:
 
     def suggest(self, name: str) -> str:
         """The analyte that an unknown name may have been meant for, or ""."""
-        key = name_key(name)
+        key = name_key(_REMARK.sub("", name))
         if _SURROGATE.search(name):
             return ""
         if key in ("totalcarbon", "carbon", "carbontotal"):
@@ -142,3 +149,12 @@ class Catalogue:
         if not close and re.match(r"c\d[a-z]{6}", key):
             close = [known for known in names if known[:2] == key[:2] and key[2:] in known]
         return self._by_name[close[0]] if close else ""
+
+    def near_misses(self, unknown: Iterable[str], present: Container[str]) -> list[str]:
+        """Each unknown name that resembles an absent analyte which is scored, with that analyte."""
+        guesses = ((name, self.suggest(name)) for name in unknown)
+        return [
+            f"{name!r} ({meant}?)"
+            for name, meant in guesses
+            if meant and meant not in present and self.kinds[meant] != "screening"
+        ]

@@ -9,7 +9,15 @@ from sitemap.intake.layout import Cells
 from sitemap.intake.ledger import Ledger
 from sitemap.intake.numbers import NumberColumn
 from sitemap.intake.units import metres_per
-from sitemap.intake.vocabulary import Text, constant, each, each_text, first_filled, meaning
+from sitemap.intake.vocabulary import (
+    Text,
+    constant,
+    each,
+    each_text,
+    first_filled,
+    meaning,
+    squeeze,
+)
 from sitemap.site import Data
 
 
@@ -104,6 +112,8 @@ def read_positions(
                 "Write it as a number, or as 40° 53' 06.7\" N.",
                 cells[name],
             )
+            if name in roles and squeeze(roles[name][0][1].unit) in ("w", "west", "s", "south"):
+                values[:] = -np.abs(values)
         take = np.isnan(x) & ~np.isnan(read[0] + read[1])
         x[take], y[take], degrees[take] = read[0][take], read[1][take], names[0] == "longitude"
     return x, y, degrees

@@ -83,9 +83,12 @@ def _source_crs(part: pd.DataFrame, wanted: CRS | None, notes: list[Note]) -> CR
         return own
     if part["degrees"].iloc[0] or (own is None and looks_like_degrees(part["x"], part["y"])):
         known = meaning("datum", datum)
+        datum = "" if meaning("value", datum) else datum
         if not known:
             text = f"{source}: the coordinates are taken as longitude and latitude on WGS 84."
-            notes.append(Note("crs_assumed", text, "info"))
+            if datum:
+                text += f" Its datum, {datum!r}, is not known: give its crs in [[data]]."
+            notes.append(Note("crs_assumed", text, "warning" if datum else "info"))
         return CRS(known or WGS84)
     if own is not None:
         if looks_like_degrees(part["x"], part["y"]):

@@ -12,14 +12,26 @@ from sitemap.errors import InputError, listing
 from sitemap.intake.analytes import Catalogue, Match, name_key
 from sitemap.intake.tables import GEOMETRY_COLUMNS, Table
 from sitemap.intake.units import metres_per, parse_unit
-from sitemap.intake.vocabulary import Text, constant, each, first_filled, squeeze
+from sitemap.intake.vocabulary import (
+    Text,
+    constant,
+    each,
+    each_text,
+    first_filled,
+    meaning,
+    squeeze,
+)
 from sitemap.site import TableFile
 
 # For these roles each row takes the first of the matching columns that is not empty.
 FALLING_BACK = ("station", "qualifier", "detection_limit", "tissue", "longitude", "latitude")
+# For these, every matching column has a say.
+ALL_HEARD = ("sample_type", "status")
 MEASURED = ("value", "detection_limit")
 DEPTHS = ("depth_top", "depth_bottom", "depth_interval")
-DEPTH_RANGE = re.compile(r"([\d.,]+) ?(?:-|–|to) ?([\d.,]+) ?([a-z]*)", re.I)
+DEPTH_RANGE = re.compile(
+    r"[(\[]?([\d.,]+)[\"'″′]? ?(?:-|–|to) ?([\d.,]+) ?([a-z\"'″′]*)\.?[)\]]?", re.I
+)
 COMPANIONS = ("qualifier", "sign", "detection_limit", "detected", "unit")
 COORDINATES = ("x", "y", "longitude", "latitude")
 
@@ -62,8 +74,9 @@ class Headers:
         kind: str = "results",
         catalogue: Catalogue | None = None,
         renamed: dict[str, str] | None = None,
+        units: dict[str, str] | None = None,
     ) -> None:
-        self.entry, self.catalogue = entry, catalogue
+        self.entry, self.catalogue, self.units = entry, catalogue, units or {}
         self.renamed = {name_key(written): name for written, name in (renamed or {}).items()}
         self._synonyms = _synonyms(kind)
         roles = sorted({role for role, _, _ in self._synonyms.values()})
@@ -92,6 +105,7 @@ class Headers:
             if (
                 (found in MEASURED and parse_unit(unit))
                 or (found in DEPTHS and metres_per(unit))
+                or (found in COORDINATES and meaning("datum", unit))
                 or (found in (*COORDINATES, "date", "survival") and header.endswith((")", "]")))
             ):
                 role = Role(found, rank, layout, unit)
@@ -154,7 +168,9 @@ class Headers:
                 )
         _pair_units(table, found)
         _drop_doubtful(table, found)
-        return {name: c if name in FALLING_BACK else c[:1] for name, c in found.items() if c}
+        return {
+            name: c if name in FALLING_BACK + ALL_HEARD else c[:1] for name, c in found.items() if c
+        }
 
     def check_stated(self, tables: list[Table]) -> None:
         """Every column that the settings name must be in the file."""
@@ -231,4 +247,7 @@ def column_of(table: Table, roles: Roles, name: str) -> Text:
     """The text of a role, empty where the table has no such column."""
     if name not in roles:
         return constant("", len(table.rows))
-    return first_filled([table.columns[index] for index, _ in roles[name]])
+    columns = [table.columns[index] for index, _ in roles[name]]
+    if name in ALL_HEARD:
+        return each_text(lambda *texts: "|".join(filter(None, texts)), *columns)
+    return first_filled(columns)

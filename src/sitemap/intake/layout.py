@@ -8,22 +8,15 @@ import numpy as np
 
 from sitemap.common import Bools, Ints
 from sitemap.errors import Note, listing
-from sitemap.intake.headers import Headers, Roles, column_of
+from sitemap.intake.headers import COORDINATES, Headers, Roles, column_of
 from sitemap.intake.tables import Table
-from sitemap.intake.vocabulary import Text, constant, distinct, first_filled, joined
+from sitemap.intake.unread import missing_roles, unread_codes
+from sitemap.intake.vocabulary import Text, constant, distinct, first_filled, joined, meaning
 from sitemap.intake.wide import WideHeader, read_wide_header, refuse_twins
 
 # What a long table says of a whole sample, and so also of a side column such as TOC.
 OF_THE_SAMPLE = re.compile(
     "station|sample.*|replicate|x|y|l.*itude|datum|date|depth_.*|medium|tissue"
-)
-# A column that is not read may still matter if the table has nothing else in that role.
-_TELLING = (
-    (("qualifier", "sign", "detected", "not_detected"), r"qual(?!ity)|detect(?!ion.?lim)|flag"),
-    (("depth_top", "depth_interval"), r"(?<!water.)(?<!station)(?<!station.)depth|horizon(?!tal)"),
-    (("date",), r"(sampl|collect|survey).*date|date.*(sampl|collect)"),
-    (("basis",), r"basis"),
-    (("medium",), r"matrix|medi(um|a)\b"),
 )
 
 
@@ -51,6 +44,9 @@ def arrange(table: Table, headers: Headers, roles: Roles) -> Cells | None:
             own[unit_role] = first_filled(
                 [column_of(table, roles, unit_role), constant(unit, count)]
             )
+    stated = [role.unit for name in COORDINATES for _, role in roles.get(name, [])]
+    if datum := next((text for text in stated if meaning("datum", text)), ""):
+        own["datum"] = constant(datum, count)
     wide = read_wide_header(table, headers)
     if "value" in roles and ("analyte" in roles or "cas" in roles):
         return _long(table, headers, roles, own, wide)
@@ -76,15 +72,28 @@ def _long(
 ) -> Cells:
     count = len(table.rows)
     shared = {name: text for name, text in own.items() if OF_THE_SAMPLE.fullmatch(name)}
-    blocks = [(np.arange(count), own)]
+    taken = {index for column in wide.columns for index, _ in column.companions}
+    unread = [i for i in table.columns if i not in taken and not headers.knows(table.header[i])]
+    unread = [i for i in unread if not headers.analyte(table.header[i])]
+    blocks = [(np.arange(count), own | unread_codes(table, unread))]
+    notes = missing_roles(table, roles, table.header)
+    with_unit = {headers.match(key).analyte for key in headers.units}
     for column in wide.columns:
-        if headers.match(column.name).kind == "support" and column.unit:
+        match = headers.match(column.name)
+        if match.kind == "support" and (column.unit or match.analyte in with_unit):
             values = table.columns[column.index]
             first = np.sort(np.unique(distinct(values, *shared.values())[0], return_index=True)[1])
-            said = {name: column.cells(table)[name] for name in ("analyte", "value", "unit")}
+            said = {
+                k: v for k, v in column.cells(table).items() if k in ("analyte", "value", "unit")
+            }
             blocks.append((first[values[first] != ""], shared | said))
+        elif match.kind == "support":
+            remark = (
+                f"{table.source}: the column {column.name!r} has no unit, and was not read. Add "
+                f'one to its header, or set units = {{ "{column.name}" = "..." }}.'
+            )
+            notes.append(Note("unread_role", remark))
     origin, text = _stack(blocks)
-    notes = _telling(table, roles, table.header)
     return Cells("long", origin, text, np.arange(len(origin)) >= count, [], notes)
 
 
@@ -99,38 +108,26 @@ def _melt(
         for name, text in own.items()
         if roles.get(name, [(-1, None)])[0][0] not in private or name == "unit"
     }
-    rows = np.arange(len(table.rows))
-    origin, text = _stack([(rows, shared | column.cells(table)) for column in wide.columns])
     known = private | {column.index for column in wide.columns}
-    unread = [h for i, h in enumerate(table.header) if h and i not in known and not headers.role(h)]
-    notes = _telling(
+    others = [i for i, h in enumerate(table.header) if i not in known and not headers.role(h)]
+    rows, blocks = np.arange(len(table.rows)), []
+    for column in wide.columns:
+        last = max([column.index, *(index for index, _ in column.companions)])
+        beside = unread_codes(table, [last + 1] if last + 1 in others else [])
+        blocks.append((rows, shared | column.cells(table) | beside))
+    origin, text = _stack(blocks)
+    notes = missing_roles(
         table, roles, [h for h in table.header if not re.search("qual|flag|detect", h, re.I)]
     )
-    if unread:
+    if unread := [table.header[index] for index in others if table.header[index]]:
         remark = f"{table.source}: columns not read: {listing(unread, 12)}."
         notes.append(Note("unread_columns", remark, "info"))
     assert headers.catalogue is not None
-    guesses = ((header, headers.catalogue.suggest(header.rsplit(" (", 1)[0])) for header in unread)
-    if near := [f"{header!r} ({meant}?)" for header, meant in guesses if meant]:
+    present = {headers.match(column.name).analyte for column in wide.columns}
+    if near := headers.catalogue.near_misses(unread, present):
         remark = (
             f"{table.source}: these columns were not read, but resemble an analyte: "
             f"{listing(near)}. If they are that analyte, correct the header."
         )
         notes.append(Note("near_miss", remark))
     return Cells("wide", origin, text, np.zeros(len(origin), dtype=bool), wide.header_rows, notes)
-
-
-def _telling(table: Table, roles: Roles, headers: list[str]) -> list[Note]:
-    read = {table.header[index] for columns in roles.values() for index, _ in columns}
-    unread = [header for header in headers if header not in read]
-    return [
-        Note(
-            "unread_role",
-            f"{table.source} has no {names[0]} column that is known, and"
-            f" {listing(map(repr, found), 4)} "
-            f'was not read. If it matters, name it: columns = {{ {names[0]} = "{found[0]}" }}.',
-        )
-        for names, pattern in _TELLING
-        if not set(names) & set(roles)
-        if (found := [header for header in unread if re.search(pattern, header, re.I)])
-    ]

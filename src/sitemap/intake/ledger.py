@@ -24,7 +24,7 @@ class Ledger:
         self.source, self.rows = source, rows
         self.problems: list[str] = []
         self.notes: list[Note] = []
-        self.minor = np.zeros(len(rows), dtype=bool)  # results that only screening would use
+        self.minor = np.zeros(len(rows), dtype=bool)  # results that no score depends on
         self._reasons = [USED]
         self._codes = np.zeros(len(rows), dtype=np.int32)
 
@@ -47,8 +47,8 @@ class Ledger:
             self.notes.append(Note(code, self._describe(where, text, cells)))
 
     def fault(self, where: Bools, cause: str, fix: str, cells: Text | None = None) -> None:
-        """A fault stops the run, unless the result would only have been screened."""
-        self.warn(where & self.minor, "skipped_results", f"{cause}; not screened. {fix}", cells)
+        """A fault stops the run, unless the result is a minor one."""
+        self.warn(where & self.minor, "skipped_results", f"{cause}; not used. {fix}", cells)
         if (major := where & self.open & ~self.minor).any():
             self.problems.append(self._describe(major, f"{cause}. {fix}", cells))
         self.skip(where, cause)

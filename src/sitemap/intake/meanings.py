@@ -24,7 +24,11 @@ from sitemap.intake.vocabulary import (
 from sitemap.site import Data
 
 NO_BENCHMARK = "analyte has no benchmark"
-_SEM_METHOD = re.compile(r"(?<![a-z])(sem|avs)|simultaneous|821.?r.?91", re.I)
+_METHOD_MEDIA = {
+    "sem": re.compile(r"(?<![a-z])(sem|avs)|simultaneous|821.?r.?91", re.I),
+    # These remove the dissolved carbon first (EPA 2017 §2), so it must not be allowed for again.
+    "cfree": re.compile(r"(?<!\d)(7363|8272)(?!\d)"),
+}
 _SKIPPED_MEDIA = {
     "tissue": "tissue",
     "other": "not sediment or pore water",
@@ -63,8 +67,10 @@ def stated_media(cells: Cells, entry: Data, ledger: Ledger, sheet: str) -> Text:
             ):
                 medium = chosen.get(squeeze(written), detail)
         if entry.medium and medium in ("", "water", "sampler"):
-            return entry.medium if medium or not written else "unknown"
-        return medium or ("unknown" if written else of_sheet)
+            medium = entry.medium if medium or not written else "unknown"
+        medium = medium or ("unknown" if written else of_sheet)
+        filtered_out = medium in WATER_MEDIA and meaning("fraction", fraction) == "particulate"
+        return "other" if filtered_out else medium
 
     media = each_text(rule, cells["medium"], cells["subdivision"], cells["fraction"])
     for medium, reason in _SKIPPED_MEDIA.items():
@@ -82,7 +88,9 @@ def identify(cells: Cells, media: Text, entry: Data, headers: Headers, ledger: L
     _suggest(cells["analyte"], (analyte == "") & ledger.open, headers, ledger)
     ledger.skip(analyte == "", NO_BENCHMARK)
     ledger.minor = each(
-        lambda k, a: k in ("metal", "screening") or a in ("Solids", "Moisture"), kind, analyte
+        lambda k, a: k in ("metal", "screening", "sem_total") or a in ("Solids", "Moisture"),
+        kind,
+        analyte,
     )
     ledger.fault(
         conflict != "",
@@ -91,14 +99,10 @@ def identify(cells: Cells, media: Text, entry: Data, headers: Headers, ledger: L
         each_text(lambda name, cas: f"{name}, {cas}", cells["analyte"], cells["cas"]),
     )
     unit = _units(cells, analyte, entry, headers)
-    sem_method = each_text(
-        lambda *texts: "sem" * bool(_SEM_METHOD.search(" ".join(texts))),
-        cells["method"],
-        cells["preparation"],
-    )
-    codes, cases = distinct(analyte, kind, named, media, unit, sem_method)
+    by_method = each_text(_medium_of_method, cells["method"], cells["preparation"])
+    codes, cases = distinct(analyte, kind, named, media, unit, by_method)
     medium = from_codes(
-        codes, [_medium(Match(a, k, n), m, parse_unit(u), bool(s)) for a, k, n, m, u, s in cases]
+        codes, [_medium(Match(a, k, n), m, parse_unit(u), s) for a, k, n, m, u, s in cases]
     )
     # Organic carbon in water is DOC, whatever the file calls it.
     analyte = each_text(
@@ -125,7 +129,7 @@ def identify(cells: Cells, media: Text, entry: Data, headers: Headers, ledger: L
         cells["basis"],
     )
     total = each(
-        lambda f, name: squeeze(f) in ("t", "total", "totalrecoverable") or "total" in name.lower(),
+        lambda f, name: meaning("fraction", f) == "total" or "total" in name.lower(),
         cells["fraction"],
         cells["analyte"],
     )
@@ -139,13 +143,7 @@ def _suggest(names: Text, unknown: Bools, headers: Headers, ledger: Ledger) -> N
     assert headers.catalogue is not None
     spellings = sorted(names[unknown].unique())[:5000]
     present = {headers.match(name).analyte for name in names[~unknown].unique()}
-    near = {name: headers.catalogue.suggest(name) for name in spellings}
-    likely = [
-        f"{name!r} ({meant}?)"
-        for name, meant in near.items()
-        if meant and meant not in present and headers.catalogue.kinds[meant] != "screening"
-    ]
-    if likely:
+    if likely := headers.catalogue.near_misses(spellings, present):
         text = (
             f"{ledger.source}: these names were not used, but resemble an analyte that is absent: "
             f'{listing(likely, 10)}. If one is meant, add analytes = {{ "name" = "analyte" }}.'
@@ -166,13 +164,21 @@ def _units(cells: Cells, analyte: Text, entry: Data, headers: Headers) -> Text:
     return each_text(rule, analyte, cells["analyte"], cells["unit"], cells["limit_unit"])
 
 
-def _medium(match: Match, stated: str, unit: Unit | None, sem_method: bool) -> str:
+def _medium_of_method(*texts: str) -> str:
+    return next((m for m, method in _METHOD_MEDIA.items() if method.search(" ".join(texts))), "")
+
+
+def _medium(match: Match, stated: str, unit: Unit | None, by_method: str) -> str:
     medium = (
         match.medium if match.medium and stated in ("", "sediment", "water", "sampler") else stated
     )
     in_water = unit is not None and unit.per == "water"
     if medium == "porewater" and match.medium == "cfree":
         return "cfree"
+    if by_method == "cfree" and match.kind == "organic" and (medium == "porewater" or in_water):
+        return "cfree"
+    if match.kind == "sem_total":
+        return "sem"
     if match.analyte in ("DOC", "Hardness"):
         return "porewater" if in_water or medium in ("", *WATER_MEDIA) else "misplaced"
     if match.kind == "support" and not in_water:
@@ -180,7 +186,9 @@ def _medium(match: Match, stated: str, unit: Unit | None, sem_method: bool) -> s
     if medium == "" and in_water:
         return "water"
     if medium in ("", "sediment"):
-        extracted = match.kind in METALS and (sem_method or (unit is not None and unit.molar))
+        extracted = match.kind in METALS and (
+            by_method == "sem" or (unit is not None and unit.molar)
+        )
         return "sem" if extracted else "sediment"
     if medium == "cfree" and (match.kind in METALS or match.analyte == "TOC"):
         return "porewater"

@@ -18,6 +18,7 @@ _RESULT = re.compile(
 )
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN_COORDINATE = re.compile(r"-?\d{4,12}(\.\d+)?|-?\d{1,3}\.\d{4,}").fullmatch
+_WITH_U = re.compile("^U|U$|UJ|JU")  # not the U of DUP or SUS
 _LAB_LETTERS = re.compile(r"[UJBDENPXYZCIKLMQHTRAFSWGV]{1,4}")
 
 
@@ -67,7 +68,9 @@ def qualifier_meaning(text: str) -> str:
             known = meaning("qualifier", code)
             if not known and re.fullmatch(r"[UJB]*R[UJB]*", code):
                 known = "rejected"
-            elif not known and (code in "<≤" or ("U" in code and _LAB_LETTERS.fullmatch(code))):
+            elif not known and (
+                code in "<≤" or (_WITH_U.search(code) and _LAB_LETTERS.fullmatch(code))
+            ):
                 known = "nondetect"
             found.add("above" if code in ">≥" else known)
     return next((kind for kind in ("rejected", "nondetect", "above") if kind in found), "")

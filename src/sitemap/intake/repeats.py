@@ -51,14 +51,15 @@ def choose(results: pd.DataFrame, prefer_methods: list[str]) -> pd.Series:
 
 
 def disagreements(results: pd.DataFrame) -> list[Note]:
-    """Repeats that differ tenfold are more likely two samples that the file does not tell apart."""
+    """Repeats that differ much are more likely two samples that the file does not tell apart."""
     keys = [*KEY, "method", "second_best"]
     found = results[results["detected"]]
     found = found[found.duplicated(keys, keep=False)]
     values = found.groupby(keys, observed=True)["value"]
-    odd = found[values.transform("max") > 10 * values.transform("min")].sort_values(keys)
+    fold = np.where((found["named_sample"] == "") & (found["analyte"] != "Solids"), 2, 10)
+    odd = found[values.transform("max") > fold * values.transform("min")].sort_values(keys)
     text = (
-        f"{rows_of(odd)}: taken as repeats of one sample, but they differ over tenfold. If they "
+        f"{rows_of(odd)}: taken as repeats of one sample, but they differ widely. If they "
         "are different samples, name the column that tells them apart: sample, date or depth."
     )
     return [Note("repeats_disagree", text)] if len(odd) else []

@@ -10,13 +10,14 @@ from sitemap.intake.headers import Headers
 from sitemap.intake.layout import Cells
 from sitemap.intake.ledger import Ledger
 from sitemap.intake.tables import Table
-from sitemap.intake.vocabulary import each, each_text, meaning
+from sitemap.intake.vocabulary import Text, each, each_text, meaning
 
 FOOTNOTE_ROWS = 50
 _NUMBER = re.compile(r"[<>+-]? ?[\d.,]+(e[-+]?\d+)? ?[a-z%]{0,3}", re.I)
 _SENTENCE = re.compile(r"[a-z)]: |[a-z<*] ?= ?[a-z]|(\S+ ){4}", re.I)
 _CONTROL_TYPE = re.compile(r"blank|spike|rinsate|reference (material|sample)|control sample", re.I)
 _CONTROL_NAME = re.compile(r"(?<![a-z])(blanks?|rinsate|matrix spike)(?![a-z])", re.I)
+_SPIKE_NAME = re.compile(r"(.+?)[ _(-]*(?:MS/MSD|MSD?)\)?", re.I)
 
 
 def set_aside(table: Table, cells: Cells, headers: Headers, ledger: Ledger) -> None:
@@ -33,24 +34,55 @@ def set_aside(table: Table, cells: Cells, headers: Headers, ledger: Ledger) -> N
     summary = each(
         lambda *n: any(meaning("station", t) for t in n), cells["station"], cells["sample"]
     )
-    ledger.skip(summary, "a total, mean or other summary")
+    ledger.skip(summary & unplaced, "a total, mean or other summary")
     ledger.skip(_quality_control(cells, ledger), "blank, spike or other quality control")
+    ledger.skip(
+        _named_spikes(cells["station"]) | _named_spikes(cells["sample"]),
+        "a matrix spike, by its name",
+        "If they are field samples, rename them.",
+    )
+    _note_unknown_types(cells["sample_type"], ledger)
     for role, field, says, reason in (
         ("result_type", "result_type", "quality control", "surrogate, standard or tentative"),
         ("reportable", "flag", "no", "not reportable"),
         ("status", "status", "rejected", "rejected"),
     ):
-        ledger.skip(each_text(lambda text, f=field: meaning(f, text), cells[role]) == says, reason)
+        ledger.skip(_any_means(cells[role], field, says), reason)
     for role in ("tissue", "leachate"):
         ledger.skip(each(lambda text: bool(text) and not meaning("value", text), cells[role]), role)
+
+
+def _any_means(column: Text, field: str, says: str) -> Bools:
+    return each(lambda text: says in (meaning(field, part) for part in text.split("|")), column)
+
+
+def _named_spikes(names: Text) -> Bools:
+    """Rows named as another of the table's, plus MS or MSD."""
+    known = set(names.categories)
+    return each(lambda name: (m := _SPIKE_NAME.fullmatch(name)) and m[1] in known, names)
+
+
+def _note_unknown_types(kind: Text, ledger: Ledger) -> None:
+    def unknown(text: str) -> bool:
+        words = re.findall("[a-z]+", text, re.I)
+        known = meaning("value", text) or any(meaning("sample_type", w) == "field" for w in words)
+        return bool(words) and not known
+
+    ledger.warn(
+        each(unknown, kind),
+        "unknown_sample_type",
+        "a sample type that is not known, taken as a field sample. If it is quality control, keep "
+        "only the other types with where = { ... }.",
+        kind,
+    )
 
 
 def _quality_control(cells: Cells, ledger: Ledger) -> Bools:
     station, kind = cells["station"], cells["sample_type"]
     by_name = each(lambda *names: any(map(_CONTROL_NAME.search, names)), station, cells["sample"])
-    by_type = each(
-        lambda t: bool(_CONTROL_TYPE.search(t) or meaning("sample_type", t.rstrip("0123456789"))),
-        kind,
+    unnumbered = each_text(lambda text: re.sub(r"\d", "", text), kind)
+    by_type = each(_CONTROL_TYPE.search, kind) | _any_means(
+        unnumbered, "sample_type", "quality control"
     )
     # A code such as SD may mean sediment, so a station that has nothing else is worth a word.
     coded = each(lambda text: len(text) <= 3, kind) & by_type & ~by_name & ledger.open

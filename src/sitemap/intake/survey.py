@@ -154,7 +154,7 @@ def _read_entry(site: Site, entry: Data, catalogue: Catalogue, notes: list[Note]
                 " analyte."
                 f" {f'Did you mean {close!r}?' if close else 'Add it to [chemistry.chemicals].'}"
             )
-    headers = Headers(entry, "results", catalogue, entry.analytes)
+    headers = Headers(entry, "results", catalogue, entry.analytes, entry.units)
     tables = read_tables(site.path(entry.path), entry, headers)
     headers.check_stated(tables)
     read = [(table, read_results(table, entry, headers)) for table in tables]
@@ -174,12 +174,22 @@ def _not_results(entry: Data, tables: list[Table], headers: Headers) -> str:
     table = max(tables, key=lambda table: headers.score(table.header), default=None)
     if table is None or not any(table.header):
         return f"{entry.path} holds no table of results or layer of points."
+    if any(
+        len({headers.match(text).analyte for text in column.categories[:500]} - {""}) > 1
+        for column in table.columns.values()
+    ) and "value" not in headers.assign(table):
+        turned = (
+            " If it has a column per sample, transpose it, so that each sample has a row (in "
+            "Excel: Paste Special, Transpose)."
+        )
+    else:
+        turned = ""
     lacking = [role for role in ("analyte", "value") if role not in headers.assign(table)]
     example = ", ".join(f'{role} = "..."' for role in lacking)
     return (
         f"{table.source} has no {' or '.join(lacking)} column, and no column named after an "
         f"analyte. Its headers are {listing((h[:40] for h in table.header if h), 15)}. Name the "
-        f"columns in site.toml: columns = {{ {example} }}."
+        f"columns in site.toml: columns = {{ {example} }}.{turned}"
     )
 
 

@@ -5,7 +5,7 @@ import csv
 import datetime
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, count, islice, zip_longest
 from pathlib import Path
@@ -23,6 +23,7 @@ MAX_TEXT_BYTES = 4_000_000_000
 MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
 HEADER_SEARCH_ROWS = 60
 CHUNK_ROWS = 250  # few enough to be freed before the garbage collector looks at them
+MAX_CODES, MAX_CODE_LENGTH = 40, 12
 LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml")
 GEOMETRY_COLUMNS = ["(geometry x)", "(geometry y)"]
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -92,6 +93,13 @@ def _tidy(cell: str) -> str:
     return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", "").split())
 
 
+def _may_be_codes(spellings: Collection[str], header: str) -> bool:
+    """A column with no role is kept while it looks like qualifiers, so that it can be warned of."""
+    return len(spellings) <= MAX_CODES and all(
+        len(text.strip()) <= MAX_CODE_LENGTH or text == header for text in spellings
+    )
+
+
 def _assemble(source: str, rows: Iterator[Sequence[str]], judge: HeaderJudge, text: bool) -> Table:
     """Find the header among the first rows and gather the needed columns below it."""
     top = list(islice(rows, HEADER_SEARCH_ROWS)) or [[]]
@@ -106,10 +114,8 @@ def _assemble(source: str, rows: Iterator[Sequence[str]], judge: HeaderJudge, te
         ]
     width = len(header)
     # Each column is a code per row, and a code per distinct spelling.
-    parts = {
-        index: (array("i"), defaultdict[str, int](count().__next__))
-        for index in judge.needed(header)
-    }
+    parts = {index: (array("i"), defaultdict[str, int](count().__next__)) for index in range(width)}
+    on_trial = set(parts) - set(judge.needed(header))
     filled: list[int] = []
     overlong: list[int] = []
     body = chain(top[at + 1 :], rows)
@@ -123,6 +129,9 @@ def _assemble(source: str, rows: Iterator[Sequence[str]], judge: HeaderJudge, te
         cells = list(zip(*chunk, strict=True))
         for index, (codes, spellings) in parts.items():
             codes.extend(map(spellings.__getitem__, cells[index]))
+        for index in [i for i in on_trial if not _may_be_codes(parts[i][1], header[i])]:
+            on_trial.remove(index)
+            del parts[index]
     if overlong and judge.score(header) > 1:
         raise InputError(
             f"{source}, row {listing(overlong)}: more cells than the header has. A name or a "

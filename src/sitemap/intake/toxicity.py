@@ -52,12 +52,16 @@ def read_toxicity(site: Site, entry: Toxicity) -> pd.DataFrame:
             'unit = "fraction" in [toxicity].'
         )
     controls = {squeeze(code) for code in entry.control_codes}
+
+    def is_control(types: str, name: str) -> bool:
+        return any(squeeze(text) in controls for text in (*types.split("|"), name))
+
     tests = pd.DataFrame(
         {
             "station": np.asarray(station),
             "species": np.asarray(species),
             "batch": each(lambda *parts: " ".join(parts).strip(), lab, batch, dtype=object),
-            "control": each(lambda *t: bool(controls & set(map(squeeze, t))), sample_type, station),
+            "control": each(is_control, sample_type, station),
             "survival": percent,
         }
     )

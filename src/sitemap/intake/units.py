@@ -117,7 +117,8 @@ def metres_per(spelling: str) -> float | None:
     >>> metres_per("Feet"), metres_per("centimetres"), metres_per("ft bml")
     (0.3048, 0.01, 0.3048)
     """
-    text = re.sub(r"\b(bgs|bml|bss)\b|[^a-z]", "", spelling.casefold())
+    marked = re.sub("['′]", "ft", re.sub("[\"″]|''", "in", spelling))
+    text = re.sub(r"\b(bgs|bml|bss)\b|[^a-z]", "", marked.casefold())
     for pattern, word in (
         ("feet|foot", "ft"),
         ("inch(es)?", "in"),

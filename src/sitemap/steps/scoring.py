@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from sitemap.chemistry.scores import Scores, score_survey
+from sitemap.chemistry.scores import NothingScoredError, Scores, score_survey
+from sitemap.errors import InputError
 from sitemap.intake.survey import Survey, read_survey, site_catalogue
 from sitemap.intake.toxicity import read_toxicity
 from sitemap.remedy.units import WHOLE_SITE
@@ -33,15 +34,19 @@ def study(site: Site, for_map: bool, survey: Survey | None = None) -> Study:
     stations = survey.stations.drop(columns="far")
     stations.insert(3, "operable_unit", ground.unit_names if ground else WHOLE_SITE)
     tests = read_toxicity(site, settings.toxicity) if settings.toxicity else None
-    scores = score_survey(
-        survey.results,
-        survey.samples,
-        stations,
-        settings,
-        site_catalogue(settings).canonical,
-        tests,
-        ground.flags if ground else None,
-    )
+    try:
+        scores = score_survey(
+            survey.results,
+            survey.samples,
+            stations,
+            settings,
+            site_catalogue(settings).canonical,
+            tests,
+            ground.flags if ground else None,
+        )
+    except NothingScoredError as error:
+        causes = [note.text for note in survey.notes if note.level == "warning"]
+        raise InputError("\n- ".join([str(error), *causes])) from None
     notes = [
         note for note in (ground.notes if ground else []) if for_map or note.code not in _OF_THE_MAP
     ]
