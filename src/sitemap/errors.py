@@ -26,6 +26,11 @@ class Note:
     level: Literal["warning", "info"] = "warning"
 
 
+def with_warnings(message: str, notes: Iterable[Note]) -> str:
+    """An error's message, then the warnings so far, which may hold its cause."""
+    return "\n- ".join([message, *(note.text for note in notes if note.level == "warning")])
+
+
 def listing(items: Iterable[object], limit: int = 6) -> str:
     """Name the first few items and count the rest.
 

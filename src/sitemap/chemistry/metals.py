@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sitemap.chemistry.samples import Group, Samples, Scored, nondetect_flags, total
+from sitemap.chemistry.samples import Group, Measured, Samples, Scored, nondetect_flags, total
 from sitemap.common import Floats, Ints, packaged_table
 
 METALS = Group("metals", "Metals")
@@ -29,6 +29,12 @@ def chronic_values(water: str | None, hardness_mg_l: Floats) -> Floats:
     return {"fresh": fresh, "marine": marine, None: np.minimum(fresh, marine)}[water]
 
 
+def _lab_total(samples: Samples, singles: Measured, nondetect_factor: float) -> Floats:
+    """The lab's own ΣSEM, which counts only where a sample has none of the single metals."""
+    reported = samples.measure("sem", [TOTAL_SEM]).at(nondetect_factor)[:, 0]
+    return np.where(singles.present.any(axis=1), np.nan, reported)
+
+
 def score_metals(samples: Samples, water: str | None, threshold: float) -> Scored:
     """metals_tu = ΣSEM / (AVS + threshold × fOC), or the pore-water units where they are lower.
 
@@ -38,8 +44,7 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
     names, weight = list(metals.index), metals["sulfide_per_metal"].to_numpy()
     sem, sulfide = samples.measure("sem", names), samples.measure("sem", ["AVS"])
     dissolved = samples.measure("porewater", names[1:])
-    reported = samples.measure("sem", [TOTAL_SEM])
-    by_total = reported.present[:, 0] & ~sem.present.any(axis=1)
+    by_total = ~np.isnan(_lab_total(samples, sem, 0))
     avs, foc = sulfide.at(samples.factor)[:, 0], samples.foc
     chronic = chronic_values(water, samples.single("porewater", "Hardness") / 1000)
     capacity, least_capacity = (
@@ -56,7 +61,7 @@ def score_metals(samples: Samples, water: str | None, threshold: float) -> Score
     water_whole = ~np.isnan(dissolved.found / chronic).any(axis=1) & ~unbound[:, 0]
 
     def summed(factor: float) -> Floats:
-        return np.where(by_total, reported.at(factor)[:, 0], total(sem.at(factor) * weight))
+        return np.where(by_total, _lab_total(samples, sem, factor), total(sem.at(factor) * weight))
 
     def scores(factor: float, capacity: Floats = capacity) -> tuple[Floats, Floats, Floats]:
         solid = summed(factor) / capacity
@@ -136,10 +141,9 @@ def metals_working(samples: Samples, water: str | None, at: Ints) -> pd.DataFram
     """A row per metal of the samples `at`, in the order of binding."""
     metals = metal_table()
     names = [*metals.index, TOTAL_SEM]
-    sem, dissolved = (
-        samples.measure(m, names).at(samples.factor)[at] for m in ("sem", "porewater")
-    )
-    sem[~np.isnan(sem[:, :-1]).all(axis=1), -1] = np.nan
+    singles, factor = samples.measure("sem", list(metals.index)), samples.factor
+    sem = np.column_stack([singles.at(factor), _lab_total(samples, singles, factor)])[at]
+    dissolved = samples.measure("porewater", names).at(factor)[at]
     chronic = chronic_values(water, samples.single("porewater", "Hardness")[at] / 1000)
     chronic = np.pad(chronic, ((0, 0), (1, 1)), constant_values=np.nan)
     counted = sem * [*metals["sulfide_per_metal"], 1]

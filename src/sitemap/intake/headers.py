@@ -76,8 +76,9 @@ class Headers:
         renamed: dict[str, str] | None = None,
         units: dict[str, str] | None = None,
     ) -> None:
-        self.entry, self.catalogue, self.units = entry, catalogue, units or {}
+        self.entry, self.catalogue = entry, catalogue
         self.renamed = {name_key(written): name for written, name in (renamed or {}).items()}
+        self.unit_of = {self.match(key).analyte: unit for key, unit in (units or {}).items()}
         self._synonyms = _synonyms(kind)
         roles = sorted({role for role, _, _ in self._synonyms.values()})
         if unknown := [role for role in entry.columns if role not in roles]:

@@ -67,20 +67,22 @@ def _stack(blocks: Sequence[tuple[Ints, dict[str, Text]]]) -> tuple[Ints, dict[s
     return np.concatenate([at for at, _ in blocks]), text
 
 
+def _unread(table: Table, headers: Headers, wide: WideHeader) -> list[int]:
+    """The columns that have no role and belong to no analyte."""
+    taken = {index for column in wide.columns for index in column.indices}
+    return [i for i in table.columns if i not in taken and not headers.knows(table.header[i])]
+
+
 def _long(
     table: Table, headers: Headers, roles: Roles, own: dict[str, Text], wide: WideHeader
 ) -> Cells:
     count = len(table.rows)
     shared = {name: text for name, text in own.items() if OF_THE_SAMPLE.fullmatch(name)}
-    taken = {index for column in wide.columns for index, _ in column.companions}
-    unread = [i for i in table.columns if i not in taken and not headers.knows(table.header[i])]
-    unread = [i for i in unread if not headers.analyte(table.header[i])]
-    blocks = [(np.arange(count), own | unread_codes(table, unread))]
+    blocks = [(np.arange(count), own | unread_codes(table, _unread(table, headers, wide)))]
     notes = missing_roles(table, roles, table.header)
-    with_unit = {headers.match(key).analyte for key in headers.units}
     for column in wide.columns:
         match = headers.match(column.name)
-        if match.kind == "support" and (column.unit or match.analyte in with_unit):
+        if match.kind == "support" and (column.unit or match.analyte in headers.unit_of):
             values = table.columns[column.index]
             first = np.sort(np.unique(distinct(values, *shared.values())[0], return_index=True)[1])
             said = {
@@ -108,11 +110,10 @@ def _melt(
         for name, text in own.items()
         if roles.get(name, [(-1, None)])[0][0] not in private or name == "unit"
     }
-    known = private | {column.index for column in wide.columns}
-    others = [i for i, h in enumerate(table.header) if i not in known and not headers.role(h)]
+    others = [index for index in _unread(table, headers, wide) if index not in wide.strays]
     rows, blocks = np.arange(len(table.rows)), []
     for column in wide.columns:
-        last = max([column.index, *(index for index, _ in column.companions)])
+        last = max(column.indices)
         beside = unread_codes(table, [last + 1] if last + 1 in others else [])
         blocks.append((rows, shared | column.cells(table) | beside))
     origin, text = _stack(blocks)

@@ -24,7 +24,7 @@ class Ledger:
         self.source, self.rows = source, rows
         self.problems: list[str] = []
         self.notes: list[Note] = []
-        self.minor = np.zeros(len(rows), dtype=bool)  # results that no score depends on
+        self.minor = np.zeros(len(rows), dtype=bool)  # results whose faults only warn
         self._reasons = [USED]
         self._codes = np.zeros(len(rows), dtype=np.int32)
 

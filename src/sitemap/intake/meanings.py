@@ -153,13 +153,12 @@ def _suggest(names: Text, unknown: Bools, headers: Headers, ledger: Ledger) -> N
 
 def _units(cells: Cells, analyte: Text, entry: Data, headers: Headers) -> Text:
     """Each result's unit. A key of the `units` setting is an analyte or a spelling of a unit."""
-    by_analyte = {headers.match(key).analyte: unit for key, unit in entry.units.items()}
     by_spelling = {key.strip().casefold(): unit for key, unit in entry.units.items()}
 
     def rule(name: str, written_name: str, written: str, limit_unit: str) -> str:
         implied = "fraction" if name_key(written_name) == "foc" else ""
         written = written or limit_unit or implied or entry.unit or ""
-        return (name and by_analyte.get(name)) or by_spelling.get(written.casefold(), written)
+        return (name and headers.unit_of.get(name)) or by_spelling.get(written.casefold(), written)
 
     return each_text(rule, analyte, cells["analyte"], cells["unit"], cells["limit_unit"])
 

@@ -8,7 +8,7 @@ import pandas as pd
 from pyproj import CRS
 
 from sitemap.common import significant
-from sitemap.errors import InputError, Note, listing
+from sitemap.errors import InputError, Note, listing, with_warnings
 from sitemap.intake import repeats
 from sitemap.intake.analytes import Catalogue
 from sitemap.intake.crs import WGS84, metres_per_unit, project, transform
@@ -174,23 +174,23 @@ def _not_results(entry: Data, tables: list[Table], headers: Headers) -> str:
     table = max(tables, key=lambda table: headers.score(table.header), default=None)
     if table is None or not any(table.header):
         return f"{entry.path} holds no table of results or layer of points."
-    if any(
-        len({headers.match(text).analyte for text in column.categories[:500]} - {""}) > 1
+    roles = headers.assign(table)
+    lacking = [role for role in ("analyte", "value") if role not in roles]
+    example = ", ".join(f'{role} = "..."' for role in lacking)
+    text = (
+        f"{table.source} has no {' or '.join(lacking)} column, and no column named after an "
+        f"analyte. Its headers are {listing((h[:40] for h in table.header if h), 15)}. Name the "
+        f"columns in site.toml: columns = {{ {example} }}."
+    )
+    if "value" in lacking and any(
+        len({headers.match(name).analyte for name in column.categories[:500]} - {""}) > 1
         for column in table.columns.values()
-    ) and "value" not in headers.assign(table):
-        turned = (
+    ):
+        text += (
             " If it has a column per sample, transpose it, so that each sample has a row (in "
             "Excel: Paste Special, Transpose)."
         )
-    else:
-        turned = ""
-    lacking = [role for role in ("analyte", "value") if role not in headers.assign(table)]
-    example = ", ".join(f'{role} = "..."' for role in lacking)
-    return (
-        f"{table.source} has no {' or '.join(lacking)} column, and no column named after an "
-        f"analyte. Its headers are {listing((h[:40] for h in table.header if h), 15)}. Name the "
-        f"columns in site.toml: columns = {{ {example} }}.{turned}"
-    )
+    return text
 
 
 def _gather(readings: list[Reading]) -> pd.DataFrame:
@@ -361,5 +361,4 @@ def _nothing_used(rows: pd.DataFrame, notes: list[Note]) -> str:
     head = (
         f"{listing(rows['source'].cat.categories)}: no result can be used ({reasons or 'no rows'})."
     )
-    hints = [note.text for note in notes if note.level == "warning"]
-    return "\n- ".join([f"{head} Check the filter, the analyte names and the media.", *hints])
+    return with_warnings(f"{head} Check the filter, the analyte names and the media.", notes)

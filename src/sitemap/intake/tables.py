@@ -38,7 +38,7 @@ class HeaderJudge(Protocol):
         """Whether a cell names a role."""
 
     def needed(self, header: Sequence[str]) -> list[int]:
-        """The columns worth keeping."""
+        """The columns to keep whatever they hold."""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,10 @@ class AnalyteColumn:
     banner: str = ""
     companions: list[tuple[int, Role]] = field(default_factory=list)
 
+    @property
+    def indices(self) -> list[int]:
+        return [self.index, *(index for index, _ in self.companions)]
+
     def cells(self, table: Table) -> dict[str, Text]:
         """What the column and its surroundings say of each result, by role."""
         count = len(table.rows)

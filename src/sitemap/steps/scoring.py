@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from sitemap.chemistry.scores import NothingScoredError, Scores, score_survey
-from sitemap.errors import InputError
+from sitemap.errors import InputError, with_warnings
 from sitemap.intake.survey import Survey, read_survey, site_catalogue
 from sitemap.intake.toxicity import read_toxicity
 from sitemap.remedy.units import WHOLE_SITE
@@ -45,8 +45,7 @@ def study(site: Site, for_map: bool, survey: Survey | None = None) -> Study:
             ground.flags if ground else None,
         )
     except NothingScoredError as error:
-        causes = [note.text for note in survey.notes if note.level == "warning"]
-        raise InputError("\n- ".join([str(error), *causes])) from None
+        raise InputError(with_warnings(str(error), survey.notes)) from None
     notes = [
         note for note in (ground.notes if ground else []) if for_map or note.code not in _OF_THE_MAP
     ]
