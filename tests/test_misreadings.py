@@ -114,6 +114,14 @@ CASES = {
     "AVS without SEM": (f"{LONG}¶A,Dieldrin,12,ppb¶A,AVS,1,umol/g¶{TOC}", 0.1),
     "a summary row": ("station,TOC (%),Pyrene (ppb)¶A,1,6970¶Maximum,1,9000", 1),
     "a row of benchmarks": ("station,TOC (%),Pyrene (ppb)¶ERM,,2600¶A,1,6970¶95% UCL,1,9000", 1),
+    "a mean of positions too": (
+        "station,lon,lat,TOC (%),Pyrene (ppb)¶A,-74.1,40.9,1,6970¶Mean,-74.2,40.8,1,900",
+        1,
+    ),
+    "a result revised in validation": (
+        "station,analyte,result,validated_result,unit¶A,Pyrene,6970,,ppb¶A,TOC,1,2,%",
+        0.5,
+    ),
     "a station called Max": ("station,lon,lat,TOC (%),Pyrene (ppb)¶MAX,-74.1,40.9,1,6970", 1),
     "names in index order": (
         (
@@ -188,6 +196,7 @@ def test_the_right_score(tmp_path, case):
         (f"{LONG},Depth¶A,Pyrene,697,ppb,12¶{TOC},12", "unread_role"),
         (f"{LONG}¶A,Pyrene,697,ppb¶A,Pyrene,69700,ppb¶{TOC}", "repeats_disagree"),
         (f"{LONG}¶A,Pyrene,697,ppb¶A,Pyrene,2100,ppb¶{TOC}", "repeats_disagree"),
+        ("station,TOC (%),Pyrene (ppb)¶A,1,697¶MAX,1,69700", "skipped_results"),
         (f"{LONG},ANOTE¶A,Pyrene,697,ppb,<¶{TOC},", "unread_qualifier"),
         (f"{LONG},qualifier,Checked¶A,Pyrene,697,ppb,J,R¶{TOC},,", "unread_qualifier"),
         ("station,TOC (%),Pyrene (ppb),Remark¶A,1,697,<¶B,1,900,", "unread_qualifier"),
@@ -247,9 +256,16 @@ def test_what_a_header_says_of_its_coordinates(tmp_path):
         return score(tmp_path, text).stations["longitude"][0]
 
     assert longitude("Longitude (W),Latitude (N)", 122.3) == approx(-122.3)
+    both = "LongitudeWGS84,LongitudeNAD83,LatitudeWGS84"
+    assert longitude(both, "-122.3,-122.3") == approx(-122.3)
     # In Puget Sound, a NAD27 longitude lies about 4.5 seconds west on WGS 84.
     shift = longitude("Longitude (NAD27),Latitude (NAD27)", -122.3) + 122.3
     assert shift * 3600 == approx(-4.5, abs=0.5)
+
+
+def test_an_unknown_datum_is_a_warning_and_not_a_remark(tmp_path):
+    result = score(tmp_path, "station,lon,lat,datum,TOC (%),Pyrene (ppb)¶A,4.1,52,ED50,1,697")
+    assert [note.level for note in result.notes if "ED50" in note.text] == ["warning"]
 
 
 def test_every_faulty_row_is_counted(tmp_path):

@@ -24,7 +24,15 @@ from sitemap.intake.vocabulary import (
 from sitemap.site import TableFile
 
 # For these roles each row takes the first of the matching columns that is not empty.
-FALLING_BACK = ("station", "qualifier", "detection_limit", "tissue", "longitude", "latitude")
+FALLING_BACK = (
+    "station",
+    "qualifier",
+    "detection_limit",
+    "tissue",
+    "longitude",
+    "latitude",
+    "datum",
+)
 # For these, every matching column has a say.
 ALL_HEARD = ("sample_type", "status")
 MEASURED = ("value", "detection_limit")

@@ -44,6 +44,8 @@ def arrange(table: Table, headers: Headers, roles: Roles) -> Cells | None:
             own[unit_role] = first_filled(
                 [column_of(table, roles, unit_role), constant(unit, count)]
             )
+    if "revised_value" in own and "value" in own:
+        own["value"] = first_filled([own.pop("revised_value"), own["value"]])
     stated = [role.unit for name in COORDINATES for _, role in roles.get(name, [])]
     if datum := next((text for text in stated if meaning("datum", text)), ""):
         own["datum"] = constant(datum, count)

@@ -31,10 +31,15 @@ def set_aside(table: Table, cells: Cells, headers: Headers, ledger: Ledger) -> N
     ledger.skip(repeated[cells.origin], "repeated header")
     for name, kept in headers.passes_filter(table).items():
         ledger.skip(~kept[cells.origin], f"left out by the filter on {name}")
-    summary = each(
-        lambda *n: any(meaning("station", t) for t in n), cells["station"], cells["sample"]
+    name = each_text(
+        lambda *n: max(meaning("station", t) for t in n), cells["station"], cells["sample"]
     )
-    ledger.skip(summary & unplaced, "a total, mean or other summary")
+    ledger.skip(name == "summary", "a total, mean or other summary")
+    ledger.skip(
+        (name == "abbreviation") & unplaced,
+        "named like a statistic or a benchmark, with no position",
+        "If it is a station, rename it or give its position.",
+    )
     ledger.skip(_quality_control(cells, ledger), "blank, spike or other quality control")
     ledger.skip(
         _named_spikes(cells["station"]) | _named_spikes(cells["sample"]),
