@@ -24,9 +24,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from synthetic import KINDS
 
+from sitemap.parallel import Workers, cores, one_blas_thread
 from sitemap.remedy.footprints import footprint
 from sitemap.surfaces.simulation import simulate
-from sitemap.workers import Workers, cores, one_blas_thread
 
 ALL_KINDS = (*KINDS, *NOT_LOGNORMAL, *MORE_EVIDENCE, "Walker Lake")
 

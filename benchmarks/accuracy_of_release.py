@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 from common import default_surface
+from sitemap.workers import Workers
 
 from sitemap.remedy.footprints import footprint
 from sitemap.surfaces.simulation import exceeding_cells
-from sitemap.workers import Workers
 
 
 def answer(water, xy, scores):

@@ -10,11 +10,11 @@ import pandas as pd
 import shapely
 
 from sitemap.geometry.layout import lay_out
-from sitemap.intake.outlines import Drawn, Outlines
+from sitemap.intake.gis import Drawn, Outlines
+from sitemap.parallel import Workers, one_blas_thread
 from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.settings import SurfaceSettings
-from sitemap.workers import Workers, one_blas_thread
 
 UTM = "EPSG:26918"
 ROOT = Path(__file__).parents[1]

@@ -13,9 +13,9 @@ from common import default_surface, show, wrong_share
 from scipy.spatial import KDTree
 from synthetic import KINDS, make_site
 
+from sitemap.parallel import one_blas_thread
 from sitemap.remedy.footprints import footprint
-from sitemap.remedy.sampling import propose
-from sitemap.workers import one_blas_thread
+from sitemap.sampling.stations import propose
 
 NEW = 20
 

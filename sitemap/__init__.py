@@ -20,12 +20,11 @@ __all__ = [
 if TYPE_CHECKING:
     from sitemap.api import analyse, plan, run, score
     from sitemap.errors import InputError, OutputError, SitemapError
-    from sitemap.interpolation import interpolate
+    from sitemap.interpolation import interpolate, krige
     from sitemap.site import Site
-    from sitemap.surfaces.kriging import krige
 
 # Loaded on first use, so that `sitemap --help` does not wait for the scientific libraries.
-_HOMES = {"Site": "site", "interpolate": "interpolation", "krige": "surfaces.kriging"}
+_HOMES = {"Site": "site", "interpolate": "interpolation", "krige": "interpolation"}
 _HOMES |= dict.fromkeys(("analyse", "plan", "run", "score"), "api")
 
 

@@ -104,7 +104,7 @@ def score(site: SiteArgument, out: Out = None, crs: Crs = None) -> None:
 @app.command()
 def check(site: SiteArgument, crs: Crs = None) -> None:
     """Say what was read, skipped and doubted; write nothing."""
-    from sitemap.export.options import output_options
+    from sitemap.export.deliverables import output_options
     from sitemap.pipeline import check_site, survey_site
     from sitemap.site import Site
     from sitemap.terminal import console, reading, results

@@ -1,4 +1,4 @@
-"""Ranks notes by what they could do to the answer, and merges those of one kind.
+"""The notes on a result, ranked by what they could do to the answer and merged by kind.
 
 data/notes.csv lists the codes, gravest first. `G_` there stands for any group's name. A warning
 that it does not list is taken to bear on the answer, so that none can be buried.
@@ -9,11 +9,28 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
+from html import escape
+from typing import Literal
+
+import pandas as pd
 
 from sitemap.common import packaged_table
-from sitemap.errors import Note
 
 _CLAUSE_START = re.compile(r"(?=[:.] )")
+
+
+@dataclass(frozen=True)
+class Note:
+    """A remark on a result. A warning could change a decision; `code` is stable, `text` is not."""
+
+    code: str
+    text: str
+    level: Literal["warning", "info"] = "warning"
+
+
+def with_warnings(message: str, notes: Iterable[Note]) -> str:
+    """An error's message, then the warnings so far, which may hold its cause."""
+    return "\n- ".join([message, *(note.text for note in notes if note.level == "warning")])
 
 
 class Consequence(IntEnum):
@@ -111,3 +128,10 @@ def abridged(notes: Iterable[Note], words: int) -> tuple[list[Note], list[str]]:
         else:
             topics.append(kind.topic)
     return shown, list(dict.fromkeys(topics))
+
+
+def as_html(title: str, table: pd.DataFrame, notes: list[Note]) -> str:
+    """A table and its warnings, for Jupyter."""
+    warnings = "".join(f"<li>{escape(note.text)}</li>" for note in notes if note.level == "warning")
+    shown = table.to_html(index=False, float_format="{:,.3f}".format, na_rep="", max_rows=30)
+    return f"<h4>{escape(title)}</h4>{shown}<ul>{warnings}</ul>"

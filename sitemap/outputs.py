@@ -8,8 +8,8 @@ from functools import partial
 import geopandas as gpd
 import pandas as pd
 
-from sitemap.errors import Note
 from sitemap.geometry.grid import Field
+from sitemap.notes import Note
 
 
 @dataclass(frozen=True)

@@ -3,39 +3,33 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from sitemap.chemistry.levels.checks import check_levels
-from sitemap.chemistry.levels.criteria import criteria_analytes, read_criteria
-from sitemap.chemistry.overview import overview
-from sitemap.chemistry.sample_size import pore_water_samples
-from sitemap.chemistry.scores import NothingScoredError, Scores, score_survey
-from sitemap.errors import InputError, with_warnings
-from sitemap.geometry.layout import Layout, lay_out
-from sitemap.geometry.operable_units import WHOLE_SITE
-from sitemap.intake.outlines import read_outlines
+from sitemap.analysis import Analysis
+from sitemap.chemistry.cleanup_levels import check_levels
+from sitemap.chemistry.scores import NothingScoredError, Scores, overview, score_survey
+from sitemap.chemistry.screening import criteria_analytes, read_criteria
+from sitemap.errors import InputError
+from sitemap.geometry.layout import WHOLE_SITE, Layout, lay_out
+from sitemap.group_surfaces import MappedSite, map_groups, rasters
+from sitemap.intake.gis import read_outlines
 from sitemap.intake.rasters import open_covariates
 from sitemap.intake.survey import Positions, Survey, read_survey
 from sitemap.intake.toxicity import read_toxicity
-from sitemap.notes import ranked
+from sitemap.notes import ranked, with_warnings
 from sitemap.outputs import Outputs
-from sitemap.progress import Stages
-from sitemap.remedy.action_levels import action_levels
-from sitemap.remedy.delineation import delineate
-from sitemap.remedy.depth.coring import proposed_cores
+from sitemap.parallel import Stages, Workers, one_blas_thread
+from sitemap.remedy.action_levels import action_levels, swac_outputs, with_action_levels
 from sitemap.remedy.drivers import drivers, with_drivers
+from sitemap.remedy.footprints import delineate
 from sitemap.remedy.inputs import read_remedy_inputs
-from sitemap.remedy.mapped import MappedSite, map_groups
-from sitemap.remedy.planning import new_stations, passive_sampling
-from sitemap.remedy.rasters import rasters
 from sitemap.remedy.remediation import remediate
 from sitemap.remedy.scenarios import scenarios
 from sitemap.remedy.settings import check_names
-from sitemap.remedy.swac import swac_outputs, with_action_levels
-from sitemap.result import Analysis
+from sitemap.sampling.cores import proposed_cores
+from sitemap.sampling.stations import new_stations, passive_sampling, pore_water_samples
 from sitemap.site import Site
 from sitemap.summary import summarise
-from sitemap.surfaces.diagnostics import diagnostics
 from sitemap.surfaces.interpolator import Interpolator, check_surface
-from sitemap.workers import Workers, one_blas_thread
+from sitemap.surfaces.validation import diagnostics
 
 Progress = Callable[[str, float], None]
 _OF_THE_MAP = ("boundary_assumed", "unit_without_stations", "outside_units")

@@ -1,89 +1,89 @@
-"""The plain values that an analysis and a plan give, and that `export` writes."""
+"""`Result`: a finished analysis, which can give its surfaces, plot them and write its files."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import geopandas as gpd
-import pandas as pd
+import numpy as np
 
-from sitemap.chemistry.groups import Group
-from sitemap.common import as_html
-from sitemap.errors import Note
-from sitemap.geometry.grid import Grid
-from sitemap.outputs import Raster
+from sitemap.analysis import Analysis
+from sitemap.errors import InputError
+from sitemap.export.deliverables import OutputOptions, output_options
+from sitemap.export.folder import OutputFolder
+from sitemap.export.maps.drawing_process import FigureQueue, figure_queue
+from sitemap.export.rasters import as_dataset
+from sitemap.pipeline import Progress, quiet
+from sitemap.site import PathLike, Site
+from sitemap.text import listing
 
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
 
-@dataclass(frozen=True, repr=False)
-class Analysis:
-    """`layers` are those of site.gpkg, and `tables` those of the tables folder.
-
-    `folder` is where a run wrote them, if it did. `figure_grid` is fine enough for figures.
-    """
-
-    name: str
-    folder: Path | None
-    stations: pd.DataFrame
-    groups: list[Group]
-    layers: dict[str, gpd.GeoDataFrame]
-    tables: dict[str, pd.DataFrame]
-    notes: list[Note]
-    summary: dict[str, Any]
-    rasters: dict[str, Raster]
-    figure_grid: Grid
-
-    @property
-    def footprints(self) -> gpd.GeoDataFrame:
-        return self.layers["footprints"]
-
-    @property
-    def remedy(self) -> gpd.GeoDataFrame:
-        return self.layers["remedy"]
-
-    @property
-    def areas(self) -> pd.DataFrame:
-        return self.tables["areas"]
-
-    def __repr__(self) -> str:
-        acres = self.remedy["area_acres"].sum()
-        return (
-            f"<Result of {self.name}: {len(self.stations)} stations, a remedy of {acres:,.2f}"
-            " acres>"
-        )
-
-    def _repr_html_(self) -> str:
-        shown = [
-            "operable_unit",
-            "contaminant",
-            "stations",
-            "stations_exceeding",
-            "area_acres",
-            "lower_bound",
-        ]
-        return as_html(f"{self.name}: 1.0-TU footprints", self.areas[shown], self.notes)
+Formats = str | Sequence[str] | None
 
 
 @dataclass(frozen=True, repr=False)
-class Plan:
-    """`stations` are the proposed ones, best first; `passive_sampling` ranks the existing ones."""
+class Result(Analysis):
+    """A finished analysis. `layers` are those of site.gpkg, and `tables` those of its folder."""
 
-    folder: Path
-    layers: dict[str, gpd.GeoDataFrame]
-    tables: dict[str, pd.DataFrame]
-    notes: list[Note]
+    site: Site = field(kw_only=True)
 
-    @property
-    def stations(self) -> gpd.GeoDataFrame:
-        return self.layers["proposed_stations"]
+    def surface(self, group: str, bounds: Sequence[float] | None = None) -> "xr.Dataset":
+        """A group's rasters as a dataset with its CRS: `tu`, `log10_sd`, `probability` and more.
 
-    @property
-    def passive_sampling(self) -> gpd.GeoDataFrame:
-        return self.layers["passive_sampling"]
+        `bounds` (west, south, east, north) cuts out a part. Without kriging there is no measure of
+        uncertainty, and `log10_sd` and `probability` are NaN.
+        """
+        self._check_group(group)
+        rasters = [raster for raster in self.rasters.values() if raster.group == group]
+        fields = [raster.make() for raster in rasters]
+        grid = fields[0].grid
+        variables = {r.variable: (r.title, f.values) for r, f in zip(rasters, fields, strict=True)}
+        for name in ("log10_sd", "probability"):
+            variables.setdefault(name, ("Not known", np.full(len(grid), np.nan, np.float32)))
+        return as_dataset(grid, variables, self.layers["boundary"].crs, bounds)
 
-    def __repr__(self) -> str:
-        return f"<Plan of {len(self.stations)} stations>"
+    def plot(self, group: str, ax: "Axes | None" = None) -> "Axes":
+        """Draw a group's surface, footprint and stations, in map coordinates."""
+        from sitemap.export.maps.artists import plot_group
 
-    def _repr_html_(self) -> str:
-        return as_html(
-            "Proposed stations", pd.DataFrame(self.stations.drop(columns="geometry")), self.notes
-        )
+        self._check_group(group)
+        return plot_group(self, group, ax)
+
+    def write(self, out: PathLike, *, formats: Formats = None, quick: bool = False) -> Path:
+        """Write what `run` writes, and return the folder."""
+        options = options_for(self.site, formats, quick)
+        folder = folder_for(self.site, out, "run")
+        with figure_queue(not quick) as figures:
+            write_result(self, folder, options, quiet, figures)
+        return folder.path
+
+    def _check_group(self, group: str) -> None:
+        names = list(dict.fromkeys(r.group for r in self.rasters.values() if r.group))
+        if group not in names:
+            raise InputError(f"There is no surface {group!r}. There are {listing(names, 20)}.")
+
+
+def folder_for(site: Site, out: PathLike | None, kind: str, default: str = "") -> OutputFolder:
+    path = site.default_folder(default) if out is None else Path(out).expanduser().absolute()
+    return OutputFolder(path, kind, list(site.files().values()))
+
+
+def options_for(site: Site, formats: Formats, quick: bool) -> OutputOptions:
+    names = [formats] if isinstance(formats, str) else list(formats or [])
+    return output_options(site.settings.output, site.inputs, names, quick)
+
+
+def write_result(
+    result: Result,
+    folder: OutputFolder,
+    options: OutputOptions,
+    report: Progress,
+    figures: FigureQueue,
+) -> None:
+    from sitemap.export.deliverables import write_deliverables
+
+    with folder.replaced() as staging:
+        write_deliverables(staging, result, options, report, figures)

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sitemap.errors import InputError, OutputError, listing
+from sitemap.errors import InputError, OutputError
+from sitemap.text import listing
 
 _PACKAGE = Path(__file__).parent
 
@@ -34,7 +35,7 @@ def _creating(paths: list[Path]) -> Iterator[None]:
 
 def write_settings(table: Path, crs: str | None) -> tuple[Path, list[str]]:
     """Draft site.toml beside a table. Also returns what the user must still settle."""
-    from sitemap.chemistry.levels.support import draft_levels, supported_sums
+    from sitemap.chemistry.sums import draft_levels, supported_sums
     from sitemap.intake.template import draft_settings
     from sitemap.site import Site
 

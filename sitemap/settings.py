@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, ValidationError
 
-from sitemap.chemistry.levels.settings import CleanupLevel, Screening
-from sitemap.chemistry.settings import Chemistry, ScoringSettings
+from sitemap.chemistry.settings import Chemistry, CleanupLevel, ScoringSettings, Screening
 from sitemap.errors import InputError
 from sitemap.export.settings import OutputSettings
 from sitemap.intake.settings import Boundary, Data, SurveySettings, Toxicity

@@ -12,9 +12,10 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from sitemap.errors import InputError, Note
+from sitemap.errors import InputError
 from sitemap.intake.crs import parse_crs
-from sitemap.intake.inputs import Inputs
+from sitemap.intake.settings import Inputs
+from sitemap.notes import Note
 from sitemap.schema import FileSection, Section
 from sitemap.settings import Settings, read_toml, validated
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from sitemap import __version__
 from sitemap.common import sha256
-from sitemap.errors import Note
+from sitemap.group_surfaces import MappedSite
 from sitemap.intake.crs import crs_label
 from sitemap.intake.survey import Survey
-from sitemap.remedy.mapped import MappedSite
+from sitemap.notes import Note
 from sitemap.site import Site
 
 FORMAT = 1

@@ -9,10 +9,10 @@ from pytest import approx
 
 import sitemap
 from sitemap import InputError
+from sitemap.analytes.catalogue import Catalogue
+from sitemap.analytes.units import parse_unit
 from sitemap.common import packaged_table
-from sitemap.intake.analytes import Catalogue
 from sitemap.intake.values.numbers import qualifier_meaning
-from sitemap.intake.values.units import parse_unit
 from sitemap.intake.values.vocabulary import meaning
 
 

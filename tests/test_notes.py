@@ -10,8 +10,7 @@ from common import ROOT
 
 import sitemap
 from sitemap.common import packaged_table
-from sitemap.errors import Note
-from sitemap.notes import Consequence, abridged, kind_of, merged, ranked
+from sitemap.notes import Consequence, Note, abridged, kind_of, merged, ranked
 from sitemap.terminal import console, results
 from sitemap.terminal.encoding import use_plain_signs
 

@@ -7,18 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sitemap.chemistry import goals, parent_pahs, site_koc
-from sitemap.chemistry.assessment import Assessment, stacked
 from sitemap.chemistry.benchmarks import pah_table
-from sitemap.chemistry.goals import Goals
+from sitemap.chemistry.goals import Goals, unit_goals
 from sitemap.chemistry.groups import PAH, Group
-from sitemap.chemistry.organics import score_organics
-from sitemap.chemistry.samples import Samples, Scored
+from sitemap.chemistry.organics import Working, mixture, score_organics, work_out
+from sitemap.chemistry.samples import Assessment, Samples, Scored, governing_rows, stacked
 from sitemap.chemistry.settings import Chemistry, ScoringSettings
-from sitemap.chemistry.stations import governing_rows
-from sitemap.chemistry.unit_goals import unit_goals
-from sitemap.chemistry.working import Working, mixture, work_out
-from sitemap.common import slug, unique_slugs
-from sitemap.errors import InputError, Note, counted, listing
+from sitemap.errors import InputError
+from sitemap.notes import Note
+from sitemap.text import counted, listing, slug, unique_slugs
 
 NARCOTICS = "Narcotics"
 _ALL_PAHS = ("pah", "pahs", "total_pah", "total_pahs", "pah34", "pah_34", "34_pahs")

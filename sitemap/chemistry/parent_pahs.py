@@ -6,10 +6,11 @@ import numpy as np
 
 from sitemap.chemistry.benchmarks import is_parent, pah_table
 from sitemap.chemistry.groups import PAH
+from sitemap.chemistry.organics import Working
 from sitemap.chemistry.samples import Scored, ratio, total
-from sitemap.chemistry.working import Working
 from sitemap.common import Bools, Floats
-from sitemap.errors import InputError, Note
+from sitemap.errors import InputError
+from sitemap.notes import Note
 
 LEAST_FULL_SUITES = 3
 LEAST_PARENTS = 13  # EPA 2017 §4.3.2.2: the factors are for 13 to 16 parents

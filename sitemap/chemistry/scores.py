@@ -1,4 +1,4 @@
-"""Scores every group in every sample, and gathers the scores into one row per station.
+"""Scores every group in every sample, gathers one row per station, and sums them up.
 
 Each kind of group has a function that returns an `Assessment`. To add a kind, add its function's
 result in `_assess`: its groups then get their station columns, flags and tables from here.
@@ -10,19 +10,59 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sitemap.chemistry.assessment import Assessment, stacked
 from sitemap.chemistry.benchmarks import organic_benchmarks
-from sitemap.chemistry.flags import StationFlags
+from sitemap.chemistry.cleanup_levels import assess_levels
 from sitemap.chemistry.groups import METALS, Group
-from sitemap.chemistry.levels.assess import assess_levels
 from sitemap.chemistry.metals import assess_metals
 from sitemap.chemistry.organic_groups import assess_organics
-from sitemap.chemistry.samples import Samples, Scored, blanked
+from sitemap.chemistry.samples import (
+    Assessment,
+    Samples,
+    Scored,
+    at_stations,
+    blanked,
+    governing_table,
+    stacked,
+)
 from sitemap.chemistry.settings import ScoringSettings
-from sitemap.chemistry.stations import at_stations, governing_table
 from sitemap.chemistry.toxicity import compare
-from sitemap.common import Bools, as_html
-from sitemap.errors import InputError, Note, listing
+from sitemap.common import Bools, packaged_table
+from sitemap.errors import InputError
+from sitemap.notes import Note, as_html
+from sitemap.outputs import Outputs
+from sitemap.text import counted, listing
+
+
+class StationFlags:
+    def __init__(self, stations: pd.Series) -> None:
+        self._stations = stations.to_numpy(object)
+        self._known = packaged_table("chemistry", "flags", index_col="flag")
+        self._raised: dict[str, tuple[str, str, Bools]] = {}
+
+    def add(self, flag: str, where: Bools, group: Group | None = None) -> None:
+        general = group is not None and flag.startswith("G_")
+        code = f"{group.name}{flag[1:]}" if group and general else flag
+        if code in self._raised:
+            where = where | self._raised[code][2]
+        if where.any():
+            self._raised[code] = (flag, f"{group.title}: " if group and general else "", where)
+
+    def column(self) -> np.ndarray:
+        text = np.full(len(self._stations), "", dtype=object)
+        for code, (_, _, where) in self._raised.items():
+            text[where] += f"{code}; "
+        return np.array([codes.removesuffix("; ") for codes in text], dtype=object)
+
+    def notes(self) -> list[Note]:
+        notes = []
+        for code, (flag, prefix, where) in self._raised.items():
+            level, meaning = self._known.loc[flag]
+            stations = (
+                f"{counted(int(where.sum()), 'station')} ({listing(self._stations[where], 4)})"
+            )
+            notes.append(Note(code, f"{prefix}{stations}: {meaning}.", level))
+        return notes
+
 
 # Columns that stations.csv has whatever was measured, so that scripts can rely on them.
 ALWAYS = (
@@ -154,3 +194,86 @@ def _what_is_lacking(assessment: Assessment) -> str:
             " [[screening.map]] to site.toml; `sitemap init` drafts that file."
         )
     return "\n- ".join(["No toxic units can be calculated:", *lines])
+
+
+def overview(scores: Scores) -> Outputs:
+    stations, groups, tables = scores.stations, scores.groups, scores.tables
+    summaries = {
+        "exceedances": exceedances(stations, groups),
+        "routes": routes(stations, groups),
+        "compound_shares": compound_shares(stations, groups, tables),
+        "screening_counts": screening_counts(tables.get("screening", pd.DataFrame())),
+    }
+    return Outputs({name: table for name, table in summaries.items() if len(table)})
+
+
+def exceedances(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
+    """For each group, how many stations exceed, and the highest result in the group's own unit."""
+    rows = []
+    for group in groups:
+        if (scored := stations.dropna(subset=group.columns.tu)).empty:
+            continue
+        highest = scored.loc[scored[group.value_column].idxmax()]
+        rows.append(
+            {
+                "contaminant": group.name,
+                "stations": len(scored),
+                "stations_exceeding": int((scored[group.columns.tu] > 1).sum()),
+                "highest": highest[group.value_column],
+                "unit": group.unit,
+                "highest_is_lower_bound": bool(highest[group.columns.lower_bound]),
+                "highest_station": highest["station"],
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def routes(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
+    """For each group and route, the stations that it scored."""
+    rows = [
+        (group.name, route, len(tu), int((tu > 1).sum()), tu.median(), tu.max())
+        for group in groups
+        for route, tu in stations.dropna(subset=group.columns.tu).groupby(group.columns.route)[
+            group.columns.tu
+        ]
+    ]
+    counts = ["stations", "stations_exceeding", "median_tu", "highest_tu"]
+    return pd.DataFrame(rows, columns=["contaminant", "route", *counts])
+
+
+def compound_shares(
+    stations: pd.DataFrame, groups: list[Group], tables: dict[str, pd.DataFrame]
+) -> pd.DataFrame:
+    """Each compound's mean share of its mixture's toxic units (of ΣSEM, for metals), largest first.
+
+    The mean is over the stations that exceed, or over all where none does.
+    """
+    members = dict(list(tables["working"].groupby("contaminant"))) if "working" in tables else {}
+    if "metals_working" in tables:
+        names = {"metal": "compound", "counted_umol_g": "tu"}
+        members[METALS.name] = tables["metals_working"].rename(columns=names)
+    rows = []
+    for group in groups:
+        if (own := members.get(group.name)) is None or own["compound"].nunique() < 2:
+            continue
+        exceeding = own["station"].isin(stations.loc[stations[group.columns.tu] > 1, "station"])
+        own = own[exceeding] if exceeding.any() else own
+        share = own["tu"] / own.groupby("station")["tu"].transform("sum")
+        mean = share.groupby(own["compound"]).sum() / own["station"].nunique()
+        rows += [(group.name, *pair) for pair in mean[mean > 0].nlargest(len(mean)).items()]
+    return pd.DataFrame(rows, columns=["contaminant", "compound", "share"])
+
+
+def screening_counts(verdicts: pd.DataFrame) -> pd.DataFrame:
+    """The stations above each screening benchmark, for each analyte that exceeds any."""
+    if verdicts.empty:
+        return pd.DataFrame()
+    by_benchmark = verdicts.select_dtypes("category").drop(
+        columns=["station", "analyte"], errors="ignore"
+    )
+    above, compared = (
+        test.groupby(verdicts["analyte"], sort=False, observed=True).sum()
+        for test in (by_benchmark == "exceeds", by_benchmark != "")
+    )
+    reliability = verdicts.groupby("analyte", observed=True)["reliability"].first()
+    return above.where(compared > 0)[above.any(axis=1)].join(reliability).reset_index()

@@ -1,13 +1,140 @@
-"""The settings of the scores: [chemistry]."""
+"""The settings of the scores: [chemistry], cleanup levels, sums and screening."""
 
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, Literal
 
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
-from sitemap.chemistry.levels.settings import CleanupLevel, Screening, SumDefinition, added_analytes
-from sitemap.schema import NotNegative, Positive, Probability, Section
+from sitemap.analytes.catalogue import BULK_ONLY, JUDGED, TOTAL, Catalogue
+from sitemap.analytes.units import parse_unit
+from sitemap.chemistry.sum_definitions import Sum, packaged_sums, sum_of, with_sum_names
+from sitemap.errors import InputError
+from sitemap.schema import FileSection, NotNegative, Positive, Probability, Section
+from sitemap.text import slug
+
+NondetectFactor = Annotated[float, Field(ge=0, le=1)]
+
+
+def level_unit(spelling: str) -> tuple[float, bool]:
+    """The mg/kg in one of a level's unit, and whether that is per organic carbon.
+
+    >>> level_unit("ng TEQ/kg"), level_unit("mg/kg OC")
+    ((1e-06, False), (1.0, True))
+    """
+    unit = parse_unit(re.sub(r"(?i)[\s-]*\bTEQ\b", "", spelling))
+    if unit is None or unit.per not in ("solid", "either") or unit.molar or unit.basis == "wet":
+        raise ValueError(
+            'should be a mass per dry sediment, such as "mg/kg", "ug/kg" or "ng/kg", or per'
+            ' organic carbon, such as "mg/kg OC"'
+        )
+    return float(f"{unit.scale * 1e6:.12g}"), unit.basis == "carbon"
+
+
+class ScreeningMap(Section):
+    analyte: str
+    benchmark: str | None = None
+    level_mg_kg: Positive | None = None
+    in_remedy: bool = False
+
+    @model_validator(mode="after")
+    def _one_level(self) -> "ScreeningMap":
+        if (self.benchmark is None) == (self.level_mg_kg is None):
+            raise ValueError("give either benchmark or level_mg_kg")
+        return self
+
+
+class CriteriaFile(FileSection):
+    sheet: str | None = None
+    encoding: str | None = None
+
+
+class Screening(Section):
+    background_mg_kg: dict[str, Positive] = {}
+    map: list[ScreeningMap] = []
+    criteria: CriteriaFile | None = None
+
+
+class CleanupLevel(Section):
+    """A site's own level for an analyte or a sum."""
+
+    name: str | None = None
+    analyte: Annotated[str, Field(min_length=1)]
+    level: Positive
+    unit: str
+    by_unit: dict[str, Positive] = {}
+    nondetect_factor: NondetectFactor | None = None
+    swac: bool = False
+
+    @field_validator("unit")
+    @classmethod
+    def _fits_sediment(cls, unit: str) -> str:
+        level_unit(unit)
+        return unit
+
+    @property
+    def group_name(self) -> str:
+        return slug(self.name or self.analyte)
+
+
+class SumDefinition(Section):
+    """A user's own sum: a list of members, a table of weights, or `members` with its options."""
+
+    members: Annotated[dict[str, Positive], Field(min_length=1)]
+    nondetect_factor: NondetectFactor | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_members(cls, written: Any) -> Any:
+        if isinstance(written, list):
+            written = {"members": written}
+        elif isinstance(written, dict) and "members" not in written:
+            options = {key: value for key, value in written.items() if key in cls.model_fields}
+            written = options | {"members": {k: written[k] for k in written if k not in options}}
+        if isinstance(written, dict) and isinstance(names := written["members"], list):
+            if not all(isinstance(name, str) for name in names):
+                raise ValueError('list names, or give weights as { "PCB-126" = 0.1 }')
+            return written | {"members": dict.fromkeys(names, 1.0)}
+        return written
+
+
+def site_sums(written: dict[str, SumDefinition], canonical: Callable[[str], str]) -> dict[str, Sum]:
+    """A site's own sums, by sitemap's spellings. One may take the place of a packaged sum."""
+    sums: dict[str, Sum] = {}
+    for title, own in written.items():
+        weights = {canonical(member): weight for member, weight in own.members.items()}
+        if (name := canonical(title)) in sums or len(weights) < len(own.members):
+            raise InputError(
+                f"[chemistry.sums]: {title!r} has one name twice, in two spellings. Remove one."
+            )
+        sums[name] = sum_of(name, weights, own.nondetect_factor)
+    try:
+        TopologicalSorter({name: own.members for name, own in sums.items()}).prepare()
+    except CycleError as error:
+        raise InputError(
+            f"[chemistry.sums]: {error.args[1][0]!r} is among its own members. Rename the sum."
+        ) from None
+    return sums
+
+
+def added_analytes(
+    screening: Screening | None, levels: Iterable[CleanupLevel], sums: dict[str, SumDefinition]
+) -> dict[str, tuple[str, str]]:
+    """The names in these settings, so that intake reads them even if it does not know them."""
+    kinds = {entry.analyte: BULK_ONLY for entry in (screening.map if screening else [])}
+    kinds |= {member: BULK_ONLY for own in sums.values() for member in own.members}
+    if judged := [entry.analyte for entry in levels]:
+        canonical = with_sum_names(Catalogue().canonical)
+        known = {**packaged_sums(), **site_sums(sums, canonical)}
+        for name in judged:  # grows as sums give their members
+            judged += sorted(known[canonical(name)].members) if canonical(name) in known else []
+        kinds |= dict.fromkeys(judged, JUDGED)
+    titles = dict.fromkeys(sums, TOTAL)
+    return {name: (kind, "") for name, kind in (titles | kinds | titles).items()}
+
 
 Route = Literal["auto", "cfree", "sampler", "porewater", "site-koc", "two-carbon", "one-carbon"]
 

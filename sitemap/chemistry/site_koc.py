@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sitemap.chemistry import routes
-from sitemap.chemistry.routes import PoreWater
+from sitemap.chemistry import pore_water
+from sitemap.chemistry.pore_water import PoreWater
 from sitemap.chemistry.samples import Samples, ratio, total
 from sitemap.common import Bools, Floats
 
@@ -135,7 +135,9 @@ def _pairs(
     row, column = np.nonzero(logs.notna().to_numpy())
     coefficients = logs.to_numpy(), left_out, chemicals["log_koc"].to_numpy()
     predicted = {
-        name: routes.toxic_units(per_carbon * 1000 / 10**log_koc, chemicals, "cfree")[row, column]
+        name: pore_water.toxic_units(per_carbon * 1000 / 10**log_koc, chemicals, "cfree")[
+            row, column
+        ]
         for name, log_koc in zip(PREDICTIONS, coefficients, strict=True)
     }
     return pd.DataFrame(

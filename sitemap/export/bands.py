@@ -10,11 +10,11 @@ from affine import Affine
 from scipy import ndimage
 from shapely.affinity import affine_transform
 
+from sitemap.analysis import Analysis
 from sitemap.common import Ints
 from sitemap.export.styles import Scale, level_scale, scale_for
 from sitemap.geometry.grid import TILE, Field
 from sitemap.geometry.shapes import merged, polygons, tidy
-from sitemap.result import Analysis
 
 SAMPLE_CELLS = 200_000  # enough to choose classes by
 

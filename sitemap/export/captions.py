@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED, Group
-from sitemap.export.amounts import Row, beyond_its_range, cell, number
-from sitemap.export.labels import cautions
+from sitemap.export.labels import Row, beyond_its_range, cautions, cell, number
 from sitemap.export.report.rows import remedy
-from sitemap.export.symbols import mapped_as
-from sitemap.result import Analysis
+from sitemap.export.styles import mapped_as
 
 COMBINED_RASTER = "combined_tu"
 

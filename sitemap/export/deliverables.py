@@ -1,22 +1,51 @@
-"""Writes everything that a run hands over."""
+"""Writes everything that a run or a sampling plan hands over."""
 
 import json
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
+from xml.etree import ElementTree
 
+import pandas as pd
+
+from sitemap.analysis import Analysis, Plan
+from sitemap.errors import InputError
 from sitemap.export.bands import Bands, BandTracer, raster_scale
-from sitemap.export.figures.drawing_process import FigureQueue
-from sitemap.export.gis.errors import as_os_errors
-from sitemap.export.gis.formats import WRITERS
-from sitemap.export.gis.geopackage import write_geopackage, written
-from sitemap.export.gis.rasters import write_raster
-from sitemap.export.options import OutputOptions
+from sitemap.export.maps.drawing_process import FigureQueue
+from sitemap.export.maps.view import check_aerial
 from sitemap.export.qgis.layer_styles import qml, raster_style, vector_style
 from sitemap.export.qgis.project import write_project
+from sitemap.export.rasters import write_raster
+from sitemap.export.settings import Format, OutputSettings
 from sitemap.export.styles import Scale
-from sitemap.export.tables import write_tables
-from sitemap.result import Analysis
-from sitemap.workers import Workers
+from sitemap.export.tables import write_csv, write_tables
+from sitemap.export.vector import WRITERS, as_os_errors, write_geopackage, written
+from sitemap.intake.settings import Inputs
+from sitemap.parallel import Workers
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """`quick` leaves out the figures, the report and the workbook."""
+
+    formats: list[str]
+    aerial: Path | None
+    quick: bool
+
+
+def output_options(
+    settings: OutputSettings, inputs: Inputs, formats: list[str], quick: bool = False
+) -> OutputOptions:
+    """Refuse now what would otherwise fail at the end of the run."""
+    known = get_args(Format)
+    if unknown := [name for name in formats if name not in known]:
+        raise InputError(f"There is no format {unknown[0]!r}. Choose from {', '.join(known)}.")
+    aerial = inputs.path(settings.aerial) if settings.aerial else None
+    if aerial is not None:
+        check_aerial(aerial)
+    return OutputOptions(list(dict.fromkeys([*settings.formats, *formats])), aerial, quick)
+
 
 Progress = Callable[[str, float], None]
 
@@ -35,7 +64,7 @@ def write_deliverables(
         _write_data(folder, result, scales, options, report)
         return
     # Imported here, so that a quick run loads neither Matplotlib nor the report's libraries.
-    from sitemap.export.figures.jobs import chart_jobs, map_jobs, mapped_rasters
+    from sitemap.export.maps.figures import chart_jobs, map_jobs, mapped_rasters
     from sitemap.export.report.html import write_report
     from sitemap.export.workbook import write_workbook
 
@@ -97,3 +126,26 @@ def _write_rasters(
         report("Writing rasters", 0.15 * len(done) / (len(result.rasters) + 1))
     scales = {name: scale for name, (scale, _) in done.items()}
     return scales, {name: bands for name, (_, bands) in done.items() if bands is not None}
+
+
+def write_plan(folder: Path, plan: Plan) -> None:
+    layers = plan.layers
+    styles = {name: qml(vector_style(name, layer, [])) for name, layer in layers.items()}
+    with as_os_errors(folder):
+        write_geopackage(folder / "plan.gpkg", layers, styles)
+    for name, layer in layers.items():
+        write_csv(folder / f"{name}.csv", pd.DataFrame(layer.drop(columns="geometry")))
+    for name, table in plan.tables.items():
+        write_csv(folder / f"{name}.csv", table)
+    root = ElementTree.Element(
+        "gpx", version="1.1", creator="sitemap", xmlns="http://www.topografix.com/GPX/1/1"
+    )
+    proposed = [layers[name] for name in ("proposed_stations", "proposed_cores") if name in layers]
+    for station in (row for layer in proposed for row in layer.itertuples()):
+        waypoint = ElementTree.SubElement(
+            root, "wpt", lat=f"{station.latitude:.7f}", lon=f"{station.longitude:.7f}"
+        )
+        ElementTree.SubElement(waypoint, "name").text = station.station
+        ElementTree.SubElement(waypoint, "desc").text = station.operable_unit
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(folder / "plan.gpx", encoding="UTF-8", xml_declaration=True)

@@ -8,9 +8,9 @@ import xlsxwriter
 from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
+from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import Group
 from sitemap.export.labels import label, table_descriptions
-from sitemap.result import Analysis
 
 MAX_CELLS = 250_000  # per sheet; a larger table is left to its CSV file
 _EXACT = ("x", "y", "longitude", "latitude")

@@ -6,8 +6,10 @@ from pyproj import CRS, Proj, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from sitemap.common import Floats
-from sitemap.errors import InputError, Note, listing
+from sitemap.errors import InputError
 from sitemap.intake.values.vocabulary import meaning
+from sitemap.notes import Note
+from sitemap.text import listing
 
 WGS84 = "EPSG:4326"
 GPS_ELLIPSOID_M = 6_378_137  # the semi-major axis of WGS 84 and GRS 80

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sitemap.common import Bools, Ints
-from sitemap.errors import Note, counted, listing
 from sitemap.intake.values.vocabulary import Text, from_codes
+from sitemap.notes import Note
+from sitemap.text import counted, listing
 
 USED = "used"
 USED_FOR_POSITION = "used for the station's position"

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 
+from sitemap.analytes.catalogue import Catalogue, name_key
 from sitemap.common import packaged_table
-from sitemap.errors import Note, listing
 from sitemap.intake.advice import lines
-from sitemap.intake.analytes import Catalogue, name_key
-from sitemap.intake.values.vocabulary import squeeze
+from sitemap.notes import Note
+from sitemap.text import listing, squeeze
 
 MAX_NAMES = 5000
 MIN_CODES = 4

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from sitemap.analytes.congeners import COELUTING, PCB
 from sitemap.common import packaged_table
-from sitemap.errors import Note
-from sitemap.intake.congeners import COELUTING, PCB
 from sitemap.intake.ledger import rows_of
-from sitemap.intake.values.vocabulary import each, squeeze
+from sitemap.intake.values.vocabulary import each
+from sitemap.notes import Note
+from sitemap.text import squeeze
 
 KEY = ["sample_id", "medium", "analyte"]
 _TARGET = ["sample_id", "medium", "target"]

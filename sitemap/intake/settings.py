@@ -1,10 +1,13 @@
-"""The settings of the tables to read: [[data]] and [toxicity]."""
+"""The settings of the tables to read, [[data]] and [toxicity], and the inputs that they name."""
 
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from sitemap.errors import InputError
 from sitemap.schema import Crs, FileSection, Layer
 
 Scalar = str | int | float
@@ -56,3 +59,30 @@ class SurveySettings:
     exclude_stations: list[str]
     prefer_methods: list[str]
     added_analytes: dict[str, tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`origin` names the settings in messages. `frames` stand in for files, by their names."""
+
+    folder: Path
+    origin: str
+    frames: Mapping[str, Any] = field(default_factory=dict)
+
+    def path(self, written: str) -> Path:
+        """The file that a setting names."""
+        if written in self.frames:
+            raise InputError(
+                f"{self.origin}: {written} must be a file. Save it, and give its path."
+            )
+        path = self.folder / Path(written.replace("\\", "/")).expanduser()
+        if not path.exists():
+            raise InputError(
+                f"{self.origin}: there is no file {written!r} (looked for {path}). "
+                f"Paths are relative to {self.folder}."
+            )
+        return path
+
+    def get(self, written: str) -> Any:
+        """The frame that a setting names, or else the path of its file."""
+        return self.frames[written] if written in self.frames else self.path(written)

@@ -2,16 +2,14 @@
 
 from pathlib import Path
 
+from sitemap.analytes.catalogue import Catalogue
 from sitemap.intake import advice
 from sitemap.intake.advice import Setting, as_toml
-from sitemap.intake.analytes import Catalogue
 from sitemap.intake.crs import looks_like_degrees
-from sitemap.intake.inputs import Inputs
 from sitemap.intake.ledger import USED
 from sitemap.intake.results import Reading
-from sitemap.intake.settings import SurveySettings
-from sitemap.intake.sources import FileReading, read_file, refusal
-from sitemap.intake.survey import assemble
+from sitemap.intake.settings import Inputs, SurveySettings
+from sitemap.intake.survey import FileReading, assemble, read_file, refusal
 
 _TEMPLATE = """\
 # Settings for sitemap. Remove the # before a line to use it. Paths are relative to this file.

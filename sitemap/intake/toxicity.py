@@ -9,13 +9,13 @@ from sitemap.common import Floats
 from sitemap.errors import InputError
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.roles import Roles, column_of, one_of
-from sitemap.intake.files.tables import Table, read_tables
-from sitemap.intake.inputs import Inputs
 from sitemap.intake.ledger import Ledger
-from sitemap.intake.settings import Toxicity
+from sitemap.intake.settings import Inputs, Toxicity
+from sitemap.intake.tables import Table, read_tables
+from sitemap.intake.values.dates_depths import read_dates
 from sitemap.intake.values.numbers import NumberColumn, settle_marks
-from sitemap.intake.values.time_and_place import read_dates
-from sitemap.intake.values.vocabulary import Text, each, squeeze
+from sitemap.intake.values.vocabulary import Text, each
+from sitemap.text import squeeze
 
 # Larval tests count survivors against an estimated start, so they can pass 100 %.
 MAX_SURVIVAL_PERCENT = 200

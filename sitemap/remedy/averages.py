@@ -7,10 +7,10 @@ import shapely
 from sitemap.chemistry.groups import Group
 from sitemap.common import Floats, Ints
 from sitemap.geometry.grid import Field, Grid
+from sitemap.group_surfaces import MappedSite
 from sitemap.outputs import Outputs
-from sitemap.remedy.mapped import MappedSite
+from sitemap.remedy.areas import thiessen_averages
 from sitemap.remedy.settings import RemedySettings
-from sitemap.remedy.thiessen import thiessen_averages
 from sitemap.surfaces.surface import Surface
 
 

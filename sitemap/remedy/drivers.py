@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from sitemap.chemistry.cleanup_levels import near_matches
 from sitemap.chemistry.groups import Group
-from sitemap.chemistry.levels.checks import near_matches
 from sitemap.chemistry.scores import Scores
-from sitemap.common import SQUARE_METRES_PER_ACRE, Floats, Objects, slug
-from sitemap.errors import InputError, Note, counted, listing
+from sitemap.common import SQUARE_METRES_PER_ACRE, Floats, Objects
+from sitemap.errors import InputError
 from sitemap.geometry.shapes import covers, merged, polygons
+from sitemap.group_surfaces import MappedSite
+from sitemap.notes import Note
 from sitemap.outputs import Outputs
-from sitemap.remedy.mapped import MappedSite
 from sitemap.remedy.remediation import Remedy
+from sitemap.text import counted, listing, slug
 
 CRUMB_M2 = 1e-3
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sitemap.errors import InputError, Note
+from sitemap.errors import InputError
 from sitemap.geometry.layout import Layout
 from sitemap.intake.advice import as_toml
-from sitemap.intake.bathymetry import Bed, read_bathymetry
-from sitemap.intake.files.layers import layer_names, read_shapes
-from sitemap.intake.inputs import Inputs
-from sitemap.intake.outlines import Drawn
+from sitemap.intake.gis import Drawn, layer_names, read_shapes
+from sitemap.intake.rasters import Bed, read_bathymetry
+from sitemap.intake.settings import Inputs
+from sitemap.notes import Note
 from sitemap.remedy.settings import RemedySettings
 from sitemap.schema import Layer
 

@@ -7,8 +7,8 @@ from sitemap.chemistry.groups import Group
 from sitemap.common import CUBIC_METRES_PER_CUBIC_YARD, Floats
 from sitemap.geometry.grid import Field
 from sitemap.geometry.layout import Layout
-from sitemap.intake.bathymetry import Bed
-from sitemap.remedy.depth.slopes import Walls, lay_back, slope_volumes
+from sitemap.intake.rasters import Bed
+from sitemap.remedy.depth.cut import Walls, lay_back, slope_volumes
 from sitemap.remedy.settings import RemedySettings
 
 _SUMMED = ("area_", "neat_", "slope_", "overdredge_", "volume_", "dry_")

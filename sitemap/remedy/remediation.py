@@ -1,29 +1,92 @@
-"""The remedy that the footprints call for, with its quantities and what it leaves behind."""
+"""The remedy that the footprints call for, or a scenario's, with its quantities."""
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import shapely
 
-from sitemap.chemistry.groups import Group
+from sitemap.chemistry.groups import COMBINED, Group
+from sitemap.common import Floats
 from sitemap.geometry.grid import Field
-from sitemap.geometry.shapes import merged
+from sitemap.geometry.shapes import merged, tidy
+from sitemap.group_surfaces import MappedSite
+from sitemap.intake.gis import Drawn
+from sitemap.notes import Note
 from sitemap.outputs import Outputs
-from sitemap.remedy.alternative import Alternative, combined_areas, draw_alternative, exceeding_m2
 from sitemap.remedy.averages import averages, concentrations
-from sitemap.remedy.delineation import Delineation
-from sitemap.remedy.depth.buried import buried_outputs
-from sitemap.remedy.depth.core_tables import core_outputs
+from sitemap.remedy.demands import Demands, account, find_demands, stranded
+from sitemap.remedy.depth.core_tables import core_outputs, sections
 from sitemap.remedy.depth.cut import contamination_raster, cut_outputs
 from sitemap.remedy.depth.model import Depth, model_depth
-from sitemap.remedy.depth.ranges import BURIED, BURIED_THIESSEN, NEAT, THIESSEN, volume_ranges
-from sitemap.remedy.depth.sections import sections
-from sitemap.remedy.footprints import Exceedance
+from sitemap.remedy.depth.volumes import (
+    BURIED,
+    BURIED_THIESSEN,
+    NEAT,
+    THIESSEN,
+    buried_outputs,
+    inventories,
+    volume_ranges,
+)
+from sitemap.remedy.design import Design, design_remedy, outlined, required
+from sitemap.remedy.footprints import Delineation, Exceedance
 from sitemap.remedy.inputs import RemedyInputs
-from sitemap.remedy.left_behind import account, stranded
-from sitemap.remedy.mapped import MappedSite
-from sitemap.remedy.quantities import measured, per_unit, whole_site
+from sitemap.remedy.quantities import measured, per_unit, whole_site, with_masses
 from sitemap.remedy.settings import RemedySettings
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """`pieces` are the design's, with the mass of each group within the neat line."""
+
+    depth: Depth
+    demands: Demands
+    design: Design
+    pieces: pd.DataFrame
+    notes: list[Note]
+
+
+def draw_alternative(
+    site: MappedSite,
+    delineation: Delineation,
+    depth: Depth,
+    probability: float,
+    settings: RemedySettings,
+    bulk: dict[Group, Field],
+    outline: Drawn | None = None,
+) -> Alternative:
+    layout, notes = site.layout, list[Note]()
+    demands = find_demands(site, delineation, depth, settings, probability)
+    if outline is not None:
+        design, notes = outlined(outline, demands.followed, layout)
+    else:
+        unknown = layout.water.difference(site.characterised)
+        if not unknown.is_empty:
+            unknown = unknown.difference(required(demands.followed))
+        barred = merged([layout.excluded, unknown])
+        design = design_remedy(
+            demands.followed, layout.units, layout.water, barred, settings, layout.metres_per_unit
+        )
+    pieces = design.pieces
+    if settings.dry_density_t_m3 and depth.field:
+        covered = tidy(demands.buried.possible.intersection(merged(pieces["geometry"])))
+        kg_per_m2 = inventories(site, depth, covered, bulk, settings.dry_density_t_m3)
+        pieces = with_masses(pieces, kg_per_m2)
+    return Alternative(depth, demands, design, pieces, notes)
+
+
+def combined_areas(delineation: Delineation) -> pd.DataFrame:
+    """The rows of all driving groups together: one per unit, and a last one for the site."""
+    tables = delineation.outputs.tables
+    both = pd.concat([tables["areas"], tables["site_areas"]], ignore_index=True)
+    return both[both["contaminant"] == COMBINED].reset_index(drop=True)
+
+
+def exceeding_m2(delineation: Delineation) -> Floats:
+    """The percentiles of the exceeding area, in the rows of `combined_areas`."""
+    percentiles = combined_areas(delineation)[["area_p05_m2", "area_p50_m2", "area_p95_m2"]]
+    return np.asarray(percentiles.to_numpy(float))
+
 
 _FLAGS = ["area_is_lower_bound", "volume_is_lower_bound"]
 

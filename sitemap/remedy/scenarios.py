@@ -4,19 +4,44 @@ import numpy as np
 import pandas as pd
 
 from sitemap.common import Bools
-from sitemap.errors import Note
+from sitemap.group_surfaces import MappedSite
+from sitemap.notes import Note
 from sitemap.outputs import Outputs
-from sitemap.remedy.alternative import Alternative, draw_alternative
 from sitemap.remedy.averages import before_and_after, replacement_ratios
-from sitemap.remedy.delineation import Delineation
+from sitemap.remedy.depth.core_tables import laid_bare
 from sitemap.remedy.depth.model import model_depth
-from sitemap.remedy.depth.new_surface import laid_bare
-from sitemap.remedy.depth.ranges import NEAT, THIESSEN, volume_ranges
-from sitemap.remedy.mapped import MappedSite
+from sitemap.remedy.depth.volumes import NEAT, THIESSEN, volume_ranges
+from sitemap.remedy.footprints import Delineation
 from sitemap.remedy.quantities import measured, per_unit
-from sitemap.remedy.remediation import Remedy
-from sitemap.remedy.scenario_totals import scenario_totals
+from sitemap.remedy.remediation import Alternative, Remedy, draw_alternative
 from sitemap.remedy.settings import RemedySettings, Scenario, Technology
+
+_KEYS = ["scenario", "threshold_tu", "exceedance_probability"]
+_SUMS = [
+    "area_m2",
+    "area_acres",
+    "neat_volume_m3",
+    "slope_volume_m3",
+    "overdredge_volume_m3",
+    "volume_m3",
+    "volume_yd3",
+    "material_volume_m3",
+    "dry_tonnes",
+    "cost",
+]
+
+
+def scenario_totals(scenarios: pd.DataFrame | None) -> Outputs:
+    """A total is blank if any part is unknown, and a lower bound if any part is one."""
+    if scenarios is None or scenarios.empty:
+        return Outputs()
+    by_scenario = scenarios.groupby(_KEYS, sort=False, dropna=False)
+    bounds = [name for name in scenarios if name.endswith("_is_lower_bound")]
+    masses = [name for name in scenarios if name.endswith(("_mass_kg", "_mass_left_kg"))]
+    sums = by_scenario[[name for name in _SUMS if name in scenarios] + masses]
+    totals = sums.agg(lambda parts: parts.sum(skipna=False)).join(by_scenario[bounds].any())
+    return Outputs({"site_scenarios": totals.reset_index()})
+
 
 _REMOVED = [
     "volume_m3",

@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from sitemap.errors import InputError, listing
-from sitemap.intake.bathymetry import Bathymetry
+from sitemap.errors import InputError
+from sitemap.intake.rasters import Bathymetry
 from sitemap.schema import Layer, NamedLayer, NotNegative, Positive, Probability, Section
+from sitemap.text import listing
 
 
 class Exclusion(NamedLayer):

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from sitemap.common import Floats, Ints
 from sitemap.geometry.points import partition
-from sitemap.surfaces.likelihood import precision
+from sitemap.surfaces.fitting import precision
 from sitemap.surfaces.observations import Observations
 from sitemap.surfaces.variogram import Variogram
 

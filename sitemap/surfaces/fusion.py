@@ -14,11 +14,10 @@ import numpy as np
 
 from sitemap.common import Bools, Floats
 from sitemap.surfaces.censoring import settle_all
-from sitemap.surfaces.likelihood import likelihood_blocks
-from sitemap.surfaces.observations import Observations, Points
-from sitemap.surfaces.predictors import Kriger
+from sitemap.surfaces.fitting import likelihood_blocks
+from sitemap.surfaces.kriging import Kriger
+from sitemap.surfaces.observations import Observations, Points, Transform
 from sitemap.surfaces.selection import fit_censored
-from sitemap.surfaces.transform import Transform
 from sitemap.surfaces.variogram import Variogram
 
 LEAST_PAIRS = 5

@@ -9,22 +9,86 @@ from scipy.spatial import KDTree
 
 from sitemap.common import Bools, Floats, Ints, Objects
 from sitemap.geometry.contours import area_above
-from sitemap.geometry.grid import Grid
+from sitemap.geometry.distances import Space
+from sitemap.geometry.grid import TILE, Grid
 from sitemap.geometry.points import nearest_in_runs
 from sitemap.geometry.shapes import influence_area, tidy
-from sitemap.surfaces.embedded import Embedded
-from sitemap.surfaces.estimator import Estimator, Part, Places
+from sitemap.parallel import Workers
 from sitemap.surfaces.fusion import paired
-from sitemap.surfaces.modelling import Fitted, Recipe, fit_model
-from sitemap.surfaces.observations import Points
-from sitemap.surfaces.outliers import FAR_ABOVE, HotSpot, find_outliers, neighbour_values, tamed
-from sitemap.surfaces.predictors import InverseDistance
+from sitemap.surfaces.kriging import InverseDistance
+from sitemap.surfaces.model import Estimator, Fitted, Part, Places, Recipe, fit_model
+from sitemap.surfaces.observations import LOG, Points, Transform
 from sitemap.surfaces.selection import WHOLE_VARIOGRAM
-from sitemap.surfaces.surface import Support, Surface
-from sitemap.surfaces.thinning import STEP, thinned
-from sitemap.surfaces.transform import LOG, Transform
+from sitemap.surfaces.surface import (
+    FAR_ABOVE,
+    HotSpot,
+    Support,
+    Surface,
+    find_outliers,
+    neighbour_values,
+    tamed,
+)
 from sitemap.surfaces.validation import validate
-from sitemap.workers import Workers
+
+# Numbers of coordinates. Offsets within a tile lose about 0.00001 of a cell in single precision.
+MOST_IN_DOUBLE, MOST_KEPT = 10_000_000, 25_000_000
+
+
+class Embedded:
+    def __init__(self) -> None:
+        self._kept: dict[tuple[str, float], tuple[dict[int, Floats], Floats]] = {}
+
+    def tile(self, space: Space, grid: Grid, cells: slice) -> Floats:
+        key = space.name, grid.cell
+        if key not in self._kept:
+            first = space.embed(grid.xy(slice(1)))
+            if space.lattice is None or (size := len(grid) * first.size) > MOST_KEPT:
+                return space.embed(grid.xy(cells))
+            kind = np.float32 if size > MOST_IN_DOUBLE else float
+            self._kept[key] = {}, np.empty((len(grid), first.size), kind)
+        origins, offsets = self._kept[key]
+        if cells.start not in origins:
+            coordinates = space.embed(grid.xy(cells))
+            offsets[cells], origins[cells.start] = (
+                coordinates - coordinates[0],
+                coordinates[0].copy(),
+            )
+        return np.asarray(origins[cells.start] + offsets[cells])
+
+
+STEP = 4  # cells between those that are always worked out
+MOST_BEND = 4e-4  # in log10, so 0.1 %
+
+
+def thinned(exact: Callable[[Ints], Floats], row: Ints, column: Ints) -> Floats:
+    """The value of each cell of a tile, given a function that has them for some of its cells.
+
+    A square of cells is interpolated only if the second differences at all of its corners, which
+    bound the error even around a kink, are known and small. Every other cell is exact.
+    """
+    row, column, values = row % TILE, column % TILE, np.empty(len(row))
+    is_node = (row % STEP == 0) & (column % STEP == 0)
+    nodes, own = np.full((TILE // STEP + 3,) * 2, np.nan), np.flatnonzero(is_node)
+    if len(own):
+        nodes[row[own] // STEP + 1, column[own] // STEP + 1] = values[own] = exact(own)
+    bend = np.maximum(
+        np.abs(np.diff(nodes[:, 1:-1], 2, axis=0)), np.abs(np.diff(nodes[1:-1], 2, axis=1))
+    )
+    flat = bend <= MOST_BEND
+    flat = flat[:-1, :-1] & flat[1:, :-1] & flat[:-1, 1:] & flat[1:, 1:]
+    between = _stretched(_stretched(nodes[1:-1, 1:-1]).T).T
+    smooth = flat[row // STEP, column // STEP]
+    values = np.where(smooth, between[row, column], values)
+    if len(rest := np.flatnonzero(~(smooth | is_node))):
+        values[rest] = exact(rest)
+    return values
+
+
+def _stretched(rows: Floats) -> Floats:
+    """Linear between the rows, with `STEP` rows for each but the last."""
+    share = (np.arange(STEP) / STEP)[:, None]
+    return (rows[:-1, None] + share * np.diff(rows, axis=0)[:, None]).reshape(-1, rows.shape[1])
+
 
 LEAST_STATIONS = 10
 PROBES = 40_000

@@ -7,8 +7,7 @@ import numpy as np
 from sitemap.common import Floats, Ints
 from sitemap.geometry.distances import Space
 from sitemap.surfaces.censoring import settle, settle_all
-from sitemap.surfaces.fitting import FITTED_MODELS, Fit, fit_variogram
-from sitemap.surfaces.likelihood import likelihood_blocks
+from sitemap.surfaces.fitting import FITTED_MODELS, Fit, fit_variogram, likelihood_blocks
 from sitemap.surfaces.observations import Observations
 from sitemap.surfaces.variogram import Variogram
 

@@ -1,4 +1,8 @@
-"""Conditional simulation of areas and averages, on a weighted sample of the grid's cells."""
+"""Conditional simulation of areas and averages, on a weighted sample of the grid's cells.
+
+Simulation takes the field as normal on the kriged scale, which a sharp-edged deposit is not. Where
+that matters, the model's totals part from those of Thiessen polygons, and the ranges widen with it.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,12 +13,144 @@ from scipy.linalg import blas, cholesky
 from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.grid import Grid, label_sums
 from sitemap.geometry.points import partition, z_order
-from sitemap.surfaces import misfit
-from sitemap.surfaces.estimator import Estimator, Places
-from sitemap.surfaces.predictors import ONE_SYSTEM_STATIONS
+from sitemap.parallel import Workers, in_pieces
+from sitemap.surfaces.kriging import ONE_SYSTEM_STATIONS
+from sitemap.surfaces.model import Estimator, Places
+from sitemap.surfaces.observations import LOG
+from sitemap.surfaces.selection import WHOLE_VARIOGRAM
 from sitemap.surfaces.surface import Surface
-from sitemap.surfaces.totals import grid_totals, union
-from sitemap.workers import Workers
+
+# Each run moves by a normal share of the gap. These figures were set on synthetic sites.
+MEAN_SHARE, SHARE_SD = 0.3, 0.65
+FEW_PAIRS, WIDEST = 7, 1.5
+SHARP_WIDENING = 0.4
+# The share of the variance in logs that lies between low and high values, at the best split. It is
+# 0.64 for log-normal values, and 1 for two values alone.
+ONE_POPULATION, TWO_POPULATIONS = 0.70, 0.85
+
+
+def sharpness(surface: Surface) -> float:
+    """From 0 for stations of one population to 1 for two, as in and outside a sharp-edged deposit.
+
+    Kriging then draws a slope where there is a step, and the nearest station is the better guide.
+    """
+    if not _judged_by_stations(surface):
+        return 0.0
+    points = surface.points.censored_below(surface.fitted.floor)
+    values = np.sort(LOG.forward(points.for_scale(LOG)))
+    if values[0] == values[-1]:
+        return 0.0
+    below = np.arange(1, len(values))
+    between = np.cumsum(values - values.mean())[:-1] ** 2 / (below * below[::-1])
+    return float(np.interp(between.max() / values.var(), [ONE_POPULATION, TWO_POPULATIONS], [0, 1]))
+
+
+def widening(surface: Surface) -> float:
+    """The pore-water offset's variogram rests on few pairs, so its errors are understated."""
+    offset = surface.estimator.offset
+    return 1.0 if offset is None else min(1 + FEW_PAIRS / offset.pairs, WIDEST)
+
+
+def by_nearest_station(surface: Surface, chance: Floats, cells: slice) -> tuple[Floats, Floats]:
+    """The chance and mean of some cells, each held within the limits of the nearest station."""
+    chance, mean = chance[cells], surface.expected()[cells]
+    if surface.support is None or not _judged_by_stations(surface):
+        return chance, mean
+    points, levels = surface.points, surface.cell_levels[cells]
+    nearest, counted = surface.support.nearest[cells].astype(int), surface.counted_zone[cells] >= 0
+    low, high = (limit.astype(np.float32)[nearest] / levels for limit in (points.low, points.high))
+    mean = np.minimum(np.clip(mean, low, high), surface.ceiling / levels)
+    return np.clip(chance, low > 1, high > 1) * counted, mean
+
+
+def left_out_ratio(surface: Surface) -> float:
+    """With a covariate: the stations' area-weighted mean, over what was expected of them unseen.
+
+    A covariate knows more than the nearest station, so its mean is scaled by this instead.
+    """
+    estimator, points, support = surface.estimator, surface.points, surface.support
+    if support is None or estimator.offset is not None or not estimator.parts[-1].drift.used:
+        return 1.0
+    area = np.bincount(support.nearest[surface.counted_zone >= 0].astype(int), None, len(points))
+    area[[spot.station for spot in surface.hot_spots]] = 0
+    centre, variance = surface.fitted.left_out
+    expected = surface.transform.mean(centre, np.sqrt(np.maximum(variance, 0)), surface.ceiling)
+    total = area @ expected
+    return float(area @ np.clip(expected, points.low, points.high) / total) if total > 0 else 1.0
+
+
+def _judged_by_stations(surface: Surface) -> bool:
+    """Not if the model has evidence that the stations' scores lack, or was given whole."""
+    estimator = surface.estimator
+    richer = estimator.offset is not None or estimator.parts[-1].drift.used
+    return not (richer or given_whole(surface))
+
+
+def given_whole(surface: Surface) -> bool:
+    """A variogram that the user gives in full is taken at its word."""
+    return set(surface.recipe.fixed) >= WHOLE_VARIOGRAM
+
+
+ALL_BUT_CERTAIN = 0.99
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Numbers of exceeding cells, by surface (and last their union) and zone, as columns.
+
+    They are those `expected` by the model, by the `nearest` stations, and the `likeliest` between
+    the two; and the `least` and `most` that can be. `means` has for each surface the sums of the
+    model's mean and of the nearest stations', outside hot spots, and the number of counted cells.
+    """
+
+    expected: Floats
+    nearest: Floats
+    likeliest: Floats
+    least: Floats
+    most: Floats
+    means: Floats
+
+
+def union(chances: list[Floats], combined: list[int]) -> Floats:
+    clear = np.ones_like(chances[0])
+    for index in combined:
+        clear *= 1 - chances[index]
+    return 1 - clear
+
+
+def grid_totals(
+    surfaces: list[Surface], combined: list[int], chances: list[Floats], smooth: list[Bools]
+) -> Totals:
+    grid, zones = surfaces[0].grid, len(surfaces[0].units)
+    shares = [MEAN_SHARE + (1 - MEAN_SHARE) * sharpness(s) for s in surfaces]
+
+    def of_piece(cells: slice) -> tuple[Floats, Floats]:
+        zone = grid.zone[cells].astype(int) + 1
+
+        def by_zone(rows: list[list[Floats]]) -> Floats:
+            return np.array(
+                [[np.bincount(zone, one, zones + 1)[1:] for one in row] for row in rows]
+            )
+
+        model: list[Floats] = [chance[cells] for chance in chances]
+        nearest: list[Floats] = []
+        likeliest: list[Floats] = []
+        means = []
+        for surface, chance, own, share in zip(surfaces, chances, smooth, shares, strict=True):
+            plain, mean = by_nearest_station(surface, chance, cells)
+            nearest.append(plain)
+            likeliest.append(chance[cells] + share * (plain - chance[cells]))
+            counted = (surface.counted_zone[cells] >= 0).astype(float)
+            means.append([surface.expected()[cells] * own[cells], mean * own[cells], counted])
+        views = [[*view, union(view, combined)] for view in (model, nearest, likeliest)]
+        bounds = [[1.0 * (one > limit) for one in views[0]] for limit in (ALL_BUT_CERTAIN, 0)]
+        return by_zone(views + bounds), by_zone(means)
+
+    pieces = zip(*in_pieces(of_piece, len(grid)), strict=True)
+    areas, means = (np.sum(own, axis=0)[..., None] for own in pieces)
+    expected, nearest, likeliest, least, most = areas
+    return Totals(expected, nearest, likeliest, least, most, means)
+
 
 BLOCK_CELLS = 1000
 CELLS_PER_STATION = 3
@@ -128,7 +264,7 @@ def simulate(
     random = np.random.default_rng(seed)
     totals = grid_totals(surfaces, combined, chances, smooth)
     _widen(departures, surfaces, combined)
-    gap = (totals.nearest - totals.expected) * random.normal(0, misfit.SHARE_SD, count)
+    gap = (totals.nearest - totals.expected) * random.normal(0, SHARE_SD, count)
     # No run falls below what is all but certain to exceed, or takes in what cannot.
     areas = np.clip(totals.likeliest + departures + gap, totals.least, totals.most)
     areas[-1] = np.clip(
@@ -140,7 +276,7 @@ def simulate(
 
 def _widen(departures: Floats, surfaces: list[Surface], combined: list[int]) -> None:
     for index, surface in enumerate(surfaces):
-        wider = misfit.widening(surface) - 1 + misfit.SHARP_WIDENING * misfit.sharpness(surface)
+        wider = widening(surface) - 1 + SHARP_WIDENING * sharpness(surface)
         departures[[index, *[-1] * (index in combined)]] += wider * departures[index]
 
 
@@ -183,10 +319,10 @@ def _averages(surface: Surface, sums: Floats, means: Floats, random: np.random.G
     grid, (simulated, usual, peaked), counted = surface.grid, sums, surface.counted_zone >= 0
     zones, count = usual.shape
     total, other, counted_cells = means
-    gap = np.clip(_ratio(other * misfit.left_out_ratio(surface), total), 1 / WIDEST_GAP, WIDEST_GAP)
-    share = random.normal(misfit.MEAN_SHARE, misfit.SHARE_SD, count)
-    factor = _ratio(simulated, usual) ** misfit.widening(surface) * gap**share
-    if not misfit.given_whole(surface):
+    gap = np.clip(_ratio(other * left_out_ratio(surface), total), 1 / WIDEST_GAP, WIDEST_GAP)
+    share = random.normal(MEAN_SHARE, SHARE_SD, count)
+    factor = _ratio(simulated, usual) ** widening(surface) * gap**share
+    if not given_whole(surface):
         factor += np.minimum(_ratio(peaked, usual) - 1, MOST_UNSEEN) * random.exponential(
             size=count
         )

@@ -8,9 +8,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from sitemap.errors import Note
 from sitemap.export.labels import readable
-from sitemap.notes import abridged, merged
+from sitemap.notes import Note, abridged, merged
 from sitemap.terminal.encoding import printable
 
 MAX_ROWS = 60

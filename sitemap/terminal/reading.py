@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from sitemap.chemistry.levels.support import supported_sums
-from sitemap.errors import counted, listing
-from sitemap.intake.columns.account import NOT_READ
+from sitemap.chemistry.sums import supported_sums
+from sitemap.intake.columns.layout import NOT_READ
 from sitemap.intake.crs import crs_label
 from sitemap.intake.ledger import USED
 from sitemap.intake.survey import Survey
 from sitemap.intake.values.measurements import NO_BENCHMARK
 from sitemap.terminal.console import say, show_table
+from sitemap.text import counted, listing
 
 
 def show_source(name: str, description: str, rows: int, outcomes: dict[str, int]) -> None:

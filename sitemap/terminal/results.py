@@ -2,17 +2,15 @@
 
 import pandas as pd
 
+from sitemap.analysis import Analysis, Plan
 from sitemap.chemistry.groups import COMBINED, PAH, Group
-from sitemap.chemistry.overview import exceedances
-from sitemap.chemistry.scores import Scores
-from sitemap.errors import counted, listing
-from sitemap.export.amounts import Row, cell, number
-from sitemap.export.labels import titles, with_bound_marks
+from sitemap.chemistry.scores import Scores, exceedances
+from sitemap.export.labels import Row, cell, number, titles, with_bound_marks
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
-from sitemap.result import Analysis, Plan
 from sitemap.terminal.console import say, show_gravest_notes, show_notes, show_table
 from sitemap.terminal.reading import show_source
+from sitemap.text import counted, listing
 
 _FOOTPRINT_COLUMNS = {
     "Stations\nabove": "stations_above",

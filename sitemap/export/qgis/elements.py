@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from sitemap.export import styles
-from sitemap.export.symbols import Symbol
+from sitemap.export.styles import Symbol
 
 Box = tuple[float, float, float, float]  # left, top, width and height, in millimetres
 

@@ -19,8 +19,7 @@ from sitemap.export.qgis.elements import (
     symbol_element,
     text_style,
 )
-from sitemap.export.styles import Scale
-from sitemap.export.symbols import (
+from sitemap.export.styles import (
     ALL_NAMED,
     LOWER_BOUND,
     NONDETECT,
@@ -28,6 +27,7 @@ from sitemap.export.symbols import (
     SCORE_KINDS,
     SCORED,
     SIDES,
+    Scale,
     Symbol,
     layer_classes,
     layer_symbol,

@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element
 
 import geopandas as gpd
 
+from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED
 from sitemap.export.captions import Subject, driving, subjects
 from sitemap.export.qgis.elements import literal, node
@@ -15,9 +16,7 @@ from sitemap.export.qgis.layer_styles import (
     single_renderer,
     vector_style,
 )
-from sitemap.export.styles import Scale
-from sitemap.export.symbols import REMEDY_OUTLINE, VEIL, layer_symbol
-from sitemap.result import Analysis
+from sitemap.export.styles import REMEDY_OUTLINE, VEIL, Scale, layer_symbol
 
 Layers = dict[str, gpd.GeoDataFrame]
 

@@ -1,27 +1,181 @@
-"""A print layout as XML: a map pinned to its own layers, their legend, and a title block.
+"""The print layouts as XML: each a map pinned to its own layers, a legend and a title block.
 
 Lengths are in millimetres from the page's upper left corner.
 """
 
 import textwrap
+from dataclasses import dataclass
+from datetime import date
 from xml.etree.ElementTree import Element
 
+from sitemap.analysis import Analysis
+from sitemap.chemistry.groups import COMBINED
 from sitemap.export import styles
-from sitemap.export.figures.map_view import View, best_view, round_length
+from sitemap.export.captions import Caption, Subject, remedy_captions, subjects, surface_captions
+from sitemap.export.maps.view import View, best_view, round_length
 from sitemap.export.qgis.elements import (
     Box,
+    case,
     font,
     item,
+    literal,
     node,
     symbol_element,
     text_style,
     verbatim,
 )
-from sitemap.export.qgis.layer_tree import ProjectLayer, vector_id
-from sitemap.export.qgis.print_figures import PrintFigure
-from sitemap.export.qgis.title_block import title_block
-from sitemap.export.symbols import Symbol
-from sitemap.result import Analysis
+from sitemap.export.qgis.layer_tree import ProjectLayer, raster_id, vector_id
+from sitemap.export.styles import Symbol
+
+
+@dataclass(frozen=True)
+class PrintFigure:
+    """`layers` are from the top down. An atlas has a caption for each operable unit, `by_unit`."""
+
+    name: str
+    subject: str
+    caption: Caption
+    layers: list[ProjectLayer]
+    by_unit: dict[str, Caption] | None = None
+
+
+def print_figures(result: Analysis, layers: list[ProjectLayer]) -> list[PrintFigure]:
+    """One for each group, the combined surface, the remedy and its drivers; and an atlas."""
+    units = list(result.layers["operable_units"]["operable_unit"])
+    by_id = {layer.id: layer for layer in layers}
+    borders = [vector_id("operable_units")] * (len(units) > 1)
+
+    def pick(*ids: str) -> list[ProjectLayer]:
+        return [by_id[key] for key in ids if key in by_id]
+
+    def of_subject(subject: Subject) -> PrintFigure:
+        names = ["stations", "footprints", "open_edges", "contours", "unsupported"]
+        if not subject.has_contours:
+            names.remove("contours")
+        ids = [vector_id(name, subject.name) for name in names]
+        own = pick(*ids, *borders, vector_id("boundary", "shore"), raster_id(subject.raster))
+        return PrintFigure(
+            subject.title, subject.title, surface_captions(result, subject)[None], own
+        )
+
+    above = [
+        *map(vector_id, ("stranded", "stations")),
+        *borders,
+        vector_id("unsupported", COMBINED),
+    ]
+    remedy = pick(
+        *above,
+        *map(vector_id, ("exclusions", "buried", "left_in_place")),
+        vector_id("footprints", "of-drivers"),
+        vector_id("open_edges", COMBINED),
+        vector_id("remedy", "filled"),
+        *map(vector_id, ("side_slopes", "boundary")),
+    )
+    drivers = pick(*above, vector_id("remedy", "outline"), *map(vector_id, ("drivers", "boundary")))
+    captions, title = remedy_captions(result), "Footprints and remedy"
+    figures = [
+        *map(of_subject, subjects(result)),
+        PrintFigure("Remedy map", title, captions[None], remedy),
+    ]
+    if vector_id("drivers") in by_id:
+        figures.append(PrintFigure("Drivers", "What drives the remedy", captions[None], drivers))
+    veiled = [by_id[vector_id("operable_units", "veil")], *remedy]
+    by_unit = {name: captions[name] for name in units}
+    return [*figures, PrintFigure("Atlas by operable unit", title, captions[None], veiled, by_unit)]
+
+
+LEFT, TOP, RIGHT, HEIGHT = 12, 178, 271.4, 30
+FIRM, FIGURE = 168, 218  # where those boxes begin
+PADDING = 2
+_LABEL = 65641
+
+
+def title_block(result: Analysis, figure: PrintFigure, number: int) -> list[Element]:
+    """What the figure shows; who made it, if the settings say; and its number, date and CRS."""
+    firm = _firm(result.summary["settings"]["output"])
+    return [
+        *_subject(result, figure, FIRM if firm else FIGURE),
+        *firm,
+        *_record(result, figure, number),
+    ]
+
+
+def _subject(result: Analysis, figure: PrintFigure, right: float) -> list[Element]:
+    title, longest = verbatim(figure.subject), figure.subject
+    quantities, cautions = figure.caption.quantities, figure.caption.cautions
+    if pages := figure.by_unit:
+        title, longest = (
+            f"[% @atlas_pagename %]: {title.lower()}",
+            f"{max(pages, key=len)}: {title}",
+        )
+        quantities = _by_page({name: caption.quantities for name, caption in pages.items()})
+        cautions = _by_page({name: caption.cautions for name, caption in pages.items()})
+    width = right - LEFT - 2 * PADDING
+    return [
+        _box("subject box", LEFT, right),
+        _label("site", verbatim(result.name), LEFT, right, 1.5, 5, _fit(result.name, 9.5, width)),
+        _label("title", title, LEFT, right, 6, 7, _fit(longest, 14, width), bold=True),
+        _label("acreage", quantities, LEFT, right, 13, 8, 8.5),
+        _label("cautions", cautions, LEFT, right, 21.5, 8, 7, bold=True, ink=styles.EXCEEDS),
+    ]
+
+
+def _firm(output: dict[str, str | None]) -> list[Element]:
+    author = output["prepared_by"] and f"Prepared by {output['prepared_by']}"
+    firm, project = output["firm"] or "", "\n".join(filter(None, [output["project"], author]))
+    if not firm and not project:
+        return []
+    return [
+        _box("firm box", FIRM, FIGURE),
+        _label("firm", verbatim(firm), FIRM, FIGURE, 2, 10, _fit(firm, 10, 85), bold=True),
+        _label("project", verbatim(project), FIRM, FIGURE, 12, 17, _fit(project, 8, 150)),
+    ]
+
+
+def _record(result: Analysis, figure: PrintFigure, number: int) -> list[Element]:
+    name = f"Figure {number}" + "-[% @atlas_featurenumber %]" * bool(figure.by_unit)
+    made = f"{date.today().isoformat()}\nMade with sitemap {result.summary['sitemap']}"
+    return [
+        _box("figure box", FIGURE, RIGHT),
+        _label("figure number", name, FIGURE, RIGHT, 1.5, 8, 14, bold=True),
+        _label("date", made, FIGURE, RIGHT, 9.5, 8, 7.5),
+        _label("crs", verbatim(result.summary["crs"]), FIGURE, RIGHT, 17.5, 12, 6.5),
+    ]
+
+
+def _by_page(texts: dict[str, str]) -> str:
+    branches = {f"@atlas_pagename = {literal(unit)}": literal(text) for unit, text in texts.items()}
+    # Nothing in a name may look like the end of the expression.
+    return "[% " + case(branches, "''").replace("%]", "%' || ']") + " %]"
+
+
+def _fit(text: str, size: float, length: float) -> float:
+    """A size at which the text is no longer than this, at some 0.21 mm a character and point."""
+    return round(max(min(size, length / (0.21 * max(len(text), 1))), 6), 1)
+
+
+def _box(name: str, left: float, right: float) -> Element:
+    return item(_LABEL, name, (left, TOP, right - left, HEIGHT), frame="true", zValue=1)
+
+
+def _label(
+    name: str,
+    text: str,
+    left: float,
+    right: float,
+    down: float,
+    height: float,
+    size: float,
+    bold: bool = False,
+    ink: str = styles.INK,
+) -> Element:
+    box: Box = (left + PADDING, TOP + down, right - left - 2 * PADDING, height)
+    red, green, blue = styles.rgb(ink)
+    colour = node("FontColor", red=red, green=green, blue=blue, alpha=255)
+    placing = {"halign": 1, "valign": 32, "marginX": 0, "marginY": 0}  # left and top
+    face = font("LabelFont", size, bold)
+    return item(_LABEL, name, box, face, colour, labelText=text, htmlState=0, **placing)
+
 
 PAGE: Box = (0, 0, 279.4, 215.9)
 MAP: Box = (12, 8, 193, 162)

@@ -7,12 +7,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from pyproj import CRS
 
+from sitemap.analysis import Analysis
 from sitemap.export.qgis.elements import QGIS_VERSION, document, node
 from sitemap.export.qgis.layer_tree import Layers, ProjectLayer, layer_tree
-from sitemap.export.qgis.layouts import layout
-from sitemap.export.qgis.print_figures import PrintFigure, print_figures
+from sitemap.export.qgis.layouts import PrintFigure, layout, print_figures
 from sitemap.export.styles import Scale
-from sitemap.result import Analysis
 
 MARGIN = 0.04
 

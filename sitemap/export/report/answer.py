@@ -3,14 +3,21 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED, Group
 from sitemap.common import SQUARE_METRES_PER_ACRE
-from sitemap.errors import counted, listing
-from sitemap.export.amounts import Row, beyond_its_range, cell, is_lower_bound, number
-from sitemap.export.labels import readable, without_structure
+from sitemap.export.labels import (
+    Row,
+    beyond_its_range,
+    cell,
+    is_lower_bound,
+    number,
+    readable,
+    without_structure,
+)
 from sitemap.export.report import rows
 from sitemap.notes import Consequence, kind_of
-from sitemap.result import Analysis
+from sitemap.text import counted, listing
 
 MOST_NAMED = 5  # contaminants or operable units with a sentence of their own
 MOST_STEPS = 3

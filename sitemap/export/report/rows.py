@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from sitemap.analysis import Analysis
 from sitemap.chemistry.goals import ALL
 from sitemap.chemistry.groups import COMBINED
-from sitemap.export.amounts import cell
-from sitemap.result import Analysis
-from sitemap.rounding import rounded, rounded_range
+from sitemap.export.labels import cell
+from sitemap.text import rounded, rounded_range
 
 WHOLE_SITE = "Whole site"
 LARGEST_SHARES = 5

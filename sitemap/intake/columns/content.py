@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from sitemap.analytes.units import is_concentration, metres_per
 from sitemap.common import Bools, Floats, Ints
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.roles import DEPTH_RANGE
-from sitemap.intake.files.tables import Table
+from sitemap.intake.tables import Table
 from sitemap.intake.values import numbers
 from sitemap.intake.values.qualifiers import is_known
-from sitemap.intake.values.units import is_concentration, metres_per
 from sitemap.intake.values.vocabulary import is_given, meaning
 
 MAX_SPELLINGS = 300  # the commonest of a column, which stand for it

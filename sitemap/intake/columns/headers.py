@@ -4,9 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cache
 
+from sitemap.analytes.catalogue import METALS, Catalogue, Match, name_key
+from sitemap.analytes.congeners import congener_name
+from sitemap.analytes.units import is_concentration, metres_per, parse_unit
 from sitemap.common import Bools, packaged_table
-from sitemap.errors import InputError, listing
-from sitemap.intake.analytes import METALS, Catalogue, Match, name_key
+from sitemap.errors import InputError
 from sitemap.intake.columns import words
 from sitemap.intake.columns.roles import (
     COMPANIONS,
@@ -23,14 +25,12 @@ from sitemap.intake.columns.roles import (
     pair_units,
     twin_problems,
 )
-from sitemap.intake.congeners import congener_name
-from sitemap.intake.files.frames import GEOMETRY_COLUMNS
-from sitemap.intake.files.tables import Table
 from sitemap.intake.names import plain_name
 from sitemap.intake.settings import TableFile
+from sitemap.intake.tables import GEOMETRY_COLUMNS, Table
 from sitemap.intake.values.numbers import is_number
-from sitemap.intake.values.units import is_concentration, metres_per, parse_unit
-from sitemap.intake.values.vocabulary import meaning, squeeze
+from sitemap.intake.values.vocabulary import meaning
+from sitemap.text import listing, squeeze
 
 _NUMBERED = re.compile(r"[A-Za-z]+([-_]\d|\d\d)\w?")  # PEC-2 is a sample, and no benchmark
 

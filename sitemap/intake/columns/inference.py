@@ -5,13 +5,13 @@ from itertools import takewhile
 
 import numpy as np
 
+from sitemap.analytes.units import is_concentration, metres_per
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.headers import Headers, unit_in
 from sitemap.intake.columns.roles import DEPTHS, Role, Roles, columns_of
 from sitemap.intake.values.numbers import is_number
 from sitemap.intake.values.qualifiers import qualifier_meaning
-from sitemap.intake.values.units import is_concentration, metres_per
 from sitemap.intake.values.vocabulary import each, meaning
 
 INFERRED_RANK = 1000  # after every listed header

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sitemap.analytes.units import is_concentration
 from sitemap.common import Bools
-from sitemap.errors import listing
 from sitemap.intake.advice import lines
-from sitemap.intake.files.tables import Table
-from sitemap.intake.values.units import is_concentration
+from sitemap.intake.tables import Table
 from sitemap.intake.values.vocabulary import (
     Text,
     constant,
@@ -19,8 +18,8 @@ from sitemap.intake.values.vocabulary import (
     first_filled,
     is_given,
     meaning,
-    squeeze,
 )
+from sitemap.text import listing, squeeze
 
 # For these roles each row takes the first of the matching columns that is not empty.
 FALLING_BACK = (

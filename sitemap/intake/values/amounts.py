@@ -2,22 +2,153 @@
 
 import difflib
 import re
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from sitemap.analytes.units import UNIT_OF_MEDIUM, WATER_MEDIA, parse_unit
 from sitemap.common import Bools, Floats
 from sitemap.intake.advice import lines
+from sitemap.intake.columns import words
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.layout import Cells
 from sitemap.intake.columns.roles import one_of
-from sitemap.intake.ledger import Ledger
+from sitemap.intake.ledger import Ledger, rows_of
 from sitemap.intake.settings import Data
-from sitemap.intake.values import detection
-from sitemap.intake.values.detection import Marks
 from sitemap.intake.values.measurements import Measurements
 from sitemap.intake.values.numbers import Numbers
-from sitemap.intake.values.units import WATER_MEDIA, parse_unit
-from sitemap.intake.values.vocabulary import Text, each, each_text
+from sitemap.intake.values.qualifiers import is_known, qualifier_meaning
+from sitemap.intake.values.vocabulary import Text, each, each_text, first_filled, meaning
+from sitemap.notes import Note
+from sitemap.text import squeeze
+
+_ICES_FLAGS = {"", "<", ">", "D", "Q"}  # D is below detection there, and Q below quantification
+_ICES_HEADERS = ("qflag", "censoring")
+
+
+@dataclass(frozen=True)
+class Marks:
+    """`qualifier` is "nondetect", "rejected", "above", "unknown" or ""."""
+
+    codes: Text
+    qualifier: Text
+    flag: Text
+
+
+def read_marks(cells: Cells, in_value: Text, entry: Data, ledger: Ledger) -> Marks:
+    """`in_value` holds the letters that were written with each number, as in "0.4 T"."""
+    stated = _by_column(cells, ledger) | {k.upper(): v for k, v in entry.qualifiers.items()}
+
+    def says(codes: str) -> str:
+        parts = [part.strip() for part in codes.upper().split(";")]
+        own = {stated[code] for code in (codes.upper(), *parts) if code in stated}
+        rest = "" if codes.upper() in stated else ";".join(p for p in parts if p not in stated)
+        own |= {qualifier_meaning(rest), "" if is_known(rest) else "unknown"}
+        return next((k for k in ("rejected", "nondetect", "unknown", "above") if k in own), "")
+
+    codes = each_text(
+        lambda *parts: ";".join(filter(None, parts)), cells["qualifier"], cells["sign"], in_value
+    )
+    flag = each_text(_flag, cells["detected"], cells["not_detected"])
+    marks = Marks(codes, each_text(says, codes), flag)
+    ledger.skip(marks.qualifier == "rejected", "rejected", by=(cells.cause("qualifier")[0], codes))
+    ledger.skip(flag == "missing", "no value")
+    roles = [role for role in ("detected", "not_detected") if role in cells.names]
+    ledger.fault(
+        flag == "unknown",
+        "the detect flag is not known",
+        "Write Y or N; or, if the column holds qualifiers, set:"
+        + lines(
+            "check that it does",
+            columns={
+                "qualifier": [n for r in ("qualifier", *roles) for n in cells.names.get(r, [])]
+            }
+            | dict.fromkeys(roles, ""),
+        ),
+        first_filled([cells["detected"], cells["not_detected"]]),
+    )
+    return marks
+
+
+def _flag(flag: str, inverse: str) -> str:
+    if inverse:
+        says = meaning("flag", inverse) or ("yes" if meaning("detected", inverse) == "no" else "")
+        return {"yes": "no", "no": "yes"}.get(says, "unknown")
+    if flag in ("<", "=", ">"):
+        return "no" if flag == "<" else "yes"
+    return meaning("flag", flag) or meaning("detected", flag) or ("unknown" if flag else "")
+
+
+def _by_column(cells: Cells, ledger: Ledger) -> dict[str, str]:
+    """The codes whose meaning comes from their column's name."""
+    names = [name for name in cells.names.get("qualifier", []) if squeeze(name) in _ICES_HEADERS]
+    used = set(cells["qualifier"][ledger.open].unique()) if names else set()
+    if not used & {"D", "Q"} or not all(
+        set(re.split(r"\W*(?=[A-Z])", c)) <= _ICES_FLAGS for c in used
+    ):
+        return {}
+    text = (
+        f"{ledger.source}: D and Q under {names[0]!r} are read as ICES defines them: non-detects."
+    )
+    ledger.notes.append(Note("code_meaning", text, "info"))
+    return {"D": "nondetect", "Q": "nondetect"}
+
+
+def below_limit_by_unknown_code(
+    cells: Cells, marks: Marks, value: Floats, limit: Floats, entry: Data, ledger: Ledger
+) -> Bools:
+    """Warns of each unknown qualifier. Below the detection limit, its result is a non-detect.
+
+    D means "diluted" to most labs, which a result at its limit cannot have been. `value` is zero
+    where a limit stands with no result, and no code of a detect makes sense there either.
+    """
+    unsettled = (marks.flag == "") & (value >= 0)
+    diluted = (marks.codes == "D") & (marks.qualifier == "") & ("D" not in entry.qualifiers)
+    diluted |= (marks.codes != "") & (marks.qualifier == "") & (value == 0)
+    unknown = (
+        unsettled & ledger.open & ((marks.qualifier == "unknown") | (diluted & (value <= limit)))
+    )
+    if not unknown.any():
+        return unknown
+    headers = cells.names.get("detection_limit") or [""]
+    below = unknown & (value > 0) & (value < limit) & words.is_detection_limit(headers[0])
+    low = np.bincount(marks.codes.codes, unknown & (value <= limit))
+    every = np.bincount(marks.codes.codes, unknown)
+    likely = {
+        code: "nondetect" if at_limit == count else "detected"
+        for code, at_limit, count in zip(marks.codes.categories, low, every, strict=False)
+        if count
+    }
+    counted = "counted as detected" if (value[unknown] > 0).any() else "its rows have no value"
+    if below.any():
+        counted = f"{below.sum():,} lie below their detection limit, and count as non-detects"
+        counted += "; the others as detects" if (unknown & ~below).any() else ""
+    under = f" under {cells.cause('qualifier')[0]!r}" if cells.shape == "long" else ""
+    ledger.warn(
+        unknown,
+        "unknown_qualifier",
+        f"a qualifier{under} that is not known; {counted}. Say what "
+        "it means:" + lines("each is detected, nondetect or rejected", qualifiers=likely),
+        marks.codes,
+    )
+    return np.asarray(below)
+
+
+def warn_of_unread_codes(cells: Cells, detected: Bools, ledger: Ledger) -> None:
+    doubted = detected & ledger.open & each(bool, cells["unread_code"])
+    names = list(cells["unread_code"][doubted].unique())
+    others = cells.names.get("qualifier", []) if cells.shape == "long" else []
+    columns = names + others
+    ledger.warn(
+        doubted,
+        "unread_qualifier",
+        "counted as detected, though that column, which was not read, has a U, < or R. If it holds "
+        "qualifiers, set:"
+        + lines(columns={"qualifier": columns[0] if len(columns) == 1 else columns}),
+        cells["unread_code"],
+    )
+
 
 PURE = 1e6  # mg/kg of a substance that is all there is
 _USUAL_UNITS = ("ug/kg", "mg/kg", "ng/kg", "ng/g", "ug/g", "umol/g", "ug/L", "mg/L", "ng/L", "%")
@@ -37,7 +168,7 @@ def read_amounts(
     that the table states, in the result's unit.
     """
     result, limit, own_limit = columns
-    marks = detection.read_marks(cells, result.letters, entry, ledger)
+    marks = read_marks(cells, result.letters, entry, ledger)
     ledger.skip(result.says == "rejected", "rejected", by=cells.cause("value"))
     ledger.skip(one_of(entry.missing_codes, cells["value"]), "no value")
     marked = (marks.flag == "no") | ((marks.qualifier == "nondetect") & (marks.flag != "yes"))
@@ -62,7 +193,7 @@ def read_amounts(
     detected_value[
         each(lambda analyte: analyte.startswith("PCB-"), what.analyte) & np.isnan(value)
     ] = np.nan
-    nondetect |= detection.below_limit_by_unknown_code(
+    nondetect |= below_limit_by_unknown_code(
         cells, marks, detected_value, stated_limit, entry, ledger
     )
     _skip_empty(cells, what, np.isnan(value), nondetect, has_limit, ledger)
@@ -142,7 +273,7 @@ def _warn_of_marks(
         "detect_conflict",
         "flagged as detected but qualified as not detected; counted as detected.",
     )
-    detection.warn_of_unread_codes(cells, ~nondetect, ledger)
+    warn_of_unread_codes(cells, ~nondetect, ledger)
     ledger.warn(
         (marks.qualifier == "above") | (result.says == "above"),
         "above_range",
@@ -209,3 +340,53 @@ def _check_size(cells: Cells, what: Measurements, amount: Floats, ledger: Ledger
     excess = amount > most * (1 + 1e-9)
     shown = _described(excess, "{} {} {}", what.analyte, cells["value"], what.unit)
     ledger.fault(excess, "more than 100 % of the sample", "Check the unit.", shown)
+
+
+# (analyte or "", medium, above, what that is); limits of this project's choosing.
+_CEILINGS = (
+    ("TOC", "sediment", 500_000, "above 50 %"),
+    ("", "sediment", 50_000, "above 5 % of the sediment"),
+    ("", "sem", 2_000, "above 2,000 µmol/g"),
+    ("", "cfree", 100_000, "above 100 mg/L"),
+)
+_ABUNDANT = ("TOC", "Black carbon", "Solids", "Moisture", "Aluminum", "Iron")
+LOW_MEDIAN_TOC_MG_KG = 1_000
+UNIT_STEP = 300  # a thousandfold slip, less the scatter of real data
+
+
+def doubts(results: pd.DataFrame) -> list[Note]:
+    detects = results[results["detected"]]
+    notes = []
+    for analyte, medium, ceiling, remark in _CEILINGS:
+        which = detects["analyte"] == analyte if analyte else ~detects["analyte"].isin(_ABUNDANT)
+        high = detects[which & (detects["medium"] == medium) & (detects["value"] > ceiling)]
+        if len(high):
+            notes.append(Note("implausible", f"{rows_of(high)}: {remark}. Check the unit."))
+    for source, toc in detects[detects["analyte"] == "TOC"].groupby("source", observed=True)[
+        "value"
+    ]:
+        if toc.median() < LOW_MEDIAN_TOC_MG_KG:
+            text = (
+                f"{source}: the median TOC is {toc.median() / 1e4:.2g} %, which is very low. If "
+                "the values are fractions, set:" + lines("or %", units={"TOC": "fraction"})
+            )
+            notes.append(Note("implausible", text))
+    return notes + _unit_steps(detects)
+
+
+def _unit_steps(detects: pd.DataFrame) -> list[Note]:
+    """Rows of one file and unit that lie about a thousandfold from the same analytes elsewhere."""
+    level = np.log10(detects["value"].where(detects["value"] > 0))
+    batch = ["source", "medium", "unit_as_written"]
+    medians = level.groupby([detects[k] for k in (*batch, "analyte")], observed=True).median()
+    lowest = medians.groupby(["medium", "analyte"], observed=True).transform("min")
+    steps = (medians - lowest).groupby(batch, observed=True).median()
+    return [
+        Note(
+            "implausible",
+            f"{source}: the {medium} results in {unit!r}, once in {UNIT_OF_MEDIUM[medium]}, are "
+            f"about {10**step:,.0f} times those of the same analytes elsewhere. Check both units.",
+        )
+        for (source, medium, unit), step in steps.items()
+        if step > np.log10(UNIT_STEP)
+    ]

@@ -1,31 +1,21 @@
-"""The words that lab files use for a medium, a flag or a sample type, and text as a column.
+"""The words that lab files use for a medium, a flag, a sample type or a sample's name.
 
 A lab file repeats a few spellings many times. So a column is a `pandas.Categorical` of text,
 and each rule runs once per distinct spelling.
 """
 
 import re
-import unicodedata
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sitemap.common import Ints, Objects, packaged_table
+from sitemap.text import squeeze
 
 Text: TypeAlias = pd.Categorical
-
-
-@lru_cache(maxsize=4096)
-def squeeze(text: str) -> str:
-    """Text reduced to its lower-case letters and digits.
-
-    >>> squeeze(" ResultMeasure/MeasureUnitCode ")
-    'resultmeasuremeasureunitcode'
-    """
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 @cache
@@ -106,3 +96,61 @@ def first_filled(columns: list[Text]) -> Text:
     for column, start in zip(columns[-2::-1], starts[-3::-1], strict=True):
         codes = np.where(column != "", column.codes + start, codes)
     return from_codes(codes, [text for column in columns for text in column.categories.tolist()])
+
+
+_LIMITS = re.compile(
+    r"((method|lab\w*|lowest|instrument|practical) )*"
+    r"(([mir]?d|m?r|[pe]q)ls?|lo[dqr]s?|(detection|reporting|quanti\w+) limits?"
+    r"|limits? of (detect|quant|report)\w+)( ?\(.*\))?:?",
+    re.I,
+)
+_BENCHMARK = re.compile(
+    r"(action|screening|cleanup|effects?) (level|value|range|conc)|guideline|criteri|benchmark"
+    r"|^((noaa|ccme|epa|anzecc|anzg|sms|ospar) )?"
+    r"(er-?[lm]|[tp]e[lc]|i?sq[gsv]v?|csl|sco|2?l?aet|dgv)"
+    r"s?([ -](low|high))?( ?\(.*\))?\W*$",
+    re.I,
+)
+_STATISTIC = re.compile(
+    r"(mean|average|avg|median|geomean|min(imum)?|max(imum)?|s\.?d\.?|st\w*\.? ?dev\w*|rsd|rpd"
+    r"|% ?(rec\w*|rsd|rpd)|recovery)\.?( ?\(.*\))?",
+    re.I,
+)
+_CONTROL = re.compile(r"(nist\W*)?([sc]rm|lcsd?)(?![a-z])|(nist|mess|pacs)\W?\d", re.I)
+_DEPTH = r"(?:0|[1-9]\d{0,2})(?:\.\d+)?"
+_INTERVAL = re.compile(
+    rf"(?P<lead>[\s_(\[-])(?P<top>{_DEPTH})['\"]? ?(?:-|–|to) ?(?P<bottom>{_DEPTH})"
+    r" ?(?P<unit>ft|cm|in|m|'|\")?\.?[)\]]?$",
+    re.I,
+)
+
+
+def names_limits(name: str) -> bool:
+    """Whether a name is that of a row of detection or reporting limits.
+
+    >>> [names_limits(name) for name in ("MDL", "Reporting Limit (RL)", "DL-1")]
+    [True, True, False]
+    """
+    return _LIMITS.fullmatch(name) is not None
+
+
+def names_no_sample(name: str) -> bool:
+    """Whether a name is like that of a benchmark, a statistic or a reference material.
+
+    >>> [names_no_sample(name) for name in ("NOAA ER-M", "SD", "SRM 1941b", "SD-1", "PEC-3")]
+    [True, True, True, False, False]
+    """
+    return bool(_BENCHMARK.search(name) or _STATISTIC.fullmatch(name) or _CONTROL.match(name))
+
+
+def interval_in(name: str) -> str:
+    """The depths that end a name. With no unit they need brackets or a decimal point.
+
+    >>> [interval_in(name) for name in ("K1 (2-4')", "K1_0.0-0.1", "K-1-2", "K-01-10cm")]
+    ["2-4'", '0.0-0.1', '', '']
+    """
+    match = _INTERVAL.search(name)
+    if not match or float(match["top"]) >= float(match["bottom"]):
+        return ""
+    interval = f"{match['top']}-{match['bottom']}{match['unit'] or ''}"
+    return interval if match["unit"] or match["lead"] in "([" or "." in interval else ""

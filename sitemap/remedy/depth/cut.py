@@ -1,22 +1,141 @@
-"""The cut as rasters and lines: its depth, its side slopes and, with bathymetry, its elevation."""
+"""The cut: its depth, its side slopes and, with bathymetry, its elevation."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
-from sitemap.common import Bools, Floats
-from sitemap.errors import InputError, Note
-from sitemap.geometry.contours import lines_at
+from sitemap.common import Bools, Floats, Ints, Objects
+from sitemap.errors import InputError
+from sitemap.geometry.contours import area_above, lines_at
 from sitemap.geometry.grid import Field, Grid
-from sitemap.geometry.shapes import covers, merged
-from sitemap.intake.bathymetry import Bed
+from sitemap.geometry.layout import Layout
+from sitemap.geometry.shapes import covers, merged, polygons, tidy
+from sitemap.group_surfaces import MappedSite
+from sitemap.intake.rasters import Bed
+from sitemap.notes import Note
 from sitemap.outputs import Outputs, Raster
-from sitemap.remedy.depth.evidence import xy_of
+from sitemap.remedy.depth.cores import xy_of
 from sitemap.remedy.depth.model import Depth
-from sitemap.remedy.depth.slopes import Walls, slopes_on_grid
-from sitemap.remedy.mapped import MappedSite
+
+HAIR_M = 0.01
+TOES_PER_WIDTH, MOST_TOES = 10, 300_000
+LEAST_POINTS, FINEST_SHARE_OF_WIDTH, MOST_POINTS = 8000, 1 / 4, 100_000
+WIDEST_UP_A_BANK = 3  # times the slope's width on a level bed
+# The points of the integral lie on a lattice that is turned, so that no wall runs along it.
+_TURN = np.array([[np.cos(0.55), np.sin(0.55)], [-np.sin(0.55), np.cos(0.55)]])
+
+
+@dataclass(frozen=True)
+class Walls:
+    """Closely spaced points on the toe of the slope, each with its depth and the piece it edges.
+
+    `run` is the slope's width for each metre of height, in the map's unit. `room` is the water
+    that may be cut.
+    """
+
+    cut: shapely.MultiPolygon
+    room: shapely.MultiPolygon
+    run: float
+    toes: KDTree
+    depth_m: Floats
+    piece: Ints
+    bed: Bed | None
+    bed_m: Floats
+
+    @property
+    def widest(self) -> float:
+        return float(self.depth_m.max() * self.run * (WIDEST_UP_A_BANK if self.bed else 1))
+
+    def heights(self, xy: Floats, margin: float = 0) -> tuple[Floats, Floats, Ints]:
+        """The bed's height over the slope, the distance from the toe, and the nearest toe.
+
+        The distance is negative within the cut. Both run on for `margin` past the slope's edges.
+        """
+        limit = self.widest + margin
+        distance, toe = self.toes.query(xy, distance_upper_bound=limit)
+        near, toe = np.isfinite(distance), np.minimum(toe, len(self.depth_m) - 1)
+        distance = np.minimum(distance, limit)
+        distance[near] *= np.where(covers(self.cut, xy[near]), -1, 1)
+        depth, rise = self.depth_m[toe] * near, np.zeros(len(xy))
+        if self.bed is not None:
+            rise[near] = np.nan_to_num(self.bed.elevation_m(xy[near]) - self.bed_m[toe[near]])
+        fall = distance / self.run
+        return (
+            np.minimum(depth + rise, WIDEST_UP_A_BANK * depth) - fall,
+            distance,
+            toe,
+        )
+
+    def reached(self, xy: Floats, toe: Ints) -> Bools:
+        """Whether neither the shore nor an exclusion zone lies between a place and its toe."""
+        edge = self.room.boundary
+        shapely.prepare(edge)
+        lines = shapely.linestrings(np.stack([self.toes.data[toe], xy], axis=1))
+        return np.asarray(~shapely.intersects(edge, lines))
+
+
+def lay_back(
+    pieces: Objects, depth: Field, slope: float, layout: Layout, bed: Bed | None
+) -> Walls | None:
+    """The walls of a cut, or None if it has none in open water."""
+    cut, room = merged(pieces), tidy(layout.water.difference(layout.excluded))
+    if cut.is_empty:
+        return None
+    run, hair = slope / layout.metres_per_unit, HAIR_M / layout.metres_per_unit
+    usual = np.median(depth.values[depth.grid.cell_at(shapely.get_coordinates(cut))]) * run
+    edges = shapely.segmentize(
+        shapely.boundary(pieces), max(usual / TOES_PER_WIDTH, cut.length / MOST_TOES)
+    )
+    xy, piece = shapely.get_coordinates(edges, return_index=True)
+    inner_room, inner_cut = (shape.buffer(-hair, join_style="mitre") for shape in (room, cut))
+    toe = covers(inner_room, xy) & ~covers(inner_cut, xy)
+    if not toe.any():
+        return None
+    xy = xy[toe]
+    bed_m = bed.elevation_m(xy) if bed else np.zeros(len(xy))
+    depth_m = depth.values[depth.grid.cell_at(xy)]
+    return Walls(cut, room, run, KDTree(xy, 32), depth_m, piece[toe], bed, bed_m)
+
+
+def slope_volumes(walls: Walls, pieces: int, metres_per_unit: float) -> Floats:
+    """The m³ beside each piece. Squares along the walls are quartered until they are fine enough,
+    so the answer does not depend on the map's cells, which may be wider than the slope.
+    """
+    side, origin = walls.widest, walls.toes.data[0]
+    along_walls = np.unique(np.round((walls.toes.data - origin) @ _TURN.T / side) @ [1, 1j])
+    around = (np.arange(-1, 2)[:, None] + 1j * np.arange(-1, 2)).ravel()
+    centres = np.unique(along_walls[:, None] + around) * side
+    finest = np.median(walls.depth_m) * walls.run * FINEST_SHARE_OF_WIDTH
+    while True:
+        xy = origin + np.column_stack([centres.real, centres.imag]) @ _TURN
+        height, distance, toe = walls.heights(xy, side)
+        if len(xy) > (LEAST_POINTS if side <= finest else MOST_POINTS) or not len(xy):
+            break
+        kept = (distance > -0.71 * side) & (height * walls.run > -side)
+        centres = (
+            centres[kept, None] + side / 4 * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+        ).ravel()
+        side /= 2
+    own = np.flatnonzero((distance > 0) & (height > 0))
+    own = own[walls.reached(xy[own], toe[own])]
+    return np.bincount(walls.piece[toe[own]], height[own], pieces) * (side * metres_per_unit) ** 2
+
+
+def slopes_on_grid(walls: Walls, grid: Grid) -> tuple[Floats, shapely.MultiPolygon]:
+    """The depth that the slopes take from each cell, and their outline from toe to top."""
+    xy = grid.xy()
+    height, distance, toe = walls.heights(xy, 2 * grid.cell)
+    parts = polygons(area_above(grid, height).intersection(walls.room).difference(walls.cut))
+    beside = shapely.dwithin(walls.cut, parts, grid.cell / 1000)
+    own = np.flatnonzero((distance > 0) & (height > 0))
+    own = own[walls.reached(xy[own], toe[own])]
+    taken = np.zeros(len(grid))
+    taken[own] = height[own]
+    return taken, shapely.MultiPolygon(list(parts[beside & (shapely.area(parts) > 1e-3)]))
+
 
 CONTOUR_INTERVALS = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100)
 USUAL_CONTOURS, MOST_CONTOURS = 12, 500

@@ -1,0 +1,88 @@
+"""The plain values that an analysis and a plan give, and that `export` writes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from sitemap.chemistry.groups import Group
+from sitemap.geometry.grid import Grid
+from sitemap.notes import Note, as_html
+from sitemap.outputs import Raster
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis:
+    """`layers` are those of site.gpkg, and `tables` those of the tables folder.
+
+    `folder` is where a run wrote them, if it did. `figure_grid` is fine enough for figures.
+    """
+
+    name: str
+    folder: Path | None
+    stations: pd.DataFrame
+    groups: list[Group]
+    layers: dict[str, gpd.GeoDataFrame]
+    tables: dict[str, pd.DataFrame]
+    notes: list[Note]
+    summary: dict[str, Any]
+    rasters: dict[str, Raster]
+    figure_grid: Grid
+
+    @property
+    def footprints(self) -> gpd.GeoDataFrame:
+        return self.layers["footprints"]
+
+    @property
+    def remedy(self) -> gpd.GeoDataFrame:
+        return self.layers["remedy"]
+
+    @property
+    def areas(self) -> pd.DataFrame:
+        return self.tables["areas"]
+
+    def __repr__(self) -> str:
+        acres = self.remedy["area_acres"].sum()
+        return (
+            f"<Result of {self.name}: {len(self.stations)} stations, a remedy of {acres:,.2f}"
+            " acres>"
+        )
+
+    def _repr_html_(self) -> str:
+        shown = [
+            "operable_unit",
+            "contaminant",
+            "stations",
+            "stations_exceeding",
+            "area_acres",
+            "lower_bound",
+        ]
+        return as_html(f"{self.name}: 1.0-TU footprints", self.areas[shown], self.notes)
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """`stations` are the proposed ones, best first; `passive_sampling` ranks the existing ones."""
+
+    folder: Path
+    layers: dict[str, gpd.GeoDataFrame]
+    tables: dict[str, pd.DataFrame]
+    notes: list[Note]
+
+    @property
+    def stations(self) -> gpd.GeoDataFrame:
+        return self.layers["proposed_stations"]
+
+    @property
+    def passive_sampling(self) -> gpd.GeoDataFrame:
+        return self.layers["passive_sampling"]
+
+    def __repr__(self) -> str:
+        return f"<Plan of {len(self.stations)} stations>"
+
+    def _repr_html_(self) -> str:
+        return as_html(
+            "Proposed stations", pd.DataFrame(self.stations.drop(columns="geometry")), self.notes
+        )

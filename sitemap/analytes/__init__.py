@@ -1,0 +1,1 @@
+"""The analytes that sitemap knows: their names, their congeners and their units."""

@@ -1,0 +1,224 @@
+"""Judges bulk sediment against a site's own levels, and checks the names in their settings."""
+
+import difflib
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+from sitemap.analytes.catalogue import MEMBER_OF
+from sitemap.analytes.congeners import AROCLOR, COELUTING, compounds_in, congener_name
+from sitemap.chemistry.ratios import Level, cleanup_level, score_level
+from sitemap.chemistry.samples import Assessment, Samples, Scored, stacked
+from sitemap.chemistry.screening import (
+    LISTED_AS,
+    benchmark_table,
+    named_benchmark,
+    screening_level,
+    screening_tables,
+    with_background,
+)
+from sitemap.chemistry.settings import CleanupLevel, ScoringSettings, Screening, site_sums
+from sitemap.chemistry.sum_definitions import Sum, packaged_sums, with_sum_names
+from sitemap.chemistry.sums import (
+    Amounts,
+    compounds_of,
+    lab_total_notes,
+    member_table,
+    method_notes,
+    sum_table,
+)
+from sitemap.errors import InputError
+from sitemap.intake.survey import Survey
+from sitemap.notes import Note
+from sitemap.text import listing, unique_slugs
+
+# A group whose name is another's with one of these after it would share a column with it.
+_COLUMN_ENDINGS = ("_buried", "_average_after", "_ral")
+
+
+def assess_levels(
+    samples: Samples,
+    settings: ScoringSettings,
+    canonical: Callable[[str], str],
+    taken: tuple[str, ...],
+) -> Assessment:
+    """`taken` are the names that other groups have."""
+    canonical, screening = with_sum_names(canonical), settings.screening or Screening()
+    own_sums = site_sums(settings.chemistry.sums, canonical)
+    amounts = Amounts(samples, {**packaged_sums(), **own_sums})
+    benchmarks = benchmark_table(settings.criteria, canonical)
+    benchmarks = with_background(benchmarks, screening.background_mg_kg, canonical)
+
+    levels = _cleanup_levels(settings.cleanup_levels, canonical, taken)
+    taken += tuple(level.group.name for level in levels)
+    titles = [_map_title(entry.analyte, canonical) for entry in screening.map]
+    for entry, name in zip(screening.map, unique_slugs(titles, taken), strict=True):
+        levels.append(screening_level(entry, canonical(entry.analyte), name, benchmarks))
+
+    rules = [(level.analyte, _factor(amounts, level.analyte, level)) for level in levels]
+    scored = [_scored(amounts, level) for level in levels]
+    rules += [(name, _factor(amounts, name)) for name in own_sums if name not in dict(rules)]
+    tables = screening_tables(amounts, benchmarks)
+    return Assessment(scored, tables) + _working(amounts, list(dict.fromkeys(rules)))
+
+
+def _cleanup_levels(
+    entries: tuple[CleanupLevel, ...], canonical: Callable[[str], str], taken: tuple[str, ...]
+) -> list[Level]:
+    analytes = [canonical(entry.analyte) for entry in entries]
+    names = Counter([*dict.fromkeys(taken), *(entry.group_name for entry in entries)])
+    levels = []
+    for entry, analyte in zip(entries, analytes, strict=True):
+        name = entry.group_name
+        stems = [name.removesuffix(end) for end in _COLUMN_ENDINGS if name.endswith(end)]
+        if names[name] > 1 or any(stem in names for stem in stems):
+            raise InputError(
+                f"[[cleanup_levels]]: the name {name!r} of the level for {analyte} is in use for"
+                f' other results. Give it another, such as name = "{name}_level".'
+            )
+        title = analyte if analytes.count(analyte) == 1 else f"{analyte} ({name})"
+        levels.append(cleanup_level(entry, analyte, title))
+    return levels
+
+
+def _map_title(written: str, canonical: Callable[[str], str]) -> str:
+    """What a screening map's columns are named for. A congener keeps the user's spelling."""
+    analyte = canonical(written)
+    as_written = congener_name(written) and not analyte.startswith(AROCLOR)
+    return f"{written if as_written else LISTED_AS.get(analyte, analyte)} screening"
+
+
+def _factor(amounts: Amounts, analyte: str, level: Level | None = None) -> float:
+    """The non-detect rule of the level, else that of the sum, else the site's."""
+    stated = (
+        level.nondetect_factor if level else None,
+        amounts.definition(analyte).nondetect_factor,
+    )
+    return next((factor for factor in stated if factor is not None), amounts.samples.factor)
+
+
+def _scored(amounts: Amounts, level: Level) -> Scored:
+    amount = amounts.of(level.analyte).value
+    scored = score_level(amounts.samples, level, amount, _factor(amounts, level.analyte, level))
+    if not scored.has_scores and not level.group.screening:
+        raise InputError(
+            f"[[cleanup_levels]]: the unit {level.group.unit!r} of {level.group.title} is per"
+            " organic carbon, and no sample of it has TOC. Add TOC, or give a dry-weight level. If"
+            ' the file has TOC under another name, add analytes = { "name" = "TOC" }.'
+        )
+    return scored
+
+
+def _working(amounts: Amounts, rules: list[tuple[str, float]]) -> Assessment:
+    """The tables and doubts of the sums that the settings name, each with its non-detect rule."""
+    tables = stacked(
+        *(
+            {"sums": sum_table(amounts, *rule), "sum_members": member_table(amounts, *rule)}
+            for rule in rules
+            if rule[0] in amounts.sums
+        )
+    )
+    named = dict(rules)
+    notes = [note for name in named for note in method_notes(amounts, name)]
+    for name, definition in amounts.sums.items():
+        # Labs sum many different lists of PAHs, which matters only where a level rests on one.
+        if name in named or (definition.offered and not definition.methods[0].optional):
+            notes += lab_total_notes(amounts, name)
+    return Assessment(tables=tables, notes=notes)
+
+
+def near_matches(written: str, choices: Iterable[str]) -> str:
+    """A question that names the choices most like what was written, or "".
+
+    >>> near_matches("Total PBCs", ["Total PCBs", "Lead"])
+    " Did you mean 'Total PCBs'?"
+    """
+    folded = {choice.casefold(): choice for choice in choices if choice and choice != written}
+    close = difflib.get_close_matches(key := written.casefold(), folded, cutoff=0.7)
+    close += [choice for choice in folded if len(key) > 2 and key in choice and choice not in close]
+    names = " or ".join(repr(folded[choice]) for choice in close[:3])
+    return f" Did you mean {names}?" if names else ""
+
+
+def check_levels(settings: ScoringSettings, survey: Survey, units: list[str] | None) -> list[Note]:
+    """Every analyte and operable unit that a level names must exist. `units` is None off a map."""
+    names = _Names(settings, survey)
+    for title in settings.chemistry.sums:
+        names.check_members(title)
+    for level in settings.cleanup_levels:
+        names.check_measured(level.analyte, "[[cleanup_levels]]")
+        _check_units(level, units)
+    for entry in settings.screening.map if settings.screening else []:
+        names.check_measured(entry.analyte, "[[screening.map]]")
+        if entry.benchmark is not None:
+            benchmarks = benchmark_table(settings.criteria, names.canonical)
+            named_benchmark(benchmarks, names.canonical(entry.analyte), entry.benchmark)
+    listed = [] if settings.criteria is None else settings.criteria["analyte"].unique()
+    odd = [f"{name!r}.{names.near(name)}" for name in listed if name in names.unknown]
+    text = f"These criteria are for no known analyte, and none in the data: {' '.join(odd[:6])}"
+    return [Note("criteria_unused", text)] if odd else []
+
+
+class _Names:
+    """The analytes of a survey. Those that are `unknown` exist only in the settings."""
+
+    def __init__(self, settings: ScoringSettings, survey: Survey) -> None:
+        self._survey = survey
+        self.canonical = with_sum_names(survey.catalogue.canonical)
+        self._sums = {**packaged_sums(), **site_sums(settings.chemistry.sums, self.canonical)}
+        bulk = survey.results.loc[survey.results["medium"] == "sediment", "analyte"].unique()
+        valued = [name for name in bulk if not name.endswith(COELUTING)]
+        self._measured = {name.split(MEMBER_OF)[0] for name in valued}
+        self._measured |= {compound for name in valued for compound in compounds_of(name)}
+        self.unknown = survey.catalogue.unlisted - self._measured - set(self._sums)
+
+    def near(self, written: str) -> str:
+        known = sorted(set(self._survey.catalogue.kinds) - self.unknown)
+        return near_matches(written, [*self._survey.rows["as_written"].unique(), *known])
+
+    def check_members(self, title: str) -> None:
+        if unknown := sorted(self._sums[self.canonical(title)].members & self.unknown):
+            raise InputError(
+                f"[chemistry.sums]: {title!r} has the member {unknown[0]!r}, which is neither a"
+                f" known analyte nor in the data.{self.near(unknown[0])}"
+            )
+
+    def check_measured(self, written: str, section: str) -> None:
+        if self._measured.isdisjoint(
+            sources := list(_sources(self.canonical(written), self._sums))
+        ):
+            reason = _why_absent(sources, self._survey) or self.near(written)
+            raise InputError(
+                f"{section} names {written!r}, and the data have no bulk result for it."
+                f"{reason or ' Use the name that the results file has.'}"
+            )
+
+
+def _sources(name: str, sums: Mapping[str, Sum]) -> Iterator[str]:
+    """The analytes that can give a result for this name."""
+    yield from compounds_in(name)
+    if name in sums:
+        yield from sums[name].reported_as
+        for member in sums[name].members:
+            yield from _sources(member, sums)
+
+
+def _why_absent(analytes: list[str], survey: Survey) -> str:
+    outcomes = survey.rows.loc[survey.rows["analyte"].isin(analytes), "outcome"].unique()
+    if len(outcomes) == 0:
+        return ""
+    reasons = ("in another medium" if outcome == "used" else outcome for outcome in outcomes)
+    return f" Its rows were not used: {listing(reasons)}."
+
+
+def _check_units(level: CleanupLevel, units: list[str] | None) -> None:
+    for name in level.by_unit:
+        if units is None:
+            raise InputError(
+                f"[[cleanup_levels]]: the level for {level.analyte} differs by operable unit, and"
+                " the stations have no usable positions. Add coordinates, or remove by_unit."
+            )
+        if name not in units:
+            raise InputError(
+                f"[[cleanup_levels]]: by_unit of {level.analyte} names the operable unit"
+                f" {name!r}.{near_matches(name, units)} The units are: {listing(units, 20)}."
+            )

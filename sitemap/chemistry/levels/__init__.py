@@ -1,1 +1,0 @@
-"""Bulk concentrations and their sums, judged against screening and cleanup levels."""

@@ -1,0 +1,270 @@
+"""Compares bulk sediment with screening benchmarks, packaged or the user's. They are not goals."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sitemap.analytes.catalogue import BULK_ONLY
+from sitemap.chemistry.groups import SCREENING, Group
+from sitemap.chemistry.ratios import Level
+from sitemap.chemistry.samples import LOW_FOC, Samples
+from sitemap.chemistry.settings import Screening, ScreeningMap, level_unit
+from sitemap.chemistry.sums import Amounts
+from sitemap.common import Floats, packaged_table, significant
+from sitemap.errors import InputError
+from sitemap.intake.columns.headers import Headers
+from sitemap.intake.settings import Inputs, TableFile
+from sitemap.intake.tables import Table, read_tables
+from sitemap.text import listing, squeeze
+
+ONE_PERCENT = 0.01
+_HEADERS = {
+    "analyte": ("analyte", "chemical", "chemicalname", "parameter"),
+    "level": ("level", "value", "limit"),
+    "unit": ("unit", "units"),
+    "benchmark": ("benchmark", "criterion", "name"),
+    "basis": ("basis",),
+    "source": ("source",),
+}
+_ROLES = {header: role for role, headers in _HEADERS.items() for header in headers}
+_NEEDED = ("analyte", "level", "unit")
+_BASES = {"": "", "dry": "", "dw": "", "dryweight": "", "oc": " OC", "organiccarbon": " OC"}
+
+
+class _CriteriaHeaders(Headers):
+    """Tells the reader of tables which row is the header, and to keep every column."""
+
+    def score(self, row: Sequence[str]) -> int:
+        return sum(squeeze(cell) in _ROLES for cell in row)
+
+    def needed(self, header: Sequence[str]) -> list[int]:
+        return list(range(len(header)))
+
+
+def read_criteria(inputs: Inputs, settings: Screening | None) -> pd.DataFrame | None:
+    """The user's table, with the columns of data/screening.csv and each row's `place`."""
+    if settings is None or settings.criteria is None:
+        return None
+    entry = TableFile(**settings.criteria.model_dump())
+    headers = _CriteriaHeaders(entry)
+    tables = read_tables(inputs.get(entry.path), entry, headers)
+    table = max(tables, key=lambda table: headers.score(table.header), default=None)
+    if table is None or (cells := _cells(table)).empty:
+        raise InputError(f"{entry.path} lists no criteria.")
+    rows = [_criterion(row, table.delimiter == ";") for row in cells.to_dict("records")]
+    return pd.DataFrame(rows).assign(
+        benchmark=lambda rows: rows["benchmark"].replace("", Path(entry.path).stem.strip("<>")),
+        source=lambda rows: rows["source"].replace("", table.source),
+        at_1_pct_toc=False,
+    )
+
+
+def _cells(table: Table) -> pd.DataFrame:
+    """The text of each row that is not empty, by the role of its column."""
+    roles = {_ROLES.get(squeeze(table.header[index])): index for index in reversed(table.columns)}
+    if lacking := [role for role in _NEEDED if role not in roles]:
+        raise InputError(
+            f"{table.source} has no column {listing(lacking)}. A table of criteria has a row per"
+            " criterion, with the columns analyte, level and unit, and optionally benchmark."
+        )
+    cells = pd.DataFrame({role: table.columns[index] for role, index in roles.items() if role})
+    cells = cells.astype(object).reindex(columns=list(_HEADERS), fill_value="")
+    cells["place"] = [f"{table.source} row {row}" for row in table.rows]
+    return cells[(cells[list(_NEEDED)] != "").any(axis=1)]
+
+
+def _criterion(row: dict[str, str], decimal_comma: bool) -> dict[str, object]:
+    written, basis = row["level"], _BASES.get(squeeze(row.pop("basis")))
+    level = pd.to_numeric(written.replace(",", ".") if decimal_comma else written, errors="coerce")
+    try:
+        if not row["analyte"]:
+            raise ValueError("the analyte is empty")
+        if not 0 < level < np.inf:
+            raise ValueError(f"the level {written!r} should be a number above 0, without commas")
+        if basis is None:
+            raise ValueError("the basis should be dry or OC")
+        unit = row["unit"] if level_unit(row["unit"])[1] else row["unit"] + basis
+    except ValueError as error:
+        cause = f"the unit {row['unit']!r} {error}" if str(error).startswith("should") else error
+        raise InputError(f"{row['place']}: {cause}.") from None
+    return {**row, "level": level, "unit": unit}
+
+
+def criteria_analytes(criteria: pd.DataFrame | None) -> dict[str, tuple[str, str]]:
+    """The names in a user's table, so that intake reads them even if it does not know them."""
+    return {} if criteria is None else dict.fromkeys(criteria["analyte"], (BULK_ONLY, ""))
+
+
+def benchmark_table(criteria: pd.DataFrame | None, canonical: Callable[[str], str]) -> pd.DataFrame:
+    """Every benchmark. One on an organic-carbon basis has its `level_mg_kg` at 1 % TOC.
+
+    `total` is the sum that the benchmark's own source defines, and otherwise the analyte.
+    """
+    table = packaged_table("chemistry", "screening.csv", keep_default_na=False)
+    if criteria is not None:
+        own = criteria.assign(analyte=criteria["analyte"].map(canonical), total="", reliability="")
+        _check_own(own, table["benchmark"])
+        table = pd.concat([table, own.drop(columns="place")], ignore_index=True)
+    mg_kg, per_carbon = np.array(list(map(level_unit, table["unit"]))).T
+    table = table.assign(
+        level_mg_kg=significant(table["level"] * mg_kg * np.where(per_carbon, ONE_PERCENT, 1)),
+        at_1_pct_toc=table["at_1_pct_toc"] | (per_carbon > 0),
+        total=table["total"].where(table["total"] != "", table["analyte"]),
+    )
+    first = ["analyte", "benchmark", "level_mg_kg", "at_1_pct_toc", "source"]
+    return table[[*first, "level", "unit", "total", "reliability"]]
+
+
+def _check_own(own: pd.DataFrame, packaged: pd.Series) -> None:
+    taken = {*packaged.str.casefold(), "station", "analyte", "reliability", "summed_from"}
+    for row in own[own["benchmark"].str.casefold().isin(taken)].itertuples():
+        raise InputError(
+            f"{row.place}: sitemap uses the name {row.benchmark!r} itself. Give the benchmark"
+            f' another, such as "Site {row.benchmark}".'
+        )
+    for row in own[own.duplicated(["analyte", "benchmark"])].itertuples():
+        raise InputError(
+            f"{row.place}: {row.analyte} has a second level named {row.benchmark!r}. Tell them"
+            " apart in a column named benchmark."
+        )
+
+
+# From best to worst: a station takes the worst of its samples.
+VERDICTS = (
+    "",
+    "not used: below background",
+    "pass",
+    "incomplete total",
+    "TOC missing or below 0.2 %",
+    "limit above benchmark",
+    "exceeds",
+)
+# The names under which the published tables list these sums.
+LISTED_AS = {"Total DDx": "Total DDT", "Total chlordane": "Chlordane"}
+
+
+def with_background(
+    benchmarks: pd.DataFrame, background: dict[str, float], canonical: Callable[[str], str]
+) -> pd.DataFrame:
+    given = {LISTED_AS.get(canonical(n), canonical(n)): value for n, value in background.items()}
+    if unknown := set(given) - set(benchmarks["analyte"]):
+        raise InputError(
+            f"[screening] background_mg_kg names {listing(sorted(unknown))}, which has no "
+            "screening benchmark. Check the spelling."
+        )
+    return benchmarks.assign(background_mg_kg=benchmarks["analyte"].map(given).astype(float))
+
+
+def screening_tables(amounts: Amounts, benchmarks: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The verdicts, the benchmarks behind them, and the published values that could not be used."""
+    totals = benchmarks["total"]
+    measured = benchmarks[totals.isin(list(filter(amounts.has, totals.unique())))]
+    by_analyte: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for row in measured.itertuples():
+        by_analyte[row.analyte][row.total].append(row)
+    parts = [_rows(amounts, *each) for each in by_analyte.items()]
+    if not (parts := [part for part in parts if len(part)]):
+        return {}
+    table = pd.concat(parts, ignore_index=True)
+    names = [name for name in benchmarks["benchmark"].unique() if name in table]
+    verdicts = {
+        name: pd.Categorical.from_codes(table[name].fillna(0).astype(int), VERDICTS)
+        for name in names
+    }
+    last = [name for name in ("listed_members_mg_kg", "summed_from") if name in table]
+    rated = measured[measured["reliability"] != ""]
+    ratings = (rated["benchmark"] + " " + rated["reliability"]).groupby(rated["analyte"])
+    missing = packaged_table("chemistry", "screening_missing.csv", dtype=str)
+    return {
+        "screening": table.drop(columns=names + last).assign(
+            **verdicts,
+            **table[last],
+            reliability=table["analyte"].map(defaultdict(str, ratings.agg("; ".join).to_dict())),
+        ),
+        "screening_benchmarks": measured[measured["analyte"].isin(table["analyte"].unique())],
+        "screening_missing": missing[list(map(amounts.has, missing["analyte"]))],
+    }
+
+
+def _worst(samples: Samples, values: Floats, counts: np.ndarray) -> Floats:
+    """Each station's highest value among the samples that count."""
+    worst = np.full(samples.station_count, np.nan)
+    np.fmax.at(worst, samples.station[counts], values[counts])
+    return worst
+
+
+def _rows(amounts: Amounts, analyte: str, benchmarks: dict[str, list[Any]]) -> pd.DataFrame:
+    """A row per station, with the index in VERDICTS of each benchmark's worst verdict.
+
+    `benchmarks` has the rows of their table by the total that they apply to.
+    """
+    samples, amount = amounts.samples, amounts.of(analyte)
+    counts = samples.current(amount.value.present)
+    highest = samples.highest(amount.value.at(1), counts)
+    columns = {
+        "station": samples.table["station"].to_numpy()[highest],
+        "analyte": analyte,
+        "detected_mg_kg": _worst(samples, amount.value.reported, counts),
+        "with_limits_mg_kg": _worst(samples, amount.value.at(1), counts),
+        "toc_pct": _worst(samples, samples.foc * 100, counts),
+    }
+    if analyte in amounts.sums:
+        columns["summed_from"] = amount.method[highest]
+    scale = np.where(samples.foc >= LOW_FOC, samples.foc / ONE_PERCENT, np.nan)
+    for total, rows in benchmarks.items():
+        own = amounts.of(total).value
+        counts = samples.current(own.present)
+        detected, at_limits = significant(own.reported), significant(own.at(1))
+        if total != analyte and "listed_members_mg_kg" not in columns:
+            columns["listed_members_mg_kg"] = _worst(samples, detected, counts)
+        for row in rows:
+            level = significant(row.level_mg_kg * scale) if row.at_1_pct_toc else row.level_mg_kg
+            level = np.broadcast_to(level, len(samples))
+            tests = [
+                ~own.present,
+                level < row.background_mg_kg,
+                detected > level,
+                at_limits > level,
+                np.isnan(level),
+                ~own.whole,
+            ]
+            verdict = np.select(tests, [0, 1, 6, 5, 4, 3], 2)
+            columns[row.benchmark] = _worst(samples, verdict, counts)
+    return pd.DataFrame(columns).loc[highest >= 0]
+
+
+def screening_level(
+    entry: ScreeningMap, analyte: str, name: str, benchmarks: pd.DataFrame
+) -> Level:
+    """A [[screening.map]] as a level."""
+    level, unit, total = entry.level_mg_kg or 0, "mg/kg", analyte
+    label = f"{level:g} mg/kg"
+    if entry.benchmark is not None:
+        row = named_benchmark(benchmarks, analyte, entry.benchmark)
+        if row["level_mg_kg"] < row["background_mg_kg"]:
+            raise InputError(
+                f"[[screening.map]]: the {row['benchmark']} of {analyte} is below its "
+                "background, and ORNL 1997 §3.4 says not to use it. Choose another."
+            )
+        label, level, total = row["benchmark"], row["level_mg_kg"], row["total"]
+        if row["at_1_pct_toc"]:
+            level, unit = round(level / ONE_PERCENT, 12), "mg/kg OC"
+    title = f"{analyte} (screening at {label})"
+    group = Group(name, title, SCREENING, entry.in_remedy, unit, float(level))
+    return Level(group, total, "screening", least_foc=LOW_FOC)
+
+
+def named_benchmark(benchmarks: pd.DataFrame, analyte: str, written: str) -> pd.Series:
+    """The benchmark that a map names. "TEC" and "PEC" alone are the consensus values."""
+    rows = benchmarks[benchmarks["analyte"].isin([analyte, LISTED_AS.get(analyte)])]
+    for name in (written, f"consensus {written}"):
+        if len(chosen := rows[rows["benchmark"].str.casefold() == name.casefold()]):
+            return chosen.iloc[0]
+    raise InputError(
+        f"[[screening.map]]: {analyte} has no benchmark {written!r}. It has "
+        f"{listing(rows['benchmark'], 20) or 'none'}; or give level_mg_kg."
+    )

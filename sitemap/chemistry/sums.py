@@ -1,0 +1,484 @@
+"""The bulk concentration of an analyte or a sum in each sample, with its working."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sitemap.analytes.catalogue import MEMBER_OF
+from sitemap.analytes.congeners import COELUTING, DECACHLOROBIPHENYL, PCB, compounds_in
+from sitemap.chemistry.samples import Measured, Samples, total
+from sitemap.chemistry.sum_definitions import DIOXIN_TEQ, Method, Sum, packaged_sums, sum_of
+from sitemap.common import Bools, Floats, Ints, Objects
+from sitemap.notes import Note
+from sitemap.text import counted, listing, slug
+
+LAB_TOTAL = "the lab's total"
+MAPPED_NAMES = "names mapped onto it"
+# Two totals agree within this factor, which allows for results rounded to two digits.
+AGREEMENT = 1.1
+# Isomers that a lab may report beside the alkyl group which includes them.
+_GROUP_OF_ISOMER = {
+    "1-Methylnaphthalene": "C1-Naphthalenes",
+    "2-Methylnaphthalene": "C1-Naphthalenes",
+    "2,6-Dimethylnaphthalene": "C2-Naphthalenes",
+    "1,6,7-Trimethylnaphthalene": "C3-Naphthalenes",
+    "1-Methylphenanthrene": "C1-Phenanthrenes/Anthracenes",
+}
+
+
+@dataclass(frozen=True)
+class Summed:
+    """A sum by one method. `results` and `counted` are samples by `analytes`.
+
+    `own` are the samples that report any of these themselves, and not only through a sibling.
+    """
+
+    method: Method
+    analytes: list[str]
+    weights: Floats
+    results: Measured
+    counted: Bools
+    missing: Floats
+    own: Bools
+    total: Measured
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A concentration in mg/kg in each sample, and how it was arrived at.
+
+    `chosen` is the index of the sum in `ways` that was compared with the `lab` total, or −1.
+    `summed` is that sum, and `value` whichever of the two stands.
+    """
+
+    value: Measured
+    method: Objects
+    ways: list[Summed]
+    chosen: np.ndarray
+    summed: Measured
+    lab: Measured
+    differs: Bools
+
+
+def compounds_of(analyte: str) -> list[str]:
+    """What a result is a measurement of, whatever total the settings map it onto."""
+    return compounds_in(analyte.split(MEMBER_OF)[-1].removesuffix(COELUTING))
+
+
+def _nothing(count: int) -> Measured:
+    return Measured(np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, dtype=bool))
+
+
+def count_once(results: Measured, compounds: list[list[str]]) -> tuple[Bools, dict[str, Bools]]:
+    """Which results to add so that no compound counts twice, and where each is accounted for.
+
+    A detect goes before a non-detect, and then a co-elution before its members. A result that
+    repeats the value of one already counted is the same peak, under another member's name.
+    """
+    counted = np.zeros(results.reported.shape, dtype=bool)
+    blank = np.full(len(counted), np.nan)
+    peak = {name: blank for names in compounds for name in names}  # the value that includes each
+    widest_first = sorted(range(len(compounds)), key=lambda column: -len(compounds[column]))
+    detected = results.detected
+    for among in (detected, results.present & ~detected):
+        for column in widest_first:
+            if not among[:, column].any():
+                continue
+            names, value = compounds[column], results.reported[:, column]
+            taken = np.array([peak[name] for name in names])
+            free = among[:, column] & np.isnan(taken).all(axis=0)
+            repeat = among[:, column] & ((taken == value).any(axis=0) | (value == 0))
+            counted[:, column] |= free
+            for name in names:
+                peak[name] = np.where(np.isnan(peak[name]) & (free | repeat), value, peak[name])
+    return counted, {name: ~np.isnan(value) for name, value in peak.items()}
+
+
+def _within_groups(results: Measured, analytes: list[str]) -> Bools:
+    """The results of isomers that their group's result includes."""
+    within = np.zeros(results.reported.shape, dtype=bool)
+    for isomer, group in _GROUP_OF_ISOMER.items():
+        if isomer in analytes and group in analytes:
+            own, whole = (results.reported[:, analytes.index(name)] for name in (isomer, group))
+            within[:, analytes.index(isomer)] = whole >= own
+    return within
+
+
+class Amounts:
+    """The amounts in a survey's samples. An analyte that is not in `sums` is a sum of one."""
+
+    def __init__(self, samples: Samples, sums: Mapping[str, Sum]) -> None:
+        self.samples, self.sums = samples, sums
+        self._analytes = {name: compounds_of(name) for name in samples.analytes("sediment")}
+        self._measured = {name for names in self._analytes.values() for name in names}
+        self._amounts: dict[str, Amount] = {}
+
+    def definition(self, name: str) -> Sum:
+        return self.sums.get(name) or sum_of(name, {name: 1.0})
+
+    def of(self, name: str) -> Amount:
+        if name not in self._amounts:
+            self._amounts[name] = self._amount(self.definition(name))
+        return self._amounts[name]
+
+    def has(self, name: str) -> bool:
+        if name in self.sums:
+            return bool(self.of(name).value.present.any())
+        return not self._measured.isdisjoint(compounds_in(name))
+
+    def _amount(self, definition: Sum) -> Amount:
+        count = len(self.samples)
+        ways = self._ways(definition)
+        chosen = self._preferred(ways)
+        summed, method = _nothing(count), np.full(count, "", dtype=object)
+        for index, way in enumerate(ways):
+            summed = way.total.where(chosen == index, summed)
+            method[chosen == index] = way.method.name
+        if definition.name not in self.sums:
+            return Amount(
+                summed, method, ways, chosen, summed, _nothing(count), np.zeros(count, bool)
+            )
+
+        same = self._reported([definition.name])
+        for index, way in enumerate(ways):
+            named = self._reported(way.method.reported_as)
+            same = named.where(~same.present & (chosen == index), same)
+        lab = same.where(same.present, self._reported(definition.reported_as))
+        lower = lab.at(1) * AGREEMENT < summed.reported
+        lower |= (lab.reported == 0) & summed.detected
+        short = ~summed.whole | definition.partial
+        higher = lab.reported > AGREEMENT * np.where(short, summed.reported, summed.at(1))
+        stands = lab.present & ~summed.present
+        stands |= (short & higher) | (lab.present & ~summed.detected & (short | lab.detected))
+        method[stands] = LAB_TOTAL
+        differs = same.present & (lower | (higher & ~short))
+        return Amount(lab.where(stands, summed), method, ways, chosen, summed, lab, differs)
+
+    def _reported(self, names: Iterable[str]) -> Measured:
+        """The first of these totals that each sample reports."""
+        first = _nothing(len(self.samples))
+        for name in filter(self._analytes.__contains__, names):
+            own = self.samples.measure("sediment", [name])
+            column = Measured(own.reported[:, 0], own.limit[:, 0], own.whole[:, 0])
+            first = column.where(~first.present & self._reporting_itself([name]), first)
+        return first
+
+    def _mapped_onto(self, totals: Iterable[str], definition: Sum) -> list[str]:
+        """The names that the settings map onto these totals, and that are not members anyway."""
+        prefixes = tuple(name + MEMBER_OF for name in totals)
+        mapped = (name for name in self._analytes if name.startswith(prefixes))
+        return [name for name in mapped if definition.members.isdisjoint(self._analytes[name])]
+
+    def _ways(self, definition: Sum) -> list[Summed]:
+        added = self._mapped_onto([definition.name], definition)
+        ways = []
+        for method in definition.methods:
+            if analytes := self._results_for(method, definition.name in self.sums):
+                way = self._summed(method, analytes + added)
+                ways.append(replace(way, own=self._reporting(analytes)))
+        if mapped := self._mapped_onto([definition.name, *definition.reported_as], definition):
+            way = self._summed(Method(MAPPED_NAMES, {}), mapped)
+            counts = way.counted.sum(axis=1)
+            whole = replace(way.total, whole=counts == counts.max())
+            ways.append(replace(way, missing=counts.max() - counts, total=whole))
+        return ways
+
+    def _results_for(self, method: Method, may_nest: bool) -> list[str]:
+        """The analytes in the data, and the other sums, that are members by this method."""
+        members = method.members
+        nested = [name for name in method.weights if may_nest and name in self.sums]
+        # A congener that is counted under another is in a sum only if all congeners are.
+        measured = [
+            name
+            for name, compounds in self._analytes.items()
+            if not members.isdisjoint(compounds)
+            and name not in nested
+            and (method.name == "congeners" or not name.endswith(COELUTING))
+        ]
+        return measured + list(filter(self.has, nested))
+
+    def _reporting_itself(self, analytes: list[str]) -> Bools:
+        return np.asarray(self.samples.own(["sediment"], analytes).any(axis=1))
+
+    def _reporting(self, analytes: list[str]) -> Bools:
+        own = self._reporting_itself([name for name in analytes if name not in self.sums])
+        for name in filter(self.sums.__contains__, analytes):
+            own |= self.of(name).value.present
+        return own
+
+    def _results(self, analytes: list[str]) -> Measured:
+        results = self.samples.as_of("sediment", analytes)
+        reported, limit, whole = results.reported.copy(), results.limit.copy(), results.whole.copy()
+        for column, name in enumerate(analytes):
+            if name in self.sums:
+                value = self.of(name).value
+                reported[:, column], limit[:, column] = value.reported, value.limit
+                whole[:, column] = value.whole
+        return Measured(reported, limit, whole)
+
+    def _summed(self, method: Method, analytes: list[str]) -> Summed:
+        results, compounds = self._results(analytes), list(map(compounds_of, analytes))
+        counted, accounted = count_once(results, compounds)
+        counted &= ~_within_groups(results, analytes)
+        weights = np.array(
+            [
+                max((method.weights[n] for n in c if n in method.weights), default=1.0)
+                for c in compounds
+            ]
+        )
+        required = np.array([not method.weights.keys().isdisjoint(c) for c in compounds])
+        missing = np.full(len(counted), float(len(method.weights)))
+        for name in method.weights.keys() & accounted.keys():
+            missing -= accounted[name]
+        whole = (missing == 0) & (results.whole | ~counted | ~required).all(axis=1)
+        reported, limit = (
+            total(np.where(counted, part * weights, np.nan))
+            for part in (results.reported, results.limit)
+        )
+        own, summed = self._reporting(analytes), Measured(reported, limit, whole)
+        return Summed(method, analytes, weights, results, counted, missing, own, summed)
+
+    def _preferred(self, ways: list[Summed]) -> np.ndarray:
+        """For each sample the first way with a detect, else the first with a result, else −1.
+
+        Decachlorobiphenyl is a congener, a homologue and a surrogate for Aroclors. So a member
+        that two ways share does not speak for either.
+        """
+        ranks = [np.zeros(len(self.samples), dtype=int)]
+        for way in ways:
+            others = (other for other in ways if other is not way)
+            shared = {name for o in others for name in o.analytes if name in o.method.members}
+            telling = [not (name in shared or name.endswith(COELUTING)) for name in way.analytes]
+            evidence = way.results.present[:, telling].any(axis=1).astype(int)
+            evidence += way.results.detected[:, telling].any(axis=1)
+            # The other ways include the mapped names, so these serve only where they are alone.
+            rank = 1 if way.method.name == MAPPED_NAMES else 2 + evidence
+            ranks.append(rank * (way.own & way.total.present))
+        return np.asarray(np.argmax(ranks, axis=0) - 1)
+
+
+_SAMPLE = ["station", "sample", "date", "top_m", "bottom_m"]
+# Two congeners that are equal at this many different values are not so by chance.
+_EQUAL_VALUES = 3
+_MOST_COMPARED = 500  # samples
+
+
+def _described(samples: Samples, rows: Ints, name: str) -> pd.DataFrame:
+    return samples.table.iloc[rows][_SAMPLE].reset_index(drop=True).assign(sum=name)
+
+
+def sum_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.DataFrame:
+    """A row per sample: the sum, what it was made from, and the lab's total beside it."""
+    amount = amounts.of(name)
+    members, missing = np.zeros((2, len(amount.chosen)), dtype=int)
+    for index, way in enumerate(amount.ways):
+        used = amount.chosen == index
+        members[used] = way.counted[used][:, _with_values(way.analytes)].sum(axis=1)
+        missing[used] = way.missing[used]
+    columns = {
+        "summed_from": amount.method,
+        "nondetect_factor": np.full(len(members), nondetect_factor),
+        "total_mg_kg": amount.value.at(nondetect_factor),
+        "detected_mg_kg": amount.value.reported,
+        "with_limits_mg_kg": amount.value.at(1),
+        "lower_bound": ~amount.value.whole,
+        "members": members,
+        "members_missing": missing,
+        "members_detected_mg_kg": amount.summed.reported,
+        "lab_total_mg_kg": amount.lab.reported,
+        "differs_from_lab": amount.differs,
+    }
+    rows = np.flatnonzero(amount.value.present)
+    described = _described(amounts.samples, rows, name)
+    return described.assign(**{column: values[rows] for column, values in columns.items()})
+
+
+def _with_values(analytes: list[str]) -> Bools:
+    return np.array([not name.endswith(COELUTING) for name in analytes])
+
+
+def member_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.DataFrame:
+    """A row per sample and member. What the members contribute adds up to their sum."""
+    amount, parts = amounts.of(name), []
+    for index, way in enumerate(amount.ways):
+        shown = way.results.present & (amount.chosen == index)[:, None] & _with_values(way.analytes)
+        rows, columns = np.nonzero(shown)
+        members = np.array([analyte.split(MEMBER_OF)[-1] for analyte in way.analytes], dtype=object)
+        weighted = way.results.at(nondetect_factor) * way.weights * way.counted
+        parts.append(
+            _described(amounts.samples, rows, name).assign(
+                member=members[columns],
+                detected=way.results.detected[shown],
+                result_mg_kg=way.results.at(1)[shown],
+                weight=way.weights[columns],
+                counted=way.counted[shown],
+                contribution_mg_kg=weighted[shown],
+            )
+        )
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def _stations(samples: Samples, where: Bools) -> str:
+    names = samples.table["station"][where].unique()
+    return f"{counted(len(names), 'station')} ({listing(names, 4)})"
+
+
+def lab_total_notes(amounts: Amounts, name: str) -> list[Note]:
+    """Where a sum and the lab's own total differ."""
+    amount = amounts.of(name)
+    higher = (amount.method == LAB_TOTAL) & amount.summed.detected
+    if not (differs := amount.differs | higher).any():
+        return []
+    first = np.flatnonzero(differs)[0]
+    text = (
+        f"{name}: the members and the lab's own total differ by more than {AGREEMENT - 1:.0%} at"
+        f" {_stations(amounts.samples, differs)}: {amount.summed.reported[first]:.3g} and"
+        f" {amount.lab.reported[first]:.3g} mg/kg detected at the first. The members count, unless"
+        " some are missing and the lab's total is higher. Check the list of members and the units."
+    )
+    return [Note("sum_differs", text)]
+
+
+def method_notes(amounts: Amounts, name: str) -> list[Note]:
+    """What a sum was made from, where there is a choice, and whether the choice misleads."""
+    amount, samples = amounts.of(name), amounts.samples
+    used = pd.Series(amount.method[amount.value.present]).value_counts()
+    notes = []
+    if len(amounts.definition(name).methods) > 1 or len(used) > 1 or LAB_TOTAL in used:
+        made = ", ".join(f"{how} in {counted(count, 'sample')}" for how, count in used.items())
+        notes.append(Note("sum_method", f"{name}: from {made}.", "info"))
+    for way in amount.ways:
+        more = way.total.reported > AGREEMENT * amount.value.reported
+        if (short := more & way.own & ~amount.value.whole).any():
+            text = (
+                f"{name}: the list that was summed is incomplete, and the {way.method.name} give"
+                f" more at {_stations(samples, short)}."
+            )
+            if others := [other for other in way.method.reported_as if other in amounts.sums]:
+                text += f' To use those, write:\nanalyte = "{others[0]}"'
+            notes.append(Note("sum_understated", text))
+    return notes + _member_notes(name, amount) + _repeated_peak_notes(name, amount)
+
+
+def _member_notes(name: str, amount: Amount) -> list[Note]:
+    """Results that bring into a sum what is not on its list."""
+    wider, added = [], []
+    for index, way in enumerate(amount.ways):
+        if way.method.name == MAPPED_NAMES:
+            continue
+        for column in np.flatnonzero(way.counted[amount.chosen == index].any(axis=0)):
+            analyte = way.analytes[column]
+            if way.method.members.isdisjoint(compounds_of(analyte)):
+                added.append(analyte.split(MEMBER_OF)[-1])
+            elif not way.method.members.issuperset(compounds_of(analyte)):
+                wider.append(analyte)
+    texts = {
+        "sum_coelution": (wider, "counted whole, though only part of each peak is a member"),
+        "sum_mapped_members": (
+            added,
+            "added to the usual members, as `analytes` says. A lab's own total must not be added:"
+            ' give it a name with "total" in it',
+        ),
+    }
+    return [
+        Note(code, f"{name}: {listing(dict.fromkeys(names))} {text}.")
+        for code, (names, text) in texts.items()
+        if names
+    ]
+
+
+def _repeated_peak_notes(name: str, amount: Amount) -> list[Note]:
+    """Congeners that look like one peak, written under each of its members with no qualifier."""
+    peaks: dict[str, str] = {}
+    for index, way in enumerate(amount.ways):
+        single = [i for i, each in enumerate(way.analytes) if re.fullmatch(rf"{PCB}\d+", each)]
+        values = np.where(way.counted & way.results.detected, way.results.reported, np.nan)
+        for columns in _equal_columns(values[amount.chosen == index][:, single]):
+            numbers = sorted(int(way.analytes[single[i]].removeprefix(PCB)) for i in columns)
+            peaks[f"{PCB}{numbers[0]}"] = PCB + "/".join(map(str, numbers))
+    pairs = ", ".join(f'"{first}" = "{peak}"' for first, peak in peaks.items())
+    text = (
+        f"{name}: the congeners of {listing(peaks.values())} have the same results, and each was"
+        " counted. If they co-elute, the sum is too high. To count each peak once, add to [[data]],"
+        f" with the names on the left as your file spells them:\nanalytes = {{ {pairs} }}"
+    )
+    return [Note("sum_repeated_peak", text)] if peaks else []
+
+
+def _equal_columns(values: Floats) -> list[Ints]:
+    """The sets of columns that are equal in at least half of the rows where they have values."""
+    values = values[:: len(values) // _MOST_COMPARED + 1]
+    present, free = ~np.isnan(values), np.ones(values.shape[1], dtype=bool)
+    sets: list[Ints] = []
+    for column in range(values.shape[1]):
+        if not free[column]:
+            continue
+        equal, both = values == values[:, [column]], present & present[:, [column]]
+        often = free & (equal.sum(axis=0) >= np.maximum(both.sum(axis=0) / 2, _EQUAL_VALUES))
+        same = np.flatnonzero(often)
+        same = same[[len(set(values[equal[:, i], i])) >= _EQUAL_VALUES for i in same]]
+        if len(same) > 1:
+            free[same] = False
+            sets.append(same)
+    return sets
+
+
+@dataclass(frozen=True)
+class SumSupport:
+    """`members` were measured somewhere, and `missing` nowhere, which makes a lower bound."""
+
+    name: str
+    method: str
+    members: int = 0
+    missing: int = 0
+
+    @property
+    def text(self) -> str:
+        made = f"{self.members} {self.method}" if self.members else self.method
+        return f"{self.name} ({made}{f', {self.missing} absent' if self.missing else ''})"
+
+
+def supported_sums(analytes: Iterable[str]) -> list[SumSupport]:
+    """`analytes` are sitemap's names of those that have results in sediment.
+
+    >>> [each.text for each in supported_sums(["p,p'-DDE", "p,p'-DDT", "Total PCBs", "Lead"])]
+    ["Total PCBs (the lab's total)", 'Total DDx (2 isomers, 4 absent)']
+    """
+    names = set(analytes)
+    offered = (definition for definition in packaged_sums().values() if definition.offered)
+    return [support for definition in offered if (support := _support(definition, names))]
+
+
+def _support(definition: Sum, analytes: set[str]) -> SumSupport | None:
+    measured = {compound for name in analytes for compound in compounds_of(name)}
+    for method in definition.methods:
+        if (members := method.members & measured) - {DECACHLOROBIPHENYL}:
+            missing = len(method.weights.keys() - measured)
+            return SumSupport(definition.name, method.name, len(members), missing)
+    if mapped := sum(name.startswith(definition.name + MEMBER_OF) for name in analytes):
+        return SumSupport(definition.name, MAPPED_NAMES, mapped)
+    reported = not analytes.isdisjoint([definition.name, *definition.reported_as])
+    return SumSupport(definition.name, LAB_TOTAL) if reported else None
+
+
+def draft_levels(supported: list[SumSupport]) -> str:
+    """Comments for a new site.toml. They hold no level, because sitemap has none to offer."""
+    if not supported:
+        return ""
+    lines = [
+        "The data support these sums. To map one against the level in your decision document,",
+        "remove the # signs from its section and fill in the level. sitemap has no default.",
+    ]
+    for each in supported:
+        lines += [
+            "",
+            f"[[cleanup_levels]]  # {each.text}",
+            f'name = "{slug(each.name)}"',
+            f'analyte = "{each.name}"',
+            "level =",
+            f'unit = "{"ng/kg" if each.name == DIOXIN_TEQ else "mg/kg"}"',
+        ]
+    return "\n".join(f"# {line}".rstrip() for line in lines) + "\n"

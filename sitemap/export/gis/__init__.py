@@ -1,1 +1,0 @@
-"""Layers and rasters in GIS formats."""

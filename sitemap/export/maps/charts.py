@@ -1,0 +1,442 @@
+"""Charts: variograms with their validation, toxicity tests, action levels, cores and sections."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from sitemap.analysis import Analysis
+from sitemap.chemistry.groups import Group
+from sitemap.chemistry.toxicity import INCONCLUSIVE, response
+from sitemap.common import SQUARE_METRES_PER_ACRE
+from sitemap.export import styles
+from sitemap.intake.rasters import METRES
+from sitemap.surfaces.variogram import Variogram
+from sitemap.text import natural_key, unique_slugs
+
+Charts = dict[str, Callable[[], Figure]]
+
+PANEL_INCHES = (3.7, 3.3)
+BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
+_GUIDE: dict[str, Any] = {"color": "#888888", "lw": 0.7, "zorder": 0}
+_DOT: dict[str, Any] = {"mec": styles.INK, "mew": 0.5, "ms": 4.5}
+_PLAIN = FuncFormatter(lambda value, _: styles.plain_number(value, 6))
+
+
+def charts(result: Analysis) -> Charts:
+    """What draws each chart, by the name of its file."""
+    made: Charts = {}
+    for group in result.groups:
+        fitted, binned, left_out, curves = (
+            _of_group(result.tables.get(name), group)
+            for name in ("variograms", "empirical_variograms", "left_out", "action_levels")
+        )
+        if len(fitted) and len(left_out):
+            made[group.column("variogram")] = partial(
+                _variograms, group, fitted, binned, left_out, result.summary["metres_per_unit"]
+            )
+        if len(curves):
+            made[group.column("action_levels")] = partial(_action_levels, group, curves)
+    return made | _toxicity_charts(result)
+
+
+def _of_group(table: pd.DataFrame | None, group: Group) -> pd.DataFrame:
+    if table is None or table.empty:
+        return pd.DataFrame()
+    return table[table["contaminant"] == group.name]
+
+
+def _panels(title: str, count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    width, height = PANEL_INCHES[0] * columns + 0.3, PANEL_INCHES[1] * rows + 0.4
+    figure = Figure((width, height), dpi=130)
+    size = min(11, 100 * width / len(title))
+    figure.suptitle(title, x=0.1 / width, y=1 - 0.1 / height, ha="left", weight="bold", size=size)
+    figure.subplots_adjust(0.8 / width, 0.55 / height, 1 - 0.2 / width, 1 - 0.7 / height, 0.3, 0.4)
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for axes in panels:
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(_PLAIN)
+        # Fixed places spare Matplotlib from measuring every tick's label again.
+        axes.xaxis.set_label_coords(0.5, -0.12)
+        axes.yaxis.set_label_coords(-0.19, 0.5)
+    return figure, panels
+
+
+def _log(axes: Axes, which: str, values: pd.Series, limit: float = 1) -> None:
+    """A logarithmic axis that shows the limit, with plain numbers."""
+    shown = np.append(values[(values > 0) & np.isfinite(values)], limit)
+    low, high = shown.min() / 1.6, shown.max() * 1.6
+    axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+    ticks = np.outer(
+        powers, (1, 2, 5) if high / low < 30 else (1, 3) if high / low < 300 else (1,)
+    ).ravel()
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_ticks(ticks[(ticks >= low) & (ticks <= high)][:: len(powers) // 7 + 1])
+    axis.set_major_formatter(_PLAIN)
+    axis.set_minor_locator(NullLocator())
+
+
+def _own_unit(group: Group) -> tuple[float, str]:
+    """The value of a ratio of 1, and its unit. Levels that differ by place leave it a ratio."""
+    return (1, f"× {group.criterion}") if group.level_by_unit else (group.level, group.unit)
+
+
+def _variograms(
+    group: Group,
+    fitted: pd.DataFrame,
+    binned: pd.DataFrame,
+    left_out: pd.DataFrame,
+    metres_per_unit: float,
+) -> Figure:
+    figure, panels = _panels(f"{group.title}: variogram and validation", len(fitted) + 1)
+    for axes, (_, row) in zip(panels, fitted.iterrows(), strict=False):
+        own = binned[binned["operable_unit"] == row["operable_unit"]] if len(binned) else binned
+        _variogram(axes, row, own, metres_per_unit)
+        what = "TU" if group.predicts_toxicity else "ratio"
+        transform = row["transform"]
+        scale = {"log10": f"log10 {what}", "none": what}.get(transform, f"{what}, {transform}")
+        axes.set_ylabel(f"Semivariance of {scale}")
+    _left_out(panels[-1], group, left_out)
+    return figure
+
+
+def _variogram(axes: Axes, row: pd.Series, binned: pd.DataFrame, metres_per_unit: float) -> None:
+    model = Variogram(**{field.name: row[field.name] for field in fields(Variogram)})
+    reach = binned["distance"].max() * 1.1 if len(binned) else model.practical_range
+    distance = np.linspace(0, reach, 200)
+    for turn, words, colour, marker in (
+        (0, "Along the channel", BLUE, "o"),
+        (90, "Across it", ORANGE, "^"),
+    ):
+        azimuth = (model.azimuth + turn) % 180
+        fit = model.semivariance(distance, azimuth)
+        axes.plot(distance * metres_per_unit, fit, color=colour, ls="--" if turn else "-")
+        if len(binned):
+            own = binned[np.isclose(binned["azimuth"], azimuth)]
+            text = words if row["distance"] == "channel" else f"Azimuth {azimuth:.0f}°"
+            x, y = own["distance"] * metres_per_unit, own["semivariance"]
+            axes.plot(x, y, marker, color=colour, ms=4.5, label=text)
+    top = max(binned["semivariance"].max() * 1.35, model.nugget * 1.3) if len(binned) else None
+    axes.set(xlabel="Distance (m)", xlim=(0, None), ylim=(0, top or None))
+    place = row["operable_unit"][:20] or "Site"
+    axes.set_title(f"{place}: {model.model}, {row['distance']} distance", size=9, y=1)
+    if len(binned):
+        axes.legend(loc="lower right")
+
+
+def _left_out(axes: Axes, group: Group, table: pd.DataFrame) -> None:
+    limit, unit = _own_unit(group)
+    measured, predicted = table["tu"] * limit, table["predicted_tu"] * limit
+    wrong = (table["tu"] > 1) != (table["predicted_tu"] > 1)
+    for which, colour, text in (
+        (~wrong, BLUE, f"Same side of {group.threshold_text()}"),
+        (wrong, styles.LEFT, "Wrong side"),
+    ):
+        size = 3.5 if len(table) < 500 else 1
+        axes.plot(measured[which], predicted[which], "o", color=colour, ms=size, label=text)
+    for name in "xy":
+        _log(axes, name, pd.concat([measured, predicted]), limit)
+    axes.plot(axes.get_xlim(), axes.get_xlim(), ls=":", **_GUIDE)
+    axes.axhline(limit, **_GUIDE)
+    axes.axvline(limit, **_GUIDE)
+    axes.set(xlabel=f"Measured ({unit})", ylabel=f"Predicted from the others ({unit})")
+    axes.set_title("Each station left out", size=9, y=1)
+    axes.legend(loc="upper left")
+
+
+def _toxicity_charts(result: Analysis) -> Charts:
+    if "toxicity" not in result.tables:
+        return {}
+    tests, fits = result.tables["toxicity"], result.tables["toxicity_response"]
+    titles = {group.columns.tu: group.title for group in result.groups}
+    titles["max_tu"] = "Highest of the groups"
+    by_test = list(fits[fits["against"].isin(titles)].groupby(["species", "endpoint"], sort=False))
+    names = [f"{species} {end}".removesuffix(" survival") for (species, end), _ in by_test]
+    return {
+        f"toxicity_{slug}": partial(
+            _toxicity,
+            tests[(tests["species"] == species) & (tests["endpoint"] == end)],
+            own,
+            titles,
+        )
+        for slug, ((species, end), own) in zip(unique_slugs(names), by_test, strict=True)
+    }
+
+
+def _toxicity(tests: pd.DataFrame, fits: pd.DataFrame, titles: dict[str, str]) -> Figure:
+    species, endpoint = fits.iloc[0][["species", "endpoint"]]
+    figure, panels = _panels(f"Toxicity tests: {species}", len(fits))
+    percent, doubtful = tests["percent_of_control"], tests["outcome"] == INCONCLUSIVE
+    outcomes = (
+        (~tests["toxic"] & ~doubtful, styles.CLEAN, "Not toxic"),
+        (doubtful, styles.UNSCORED, "Inconclusive"),
+        (tests["toxic"], styles.EXCEEDS, "Toxic"),
+    )
+    for axes, (_, fit) in zip(panels, fits.iterrows(), strict=True):
+        tu = tests[fit["against"]]
+        for which, colour, text in (outcome for outcome in outcomes if outcome[0].any()):
+            axes.plot(tu[which], percent[which], "o", mfc=colour, label=text, **_DOT)
+        _response(axes, fit, tu)
+        axes.set(xlabel="Toxic units", ylabel=f"{endpoint.capitalize()} (% of control)")
+        axes.set_ylim(-3, max(112, percent.max() + 5))
+        axes.set_title(titles[fit["against"]], size=9, y=1)
+        axes.legend(loc="best", fontsize=7)
+    return figure
+
+
+def _response(axes: Axes, fit: pd.Series, tu: pd.Series) -> None:
+    """The fitted response, beside the published EC50s."""
+    published = {days: fit.get(f"hyalella_{days}d_ec50_tu", np.nan) for days in (10, 28)}
+    for (days, level), dash in zip(published.items(), ("--", ":"), strict=True):
+        if level > 0:
+            axes.axvline(level, color=GREEN, ls=dash, lw=1, label=f"Hyalella {days}-day EC50")
+    _log(axes, "x", pd.Series([*tu, *published.values()], dtype=float))
+    axes.axvline(1, **_GUIDE)
+    if fit["fit"] == "log-logistic":
+        x = np.geomspace(*axes.get_xlim(), 100)
+        y = response(np.log10(x), fit["top_pct"], np.log10(fit["ec50_tu"]), fit["slope"])
+        axes.plot(x, y, color=BLUE, label=f"Fit: EC50 {fit['ec50_tu']:.3g} TU")
+
+
+def _action_levels(group: Group, curves: pd.DataFrame) -> Figure:
+    """In the group's own unit, so that operable units with different levels can be compared."""
+    level = group.levels(curves["operable_unit"])
+    curves = curves.assign(
+        action_level=curves["action_level_tu"] * level,
+        acres=curves["area_m2"] / SQUARE_METRES_PER_ACRE,
+        average=curves["average_after_tu"] * level,
+    )
+    remaining = "Remaining average" if group.predicts_toxicity else "SWAC after the remedy"
+    columns = {
+        "acres": "Area (acres)",
+        "neat_volume_m3": "Neat-line volume (m³)",
+        "average": f"{remaining} ({group.unit})",
+    }
+    columns = {name: text for name, text in columns.items() if curves[name].notna().any()}
+    figure, panels = _panels(
+        f"{group.title}: what each action level takes and leaves", len(columns)
+    )
+    by_unit = list(curves.groupby("operable_unit", sort=False))
+    for axes, (column, text) in zip(panels, columns.items(), strict=True):
+        for index, (_, curve) in enumerate(by_unit):
+            dash = ("-", "--", ":")[index // len(styles.GROUP_COLOURS) % 3]
+            axes.plot(curve["action_level"], curve[column], c=styles.group_colour(index), ls=dash)
+        _log(axes, "x", curves["action_level"], level[0])
+        for limit in set(level):
+            if not group.swac:
+                axes.axvline(limit, **_GUIDE)
+            elif column == "average":  # the goal is for the average, not for each place
+                axes.axhline(limit, **_GUIDE)
+        axes.set(xlabel=f"Remedial action level ({group.unit})", ylim=(0, None))
+        axes.set_title(text, size=9, y=1)
+    names = [name[:24] for name, _ in by_unit]
+    panels[0].legend(panels[0].lines[: len(names)], names, loc="upper right")
+    return figure
+
+
+WIDTH, DPI, LEFT, LEGEND = 11.0, 130, 0.75, 2.0  # inches, but for the DPI
+CORES_PER_ROW, ROWS_PER_CHART, MOST_CHARTS = 36, 3, 4
+SEDIMENT, UNANALYSED = "#e8e0d0", "#ffffff"
+_SCALE = styles.FIXED["tu"]
+_CUT: dict[str, Any] = {"color": styles.REMEDY_EDGE, "lw": 1.6}
+_OPEN: dict[str, Any] = {"marker": "v", "ms": 5, "ls": "", "color": styles.LEFT, "zorder": 6}
+
+
+def core_charts(result: Analysis) -> dict[str, Callable[[], Figure]]:
+    """What draws each chart, by the name of its file."""
+    if "core_logs" not in result.tables:
+        return {}
+    cores, logs = result.tables["cores"].set_index("station"), result.tables["core_logs"]
+    toxicity = all(group.predicts_toxicity for group in result.groups if group.in_remedy)
+    scores = "Highest toxic units" if toxicity else "Highest ratio to its limit"
+    charts: dict[str, Callable[[], Figure]] = {}
+    for number, (title, names) in enumerate(_pages(cores), start=1):
+        name = "core_logs" + f"_{number}" * (number > 1)
+        own = logs[logs["station"].isin(names)]
+        charts[name] = partial(_logs, title, cores.loc[names], own, scores)
+    units = list(result.layers["operable_units"]["operable_unit"])
+    sections = result.tables.get("sections", pd.DataFrame({"operable_unit": []}))
+    contours = result.layers.get("cut_contours", pd.DataFrame({"vertical_unit": []}))
+    vertical_unit = next(iter(contours["vertical_unit"]), "m")
+    overdredge_m = result.summary["settings"]["remedy"]["overdredge_m"]
+    for unit, slug in zip(units, unique_slugs(units), strict=True):
+        if len(points := sections[sections["operable_unit"] == unit]):
+            own = logs[logs["station"].isin(points["station"])]
+            charts[f"section_{slug}"] = partial(
+                _section, unit, points, cores, own, scores, overdredge_m, vertical_unit
+            )
+    return charts
+
+
+def _pages(cores: pd.DataFrame) -> list[tuple[str, list[str]]]:
+    """By unit and name. Of more cores than the charts hold, the most deeply contaminated."""
+    size = CORES_PER_ROW * ROWS_PER_CHART
+    shown = cores.nlargest(size * MOST_CHARTS, "depth_m")
+    order = {
+        name: (natural_key(unit), natural_key(name))
+        for name, unit in shown["operable_unit"].items()
+    }
+    names = sorted(order, key=order.__getitem__)
+    title = "Core logs"
+    if len(shown) < len(cores):
+        title += f": the {len(shown)} most deeply contaminated of {len(cores):,} cores"
+    return [(title, names[start : start + size]) for start in range(0, len(names), size)]
+
+
+def _figure(title: str, height: float) -> Figure:
+    figure = Figure((WIDTH, height), DPI)
+    figure.text(0.1 / WIDTH, 1 - 0.1 / height, title[:110], va="top", weight="bold", size=11)
+    return figure
+
+
+def _legend(figure: Figure, scores: str, more: list[Patch | Line2D]) -> None:
+    swatches = [
+        Patch(fc=colour, ec=styles.INK, lw=0.3, label=text)
+        for text, colour in zip(_SCALE.labels, _SCALE.colours, strict=True)
+    ]
+    unanalysed = Patch(fc=UNANALYSED, ec=styles.INK, lw=0.3, hatch="////", label="Not analysed")
+    unfinished = Line2D([], [], label="No clean base", **_OPEN)
+    figure.legend(
+        handles=[*swatches[::-1], unanalysed, unfinished, *more],
+        title=scores,
+        loc="upper left",
+        bbox_to_anchor=(1 - (LEGEND - 0.05) / WIDTH, 1 - 0.4 / figure.get_figheight()),
+        frameon=False,
+        alignment="left",
+    )
+
+
+def _bars(
+    x: pd.Series, half: float, top: pd.Series, bottom: pd.Series, **style: Any
+) -> PolyCollection:
+    corners = [(x - half, top), (x + half, top), (x + half, bottom), (x - half, bottom)]
+    return PolyCollection(list(np.array(corners, dtype=float).transpose(2, 0, 1)), **style)
+
+
+def _draw_cores(
+    axes: Axes, cores: pd.DataFrame, logs: pd.DataFrame, half: float, down: int
+) -> None:
+    """`cores` has each one's place as `x` and `bed`. Depths count in the direction of `down`."""
+    foot = cores["bed"] + down * cores["core_length_m"]
+    edge = {"ec": styles.INK, "lw": 0.3}
+    axes.add_collection(
+        _bars(cores["x"], half, cores["bed"], foot, fc=UNANALYSED, hatch="////", zorder=4, **edge)
+    )
+    logs = logs.join(cores[["x", "bed"]], on="station", how="inner").sort_values("highest_tu")
+    top, bottom = (logs["bed"] + down * logs[end] for end in ("top_m", "bottom_m"))
+    colours = np.array(_SCALE.colours)[_SCALE.classes(logs["highest_tu"].to_numpy())]
+    axes.add_collection(_bars(logs["x"], half, top, bottom, fc=list(colours), zorder=5, **edge))
+    unfinished = cores["lower_bound"]
+    axes.plot(cores["x"][unfinished], foot[unfinished], **_OPEN)
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+
+
+def _logs(title: str, cores: pd.DataFrame, logs: pd.DataFrame, scores: str) -> Figure:
+    rows = -(-len(cores) // CORES_PER_ROW)
+    each, names = -(-len(cores) // rows), [name[:16] for name in cores.index]
+    row_height, foot = (3.0 if rows == 1 else 2.0), 0.25 + 0.07 * max(map(len, names))
+    height = 0.5 + rows * (row_height + foot)
+    figure = _figure(title, height)
+    cut = cores.get("design_cut_m", cores["depth_m"] * np.nan)
+    deepest = 1.06 * np.fmax(cores["core_length_m"].max(), cut.max())
+    for row in range(rows):
+        base = (rows - 1 - row) * (row_height + foot) + foot
+        axes = figure.add_axes(
+            (LEFT / WIDTH, base / height, 1 - (LEFT + LEGEND) / WIDTH, row_height / height)
+        )
+        part = slice(row * each, (row + 1) * each)
+        own = cores.iloc[part].assign(x=lambda table: np.arange(len(table)), bed=0.0)
+        _draw_cores(axes, own, logs, 0.3, 1)
+        axes.hlines(cut.iloc[part], own["x"] - 0.45, own["x"] + 0.45, zorder=6, **_CUT)
+        for x, name in zip(own["x"], names[part], strict=True):
+            axes.text(x, deepest * 1.02, name, rotation=90, ha="center", va="top", size=7)
+        axes.set(xlim=(-0.7, max(each, 10) - 0.3), ylim=(deepest, 0), xticks=[])
+        axes.set_ylabel("Depth below the bed (m)")
+    _legend(figure, scores, [Line2D([], [], label="Cut (neat line)", **_CUT)])
+    return figure
+
+
+def _section(
+    unit: str,
+    points: pd.DataFrame,
+    cores: pd.DataFrame,
+    logs: pd.DataFrame,
+    scores: str,
+    overdredge_m: float,
+    vertical_unit: str,
+) -> Figure:
+    """In elevations if the bed is known under every core, and else in depths below a level bed."""
+    at_cores, along = points[points["station"] != ""], points["distance_m"]
+    surveyed = at_cores["bed_elevation_m"].notna().all()
+    down = -1 if surveyed else 1
+    bed = points["bed_elevation_m"] if surveyed else 0 * points["cut_depth_m"]
+    own = cores.loc[at_cores["station"]].assign(
+        x=at_cores["distance_m"].to_numpy(), bed=bed[at_cores.index].fillna(0).to_numpy()
+    )
+    floor = bed + down * points["cut_depth_m"]
+    allowance = floor + down * overdredge_m
+    extent = pd.concat([bed, allowance, own["bed"] + down * own["core_length_m"]])
+    margin = np.ptp(extent.dropna()) * 0.12
+    low, high = extent.min() - margin, extent.max() + margin
+    bottom, top = (low, high) if surveyed else (high, low)
+
+    figure = _figure(f"{unit}: section from core to core", 4.2)
+    axes = figure.add_axes((LEFT / WIDTH, 0.13, 1 - (LEFT + LEGEND) / WIDTH, 0.62))
+    axes.fill_between(along, bed, top, fc=styles.WATER)
+    axes.fill_between(along, bed, bottom, fc=SEDIMENT)
+    axes.fill_between(along, bed, floor, fc=styles.REMEDY, alpha=0.55)
+    more: list[Patch | Line2D] = [
+        *axes.plot(along, bed, color=styles.INK, lw=1, label="Bed", zorder=3),
+        *axes.plot(along, floor.where(_beside(points["cut_depth_m"] > 0)), label="Cut", **_CUT),
+    ]
+    if overdredge_m:
+        paid = allowance.where(points["in_remedy"])
+        more += axes.plot(
+            along, paid, color=styles.REMEDY_EDGE, lw=0.7, ls="--", label="Overdredge"
+        )
+    _draw_cores(axes, own, logs, along.max() / 220, down)
+    _name_cores(axes, own["x"], along.max() / 60, top)
+    axes.set(xlim=(-0.01 * along.max(), 1.01 * along.max()), ylim=(bottom, top))
+    axes.set_xlabel(
+        "Distance along the line in the layer section_lines (m); heights are exaggerated"
+    )
+    _label_heights(axes, vertical_unit if surveyed else None)
+    _legend(figure, scores, more)
+    return figure
+
+
+def _label_heights(axes: Axes, vertical_unit: str | None) -> None:
+    """As elevations in the survey's own unit, or with None as depths."""
+    if vertical_unit is None:
+        axes.set_ylabel("Depth below the bed (m)")
+        return
+    metres, (low, high) = METRES[vertical_unit], axes.get_ylim()
+    levels = np.array(axes.yaxis.get_major_locator().tick_values(low / metres, high / metres))
+    axes.set_yticks(levels * metres, [f"{level:g}".replace("-", "−") for level in levels])
+    axes.set(ylim=(low, high), ylabel=f"Elevation ({vertical_unit})")
+
+
+def _beside(cut: pd.Series) -> pd.Series:
+    """The points in the cut and those next to them, so that its line meets the bed."""
+    return cut | cut.shift(1, fill_value=False) | cut.shift(-1, fill_value=False)
+
+
+def _name_cores(axes: Axes, places: pd.Series, room: float, top: float) -> None:
+    last = -np.inf
+    for name, x in places.items():
+        if x - last >= room:
+            axes.text(x, top, f" {name[:11]}", rotation=90, ha="center", va="bottom", size=7)
+            last = x

@@ -1,1 +1,0 @@
-"""Opens files and frames as tables of text, or as shapes."""

@@ -1,0 +1,435 @@
+"""Opens a CSV file, a workbook, a point layer or a frame as columns of text with row numbers."""
+
+import codecs
+import csv
+import datetime
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, count, islice
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from sitemap.common import Ints
+from sitemap.errors import InputError
+from sitemap.intake.advice import lines
+from sitemap.intake.crosstab import CellJudge, Unstacked, column_letter, unstack
+from sitemap.intake.gis import datasets
+from sitemap.intake.settings import TableFile
+from sitemap.intake.values.numbers import is_result
+from sitemap.intake.values.vocabulary import Text, from_codes
+from sitemap.text import listing
+
+GEOMETRY_COLUMNS = ["(geometry x)", "(geometry y)"]
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell
+    if cell is None or cell is pd.NaT or cell is pd.NA:
+        return ""
+    if isinstance(cell, float | np.floating):
+        # A float32 holds 0.7 as 0.699999988, and only its own shortest spelling gives 0.7 back.
+        return "" if np.isnan(cell) else f"{float(str(cell)):.15g}"
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+
+
+def with_points(layer: pd.DataFrame) -> tuple[pd.DataFrame, str | None] | None:
+    """A frame with its points as two columns, and their CRS; None if it has other shapes."""
+    if getattr(layer, "active_geometry_name", None) is None:
+        return pd.DataFrame(layer), None
+    shapes = layer.geometry.where(~layer.geometry.is_empty)
+    if not shapes.geom_type.dropna().isin(["Point", "MultiPoint"]).all():
+        return None
+    points = shapes.representative_point()
+    frame = pd.DataFrame(layer).drop(columns=layer.geometry.name)
+    frame[GEOMETRY_COLUMNS] = np.column_stack([points.x, points.y])
+    return frame, layer.crs.to_string() if layer.crs else None
+
+
+def frame_rows(frame: pd.DataFrame) -> Iterator[Sequence[str]]:
+    """A row for each level of the header, then the data. An index that says something is kept."""
+    index = frame.index
+    named = any(name is not None for name in index.names)
+    levels = range(index.nlevels) if named or index.dtype.kind not in "iu" else range(0)
+    columns = [index.get_level_values(level) for level in levels]
+    columns += [frame.iloc[:, position] for position in range(frame.shape[1])]
+    for level in range(frame.columns.nlevels):
+        corner = ["" if level else cell_text(index.names[own]) for own in levels]
+        yield corner + _as_in_the_file(list(map(cell_text, frame.columns.get_level_values(level))))
+    yield from zip(*map(_column_text, columns), strict=True)
+
+
+def _as_in_the_file(names: list[str]) -> list[str]:
+    """Undo what pandas does to a header: "Unnamed: 3" for no name, and "Q.1" for a second Q."""
+    restored: list[str] = []
+    for name in names:
+        base = re.sub(r"\.\d+$", "", name)
+        name = base if base in restored and not base.isdigit() else name
+        restored.append("" if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", name) else name)
+    return restored
+
+
+def _column_text(column: pd.Series | pd.Index) -> list[str]:
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # lists or other cells that cannot be compared
+        return [cell_text(cell) for cell in column]
+    plain = (
+        values.categories.dtype if isinstance(values.dtype, pd.CategoricalDtype) else values.dtype
+    )
+    narrow = str(plain).lower().startswith(("float32", "float16"))
+    cells = np.asarray(values, dtype=str(plain).lower()[:7]) if narrow else values
+    return list(np.array([*map(cell_text, cells), ""], dtype=object)[codes])
+
+
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None}
+_NUMBER = re.compile(r"[<-]?\d[\d.,/:-]*").fullmatch
+
+
+class HeaderJudge(Protocol):
+    def score(self, row: Sequence[str]) -> int:
+        """How much a row looks like a header."""
+
+    def detail(self, cell: str) -> int:
+        """0 for a cell that says nothing known, 1 for a hint, 2 for a name, 3 with its unit."""
+
+    def needed(self, header: Sequence[str]) -> list[int]:
+        """The columns to keep whatever they hold."""
+
+
+def tidy(cell: str) -> str:
+    if not cell.isascii() or "\x1a" in cell:
+        cell = cell.translate(_FULL_WIDTH | _INVISIBLE)
+    return " ".join(cell.split())
+
+
+def find_header(top: list[Sequence[str]], judge: HeaderJudge) -> tuple[int, list[str], list[str]]:
+    """The header's position, its cells, and those of the row above it."""
+    scores = [judge.score(row) for row in top]
+    widths = [sum(map(bool, row)) for row in top]
+    at = scores.index(max(scores)) if any(scores) else widths.index(max(widths))
+    header = [tidy(cell) for cell in top[at]]
+    above, below = (fitted(top, row, len(header)) for row in (at - 1, at + 1))
+    joined = header
+    if sum(map(bool, above)) > 1 and not any(map(_NUMBER, above)):
+        joined = _with_row_above(header, above, judge)
+    has_gaps = "" in header or len(set(header)) < len(header) or set(header) & set(below)
+    if has_gaps and not any(_NUMBER(cell) or is_result(cell) for cell in below):
+        joined = _with_row_below(joined, header, below, judge)
+        # A cell that gave way to the one below it stands over that, as a banner.
+        cells = zip(above, header, joined, below, strict=True)
+        above = [own if own != new == under else over for over, own, new, under in cells]
+    return at, joined, above
+
+
+def _with_row_above(header: list[str], above: list[str], judge: HeaderJudge) -> list[str]:
+    """The row above may be a title, whose "Date:" names no column."""
+    names = [
+        over if not over.endswith(":") and (not own or judge.detail(over) > 2) else ""
+        for over, own in zip(above, header, strict=True)
+    ]
+    return _joined(header, names, _spanning(above, header), judge)
+
+
+def _with_row_below(
+    joined: list[str], header: list[str], below: list[str], judge: HeaderJudge
+) -> list[str]:
+    """A name that is written over each of its columns spans them, as a merged one does."""
+    firsts = [
+        "" if own == left != under and judge.detail(under) else cell
+        for cell, own, left, under in zip(joined, header, [None, *header], below, strict=False)
+    ]
+    return _joined(firsts, below, _spanning(header, below), judge)
+
+
+def fitted(top: list[Sequence[str]], row: int, width: int) -> list[str]:
+    cells = [tidy(cell) for cell in top[row][:width]] if 0 <= row < len(top) else []
+    return cells + [""] * (width - len(cells))
+
+
+def _spanning(upper: list[str], lower: list[str]) -> list[str]:
+    """Each lower cell with the upper one that spans it: "Depth (cm)" over "Top" and "Bottom"."""
+    both, span = [], ""
+    for own, under in zip(upper, lower, strict=True):
+        span = own or span
+        name, bracket, unit = span.partition("(")
+        both.append(f"{name.strip()} {under} {bracket}{unit}".strip() if under else "")
+    return both
+
+
+def _joined(header: list[str], other: list[str], both: list[str], judge: HeaderJudge) -> list[str]:
+    """A cell gives way only to one that says more, and only to a name if it has a meaning."""
+    joined = []
+    for own, *rest in zip(header, other, both, strict=True):
+        best = max(rest, key=judge.detail)
+        better = judge.detail(best) > judge.detail(own)
+        joined.append(best if better and (judge.detail(own) < 2 or _same(own, best)) else own)
+    return joined
+
+
+def _same(short: str, long: str) -> bool:
+    first = re.match(r"[^\W_]+", short)
+    return first is not None and first[0].casefold() in long.casefold()
+
+
+MAX_TEXT_BYTES = 4_000_000_000
+MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
+HEADER_SEARCH_ROWS = 60
+CHUNK_ROWS = 250  # few enough to be freed before the garbage collector looks at them
+MAX_UNREAD_SPELLINGS = 20_000  # a column with no role and more than these is a row number or such
+MAX_CROSSTAB_ROWS = 20_000
+LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml")
+DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
+
+
+class Judge(HeaderJudge, CellJudge, Protocol):
+    """Knows what headers and analytes there are."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """One sheet, layer or text file. `rows` are numbered as a spreadsheet shows them."""
+
+    source: str
+    header: list[str]
+    header_row: int
+    above_header: list[str]
+    columns: dict[int, Text]
+    rows: Ints
+    filled: Ints  # cells that are not empty, per row
+    description: str
+    delimiter: str = ""
+    crs: str | None = None
+    guessed_encoding: bool = False
+    sheet: str = ""
+    unstacked: Unstacked | None = None  # what it was made from, if that had a column per sample
+    preamble: Sequence[list[str]] = ()  # the rows above the header, each as wide as it
+
+    def name_of(self, index: int) -> str:
+        """What the settings can call a column: its header, or else "column D"."""
+        header = self.header[index]
+        return (
+            header
+            if header and self.header.count(header) == 1
+            else f"column {column_letter(index)}"
+        )
+
+
+def read_tables(path: Path | pd.DataFrame, entry: TableFile, judge: Judge) -> list[Table]:
+    """Every table in a file: one for text, one per sheet or layer otherwise."""
+    if isinstance(path, pd.DataFrame):
+        return list(_read_frame(path, entry.path, "data frame", judge))
+    if not isinstance(path, Path):
+        raise InputError(f"{entry.path} is no table. Give a DataFrame or the path of a file.")
+    try:
+        if path.is_dir():
+            raise InputError(f"{entry.path} is a folder. Name each file in a [[data]] section.")
+        with path.open("rb") as file:
+            start = file.read(8)
+        if path.suffix.lower() in LAYERS or datasets(path) != [str(path)]:
+            _check_size(entry.path, path.stat().st_size, MAX_OTHER_BYTES)
+            return list(_read_layers(path, entry, judge))
+        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return list(_read_workbook(path, entry, judge))
+        _check_size(entry.path, path.stat().st_size, MAX_TEXT_BYTES)
+        return [_read_text(path, entry, judge)]
+    except OSError as error:
+        raise InputError(
+            f"{entry.path} cannot be opened: {error.strerror}. If it is open in another "
+            "program, close it."
+        ) from None
+
+
+def _check_size(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} holds {size / 1e9:.1f} GB; the limit for such a file is {limit / 1e9:.0f} GB. "
+            "Export only this site's sediment results, as CSV."
+        )
+
+
+def _assemble(
+    source: str, rows: Iterator[Sequence[str]], judge: Judge, text: bool, alone: bool = True
+) -> Table:
+    """The table in some rows. `text` says that a row with too many cells is a fault."""
+    top = list(islice(rows, HEADER_SEARCH_ROWS)) or [[]]
+    if unstack([list(map(tidy, row)) for row in top], judge, alone):
+        top += islice(rows, MAX_CROSSTAB_ROWS)
+        if len(top) < MAX_CROSSTAB_ROWS and (
+            unstacked := unstack([list(map(tidy, row)) for row in top], judge, alone)
+        ):
+            return _from_records(source, unstacked)
+    at, header, above = find_header(top[:HEADER_SEARCH_ROWS], judge)
+    columns, filled, overlong = _gather(chain(top[at + 1 :], rows), header, judge)
+    if text and overlong and judge.score(header) > 1:
+        raise InputError(
+            f"{source}, row {listing(at + 2 + row for row in overlong)}: more cells than the header"
+            " has. A name or a number probably holds the separator: put it in double quotes."
+        )
+    numbers = np.arange(len(filled)) + at + 2
+    preamble = [fitted(top, row, len(header)) for row in range(at)]
+    return Table(source, header, at + 1, above, columns, numbers, filled, "", preamble=preamble)
+
+
+def _gather(
+    body: Iterator[Sequence[str]], header: list[str], judge: Judge
+) -> tuple[dict[int, Text], Ints, list[int]]:
+    """The columns, the number of filled cells in each row, and the rows that are too long."""
+    width = len(header)
+    # Each column is a code per row, and a code per distinct spelling.
+    parts = {index: (array("i"), defaultdict[str, int](count().__next__)) for index in range(width)}
+    on_trial = set(parts) - set(judge.needed(header))
+    filled: list[int] = []
+    overlong: list[int] = []
+    while chunk := list(islice(body, CHUNK_ROWS)):
+        for index in [i for i, row in enumerate(chunk) if len(row) != width]:
+            row = chunk[index]
+            if any(cell.strip() for cell in row[width:]):
+                overlong.append(len(filled) + index)
+            chunk[index] = [*row[:width], *[""] * (width - len(row))]
+        filled += [width - row.count("") for row in chunk]
+        cells = list(zip(*chunk, strict=True))
+        for index, (codes, spellings) in parts.items():
+            codes.extend(map(spellings.__getitem__, cells[index]))
+        most = max(MAX_UNREAD_SPELLINGS, len(filled) / 2)
+        for index in [i for i in on_trial if len(parts[i][1]) > most]:
+            on_trial.remove(index)
+            del parts[index]
+    columns = {
+        index: from_codes(np.asarray(codes), list(map(tidy, spellings)))
+        for index, (codes, spellings) in parts.items()
+    }
+    return columns, np.array(filled, dtype=int), overlong
+
+
+def _from_records(source: str, unstacked: Unstacked) -> Table:
+    rows, records = zip(*unstacked.records, strict=True)
+    header = list(dict.fromkeys(chain(["Analyte", "Result"], *records)))
+    columns = {
+        index: from_codes(np.arange(len(rows)), [record.get(name, "") for record in records])
+        for index, name in enumerate(header)
+    }
+    filled = np.array([sum(map(bool, record.values())) for record in records])
+    return Table(
+        source, header, 0, [], columns, np.array(rows) + 1, filled, "", unstacked=unstacked
+    )
+
+
+def _encoding(path: Path) -> tuple[str, bool]:
+    """The file's encoding, and whether it is a guess."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+        if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return "utf-32", False
+        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return "utf-16", False
+        if start.count(0) > len(start) / 4:
+            return (
+                "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+            ), False
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            for block in chain([start], iter(lambda: file.read(1 << 22), b"")):
+                decoder.decode(block)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return "cp1252", True
+    return "utf-8-sig", False
+
+
+def _records(source: str, file: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
+    line = 0
+    try:
+        for row in reader:
+            # A cell may span lines, but one that holds whole rows is a quote left open.
+            if reader.line_num > line + 1 and any(
+                part.count(delimiter) >= max(len(row) - 1, 3)
+                for cell in row
+                for part in cell.splitlines()[1:]
+            ):
+                raise csv.Error
+            line = reader.line_num
+            yield row
+    except csv.Error:
+        raise InputError(
+            f"{source}, line {line + 1}: a double quote is opened and not closed. Remove it."
+        ) from None
+
+
+def _delimiter(top: list[str], judge: Judge) -> str:
+    """A separator must split the lines, and the best one gives the best header."""
+    rows = {d: [next(csv.reader([line], delimiter=d), []) for line in top] for d in DELIMITERS}
+    split = {d: sum(len(row) > 1 for row in rows[d]) for d in DELIMITERS}
+    candidates = [d for d in DELIMITERS if split[d] > 1] or list(DELIMITERS)
+    if len(candidates) == 1:
+        return candidates[0]
+    return max(candidates, key=lambda d: (max(map(judge.score, rows[d]), default=0), split[d]))
+
+
+def _read_text(path: Path, entry: TableFile, judge: Judge) -> Table:
+    encoding, guessed = (entry.encoding, False) if entry.encoding else _encoding(path)
+    try:
+        with path.open(encoding=encoding, newline="") as file:
+            top = file.read(100_000).splitlines()[:HEADER_SEARCH_ROWS]
+            delimiter = _delimiter(top, judge)
+            file.seek(0)
+            table = _assemble(entry.path, _records(entry.path, file, delimiter), judge, text=True)
+    except (UnicodeError, LookupError):
+        raise InputError(
+            f"{entry.path} cannot be read as {encoding} text. Save it as CSV UTF-8, or give its "
+            "code page:" + lines("or the one that it has", encoding="cp1250")
+        ) from None
+    description = f"{encoding.removesuffix('-sig')} text, {DELIMITERS[delimiter]}-separated"
+    return replace(table, description=description, delimiter=delimiter, guessed_encoding=guessed)
+
+
+def _chosen(names: list[str], wanted: str | list[str] | None, what: str, source: str) -> list[str]:
+    if wanted is None:
+        return names
+    known = {name.strip().casefold(): name for name in names}
+    asked = [wanted] if isinstance(wanted, str) else wanted
+    if absent := [name for name in asked if name.strip().casefold() not in known]:
+        raise InputError(f"{source} has no {what} {absent[0]!r}. It has {listing(names, 60)}.")
+    return list(dict.fromkeys(known[name.strip().casefold()] for name in asked))
+
+
+def _read_workbook(path: Path, entry: TableFile, judge: Judge) -> Iterator[Table]:
+    from sitemap.intake.workbooks import sheets, unpacked_bytes
+
+    _check_size(entry.path, unpacked_bytes(path), MAX_OTHER_BYTES)
+    rows_by_sheet = dict(sheets(path, entry.path))
+    chosen = _chosen(list(rows_by_sheet), entry.sheet, "sheet", entry.path)
+    alone = entry.sheet is not None or sum(bool(rows_by_sheet[name]) for name in chosen) == 1
+    for name in chosen:
+        rows = ([cell_text(cell) for cell in row] for row in rows_by_sheet[name])
+        table = _assemble(f"{entry.path} [{name}]", rows, judge, text=False, alone=alone)
+        yield replace(table, description="workbook sheet", sheet=name)
+
+
+def _read_layers(path: Path, entry: TableFile, judge: Judge) -> Iterator[Table]:
+    from sitemap.intake.gis import layer_names, open_layer
+
+    names = layer_names(path, entry.path)
+    for name in _chosen(list(names), entry.layer, "layer", entry.path):
+        source = entry.path if len(names) == 1 else f"{entry.path} [{name}]"
+        yield from _read_frame(open_layer(path, entry.path, name), source, "GIS layer", judge)
+
+
+def _read_frame(
+    layer: pd.DataFrame, source: str, description: str, judge: Judge
+) -> Iterator[Table]:
+    """A frame as a table, with its points as two columns; nothing if it has other shapes."""
+    if (located := with_points(layer)) is None:
+        return
+    frame, crs = located
+    table = _assemble(source, frame_rows(frame), judge, text=False)
+    rows = np.maximum(table.rows - frame.columns.nlevels, 0)
+    yield replace(table, description=description, crs=crs, rows=rows, header_row=0)

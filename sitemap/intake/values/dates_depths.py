@@ -1,0 +1,170 @@
+"""Reads when, how deep and where each sample was taken."""
+
+import numpy as np
+
+from sitemap.analytes.units import metres_per
+from sitemap.common import Bools, Floats
+from sitemap.intake.columns.layout import Cells
+from sitemap.intake.columns.roles import DEPTH_RANGE, DEPTHS, one_of
+from sitemap.intake.columns.unassigned import depth_unit_line
+from sitemap.intake.ledger import Ledger
+from sitemap.intake.settings import Data, TableFile
+from sitemap.intake.values import numbers
+from sitemap.intake.values.numbers import NumberColumn
+from sitemap.intake.values.vocabulary import (
+    Text,
+    constant,
+    each,
+    each_text,
+    first_filled,
+    interval_in,
+    is_given,
+    meaning,
+)
+from sitemap.notes import Note
+from sitemap.text import listing
+
+
+def read_dates(column: Text, entry: TableFile, ledger: Ledger) -> tuple[np.ndarray, bool]:
+    order = entry.date_order or numbers.date_order(list(column[ledger.open].unique()))
+    dates = each(
+        lambda text: numbers.read_date(text, order == "dmy"), column, dtype="datetime64[D]"
+    )
+    given = each(is_given, column) & ~one_of(entry.missing_codes, column)
+    ledger.fault(
+        given & np.isnat(dates), "the date cannot be read", "Write it as 2012-11-26.", column
+    )
+    if order == "mixed":
+        ledger.problems.append(
+            f"{ledger.source}: some dates have the day first and some the month. Write them all "
+            "as 2012-11-26."
+        )
+    return dates, order == "unknown"
+
+
+def _is_sentinel(text: str) -> bool:
+    """Whether a depth is -999 or the like. -9 alone could be an elevation."""
+    return (
+        text[:1] == "-"
+        and len(whole := text.partition(".")[0]) > 2
+        and bool(meaning("sentinel", whole))
+    )
+
+
+def read_depths(
+    cells: Cells,
+    entry: Data,
+    marks: tuple[str, str],
+    ledger: Ledger,
+) -> tuple[Floats, Floats]:
+    """The top and bottom of each interval, in metres below the bed."""
+    roles = cells.roles
+    in_header = next((u for name in DEPTHS if name in roles if (u := roles[name][0][1].unit)), "")
+
+    def split(text: str, part: int) -> str:
+        match = DEPTH_RANGE.fullmatch(text)
+        return match[part] if match else "" if part == 3 else text
+
+    has_column = bool(set(DEPTHS) & {*roles, *entry.columns})
+    interval = cells["depth_interval"] if has_column else _intervals_in_names(cells, entry, ledger)
+    top, bottom, unit = (
+        first_filled([cells[role], each_text(lambda text, p=part: split(text, p), interval)])
+        for part, role in enumerate(("depth_top", "depth_bottom", "depth_unit"), start=1)
+    )
+    unit = first_filled([unit, constant(in_header or entry.depth_unit or "", len(unit))])
+    scale = each(lambda text: metres_per(text) or np.nan, unit, dtype=float)
+    depths = []
+    for column in (top, bottom):
+        read = NumberColumn(column).read(marks[0] or ".", marks[1] or ",")
+        absent = (one_of(entry.missing_codes, column) & (read.value != 0)) | each(
+            _is_sentinel, column
+        )
+        ledger.fault(
+            ((read.says == "unreadable") | (read.value < 0)) & ~absent,
+            "the depth is not a number of zero or more",
+            "Give depths below the bed, not elevations.",
+            column,
+        )
+        depths.append(np.where(absent, np.nan, read.value))
+    ledger.fault(depths[1] < depths[0], "the interval's bottom is above its top", "Swap them.")
+    fix = "Add a depth_unit column, or set:" + depth_unit_line(
+        [*top.categories, *bottom.categories]
+    )
+    ledger.fault(np.isnan(scale) & (depths[0] > 0), "a depth with no known unit", fix, unit)
+    ledger.warn(
+        np.isnan(scale) & (depths[1] > 0),
+        "depth_unit",
+        f"a surface sample whose thickness has no unit. {fix}",
+    )
+    return np.round(np.where(depths[0] == 0, 0, depths[0] * scale), 6), np.round(
+        depths[1] * scale, 6
+    )
+
+
+def _intervals_in_names(cells: Cells, entry: Data, ledger: Ledger) -> Text:
+    """The depths in names such as "K1 (2-4 ft)", where some start at the bed and some below it."""
+    names = first_filled([cells["sample"], cells["station"]])
+    intervals, none = each_text(interval_in, names), constant("", len(names))
+    used = ledger.spellings(intervals != "", intervals)
+    if {float(text.partition("-")[0]) > 0 for text in used} != {True, False}:
+        return none
+    text = f"{ledger.source}: the samples' names end in depths, such as {listing(used[:3])}"
+    warning = f"{text}, which were not read, so every sample counts as a surface sample."
+    if "sample" not in cells.roles or not {"station", "x", "longitude"} & set(cells.roles):
+        fix = " Give the stations and the depths columns of their own."
+    elif not entry.depth_unit and any(text[-1].isdigit() for text in used):
+        fix = " To read them, set:" + depth_unit_line(used)
+    else:
+        ledger.notes.append(Note("columns_inferred", f"{text}, which were read.", "info"))
+        return intervals
+    ledger.notes.append(Note("unread_role", warning + fix))
+    return none
+
+
+def read_positions(
+    cells: Cells, entry: Data, decimal: str, ledger: Ledger
+) -> tuple[Floats, Floats, Bools]:
+    """x and y as written, and whether they are a longitude and a latitude.
+
+    Degrees go before x and y, unless those are a layer's geometry or named in the settings.
+    """
+    x, y = np.full((2, len(cells.origin)), np.nan)
+    degrees, halved = np.zeros((2, len(x)), dtype=bool)
+    pairs = [
+        pair for pair in (("longitude", "latitude"), ("x", "y")) if set(pair) & set(cells.roles)
+    ]
+    if "x" in cells.roles and cells.roles["x"][0][1].rank < 0:
+        pairs.reverse()
+    for names in pairs:
+        first, second = (_coordinates(cells, n, entry, decimal, np.isnan(x), ledger) for n in names)
+        halved |= np.isnan(first) != np.isnan(second)
+        take = np.isnan(x) & ~np.isnan(first + second)
+        x[take], y[take], degrees[take] = first[take], second[take], names[0] == "longitude"
+    columns = [name for pair in pairs for role in pair for name in cells.names.get(role, [])]
+    ledger.warn(
+        halved & np.isnan(x),
+        "position_incomplete",
+        f"only one of the two coordinates can be read ({', '.join(columns)}), so these rows give no"
+        " position. Fill in the other.",
+    )
+    return x, y, degrees
+
+
+def _coordinates(
+    cells: Cells, role: str, entry: Data, decimal: str, wanted: Bools, ledger: Ledger
+) -> Floats:
+    column = cells[role]
+    values = each(lambda text: numbers.read_coordinate(text, decimal), column, dtype=float)
+    missing = one_of(entry.missing_codes, column)
+    ledger.fault(
+        wanted & each(is_given, column) & np.isnan(values) & ~missing,
+        f"the {role} cannot be read",
+        "Write it as a number, or as 40° 53' 06.7\" N.",
+        column,
+    )
+    said = cells.roles[role][0][1].unit.lower().split() if role in cells.roles else []
+    if role.endswith("itude") and {"w", "west", "s", "south"} & {word.strip("°") for word in said}:
+        values = -np.abs(values)
+    # A longitude of -88 is a place, so the code counts only where the latitude has it too.
+    missing &= one_of(entry.missing_codes, cells["latitude"]) if role == "longitude" else True
+    return np.where(missing, np.nan, values)

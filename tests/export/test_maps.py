@@ -1,0 +1,306 @@
+"""The maps, judged by their pixels and their text."""
+
+import io
+import itertools
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+import shapely
+from builders import ORIGIN, lattice, mapped_site, metal_rows, row
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+from pytest import approx
+
+import sitemap
+from sitemap.export import styles
+from sitemap.export.bands import BandTracer, raster_scale
+from sitemap.export.captions import subjects, surface_captions
+from sitemap.export.maps import drawing_process
+from sitemap.export.maps.content import Label, MapContent, Marks
+from sitemap.export.maps.figures import FigureJob, chart_jobs, map_jobs, mapped_rasters
+from sitemap.export.maps.labelling import place_labels
+from sitemap.export.maps.page import FRAME_HEIGHT, FRAME_WIDTH, Setting, draw_page
+from sitemap.export.maps.view import best_view
+from sitemap.export.styles import Symbol
+from sitemap.geometry.grid import Field, build_grid
+
+XY = lattice(step=100)
+# The metals score of a station, and the place of its class among the seven colours.
+MAGNITUDES = {0: (0.05, 0), 1: (0.2, 1), 2: (0.9, 2), 3: (2, 3), 4: (5, 4), 5: (20, 5), 6: (50, 6)}
+UNDETECTED, PARTIAL = "S10", "S11"
+SETTINGS = """
+[surface]
+cell_size = 20
+simulations = 0
+[remedy]
+cut_depth_m = 0.6
+[[cleanup_levels]]
+name = "hg"
+analyte = "Mercury"
+level = 400
+unit = "ug/kg"
+by_unit = { East = 2500 }
+"""
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    """Metals, and mercury against a level; no station in the east end of the water."""
+
+    def rows(tu, name, x, y):
+        mercury = "<0.02" if name == UNDETECTED else 3 * (y - ORIGIN[1]) / 350
+        metals = metal_rows(tu, name, x=x, y=y)[name == PARTIAL :]
+        return [*metals, row("Mercury", mercury, "mg/kg", name, x=x, y=y)]
+
+    tu = [MAGNITUDES.get(index, (0.5,))[0] for index in range(len(XY))]
+    units = {"West": shapely.box(0, 0, 300, 400), "East": shapely.box(300, 0, 1200, 400)}
+    folder, water = tmp_path_factory.mktemp("maps"), shapely.box(0, 0, 1200, 400)
+    return sitemap.analyse(mapped_site(folder, XY, tu, SETTINGS, water, units, rows=rows))
+
+
+@pytest.fixture(scope="module")
+def jobs(result):
+    fields = {name: result.rasters[name].make() for name in mapped_rasters(result)}
+    bands = {n: BandTracer(result)(f, raster_scale(result, n, f)) for n, f in fields.items()}
+    return {job.name: job for job in (*map_jobs(result, bands, None), *chart_jobs(result))}
+
+
+@pytest.fixture(scope="module")
+def poppler(need):
+    need(shutil.which("pdftotext"), "Poppler")
+
+    def convert(program, pdf, *options):
+        ends = ["-", "-"] if program == "pdftotext" else ["-"]
+        done = subprocess.run([program, *options, *ends], input=pdf, capture_output=True)
+        assert (done.returncode, done.stderr) == (0, b"")
+        return done.stdout
+
+    return convert
+
+
+def pixels_of(png):
+    return np.asarray(Image.open(io.BytesIO(png)).convert("RGB")).astype(int)
+
+
+def plotted(result, name):
+    """The axes, and a function that gives the colour at a place in metres from the origin."""
+    axes = result.plot(name, Figure((12, 6), 120).add_axes((0.05, 0.1, 0.7, 0.7)))
+    canvas = FigureCanvasAgg(axes.figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())
+
+    def colour_at(xy):
+        across, up = axes.transData.transform(ORIGIN + xy)
+        return "#" + bytes(pixels[round(len(pixels) - up), round(across), :3]).hex()
+
+    return axes, colour_at
+
+
+def marker_at(axes, station):
+    place = ORIGIN + XY[int(station[1:])]
+    filled = [line for line in axes.lines if line.get_markerfacecolor() != "none"]
+    return next(line.get_marker() for line in filled if (line.get_xydata() == place).all(1).any())
+
+
+def test_each_station_has_the_colour_of_its_own_score(result):
+    axes, colour_at = plotted(result, "metals")
+    for index, (_, place) in MAGNITUDES.items():
+        assert colour_at(XY[index]) == styles.FIXED["tu"].colours[place]
+    assert (marker_at(axes, "S0"), marker_at(axes, PARTIAL)) == ("s", "^")
+
+
+def test_a_cleanup_level_is_mapped_in_its_own_unit(result):
+    axes, colour_at = plotted(result, "hg")
+    legend = [text.get_text().replace("\n", " ") for text in axes.get_legend().get_texts()]
+    assert legend[0] in ("Concentration (µg/kg)", "Concentration (ug/kg)")
+    assert "400 – 1,200" in legend and "1,200 – 2,500" in legend
+    # 3 mg/kg on both sides of the border, whatever the level there.
+    assert colour_at(XY[18]) == colour_at(XY[23]) == styles.FIXED["tu"].colours[5]
+    assert marker_at(axes, UNDETECTED) == "v"
+    assert not re.search("toxic|TU", " ".join([*legend, axes.get_title()]))
+
+
+def test_action_levels_are_drawn_over_the_concentrations_of_their_goal(result, tmp_path):
+    goal = {"name": "mean", "analyte": "Mercury", "level": 1, "unit": "mg/kg", "swac": True}
+    goal["by_unit"] = {"East": 50}
+    result = sitemap.analyse(result.site.with_settings(cleanup_levels=[goal]))
+    (subject,) = (subject for subject in subjects(result) if subject.name == "mean_ral")
+    assert "East: none needed" in subject.threshold
+    assert surface_captions(result, subject)["East"].quantities.startswith("No RAL is needed")
+    axes, colour_at = plotted(result, "mean_ral")
+    assert axes.get_legend().get_texts()[0].get_text() == "Concentration (mg/kg)"
+    assert colour_at(XY[18]) == styles.FIXED["tu"].colours[3]  # 3 mg/kg, with a goal of 1
+    assert (result.write(tmp_path, quick=True) / "site.qgz").exists()
+
+
+def test_the_combined_map_shows_the_highest_group(result):
+    _, colour_at = plotted(result, "combined")
+    colours = styles.FIXED["tu"].colours
+    assert colour_at(XY[6]) == colours[6]  # metals at 50
+    assert (colour_at(XY[18]), colour_at(XY[23])) == (colours[4], colours[3])  # 3 ÷ 0.4, 3 ÷ 2.5
+
+
+def test_bands_follow_a_known_contour_across_tiles(result):
+    grid = build_grid([result.layers["boundary"].geometry.iloc[0]], 1.0)
+    centre = ORIGIN + np.array([500, 150])
+    nearness = Field(grid, -np.hypot(*(grid.xy() - centre).T))
+    bands = BandTracer(replace(result, figure_grid=grid))(nearness, styles.Scale((-120,), ()))
+    (disc,) = bands.above[0].geoms
+    assert len(grid.tiles) > 4 and not disc.interiors
+    assert disc.hausdorff_distance(shapely.Point(centre).buffer(120, quad_segs=64)) < 0.25
+
+
+def test_every_map_hatches_the_water_that_is_not_characterised(jobs):
+    maps = {name: job.build.args[0] for name, job in jobs.items() if name.startswith("maps")}
+    for place in ("maps", "maps/unit_east"):
+        names = ("metals_tu", "hg_probability", "combined_tu", "remedy", "drivers", "cut_depth")
+        assert {f"{place}/{name}" for name in names} <= set(maps)
+    for content in maps.values():
+        (hatched,) = [shapes for shapes in content.shapes if shapes.legend == "Not characterised"]
+        assert hatched.symbol.hatch and hatched.geometry.contains(
+            shapely.Point(ORIGIN + np.array([1100, 200]))
+        )
+
+
+@pytest.mark.parametrize("name", ["maps/hg_tu", "maps/unit_west/remedy"])
+def test_the_pdf_is_the_same_picture_with_its_text(jobs, poppler, name):
+    files = jobs[name]()
+    png, pdf = pixels_of(files[f"{name}.png"]), files[f"{name}.pdf"]
+    drawn = pixels_of(poppler("pdftoppm", pdf, "-png", "-r", "150"))[: len(png), : png.shape[1]]
+    # In blocks of 2 mm, since two programs do not put hatching and thin lines on the same pixels.
+    blocks = [np.asarray(Image.fromarray(np.uint8(p)).reduce(12), int) for p in (png, drawn)]
+    assert (np.abs(blocks[0] - blocks[1]).max(axis=2) > 35).mean() < 0.005
+    text = poppler("pdftotext", pdf).decode()
+    assert jobs[name].build.args[0].title in text and re.search(r"500,\d00 E", text)
+    assert not re.search("toxic|TU", text)
+
+
+def blank_map(water, title="Title", marks=(), labels=()):
+    return MapContent(title, "", "", water, [], list(marks), list(labels))
+
+
+def page_job(content):
+    setting = Setting(best_view(content.water, FRAME_WIDTH, FRAME_HEIGHT), 1, [])
+    return FigureJob("map", partial(draw_page, content, setting), pdf=True)
+
+
+def test_a_coordinate_stands_under_its_place(poppler):
+    water = shapely.box(500_030, 4_500_010, 500_930, 4_500_710)
+    mark = Marks(np.array([[500_400, 4_500_200]]), Symbol("#ff0000"), "")
+    files = page_job(blank_map(water, marks=[mark]))()
+    down, across = np.nonzero((pixels_of(files["map.png"]) == (255, 0, 0)).all(axis=2))
+    words = poppler("pdftotext", files["map.pdf"], "-bbox").decode()
+    boxes = {
+        text: np.array(box, float)
+        for *box, text in re.findall(
+            r'xMin="(.+?)" yMin="(.+?)" xMax="(.+?)" yMax="(.+?)">(.+?)<', words
+        )
+    }
+    # Each number is followed by a space and a letter, of about 6 points.
+    assert boxes["500,400"][[0, 2]].mean() + 3 == approx(across.mean() * 72 / 150, abs=1)
+    assert boxes["4,500,200"][[1, 3]].mean() - 3 == approx(down.mean() * 72 / 150, abs=1)
+
+
+def test_a_script_that_needs_layout_still_gets_its_pdf(poppler):
+    pdf = page_job(blank_map(shapely.box(0, 0, 9, 9), "Nahal נחל"))()["map.pdf"]
+    assert "Nahal" in poppler("pdftotext", pdf).decode()
+
+
+def test_any_name_is_drawn_and_can_be_copied_from_the_pdf(poppler):
+    title = "Slip 4) (\\ Восток 東京"  # the house font lacks the last two
+    pdf = page_job(blank_map(shapely.box(0, 0, 9, 9), title))()["map.pdf"]
+    assert title in poppler("pdftotext", pdf).decode()
+
+
+def test_an_area_is_not_named_from_a_sliver_at_the_edge_of_the_frame():
+    here, next_door = shapely.box(0, 100, 390, 200), shapely.box(390, 100, 900, 200)
+    content = blank_map(here | next_door, labels=[Label("A", here), Label("B", next_door)])
+    placed = place_labels(content, lambda points: points, np.array([[0, 0], [400, 300]]))
+    assert [label.text for label in placed] == ["A"]
+
+
+def test_a_name_does_not_stand_on_the_shore_of_a_neighbour():
+    inner = shapely.box(160, 120, 240, 180)  # with the neighbour's water all around it
+    content = blank_map(shapely.box(100, 80, 300, 220), labels=[Label("A", inner)])
+    (name,) = place_labels(content, lambda points: points, np.array([[0, 0], [400, 300]]))
+    assert inner.contains(shapely.Point(name.centre))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_labels_cover_no_station_and_no_other_label(seed):
+    xy = np.random.default_rng(seed).normal(200, 45, (60, 2))
+    labels = [Label("A unit", shapely.box(100, 100, 300, 300))]
+    labels += [Label(f"SD-{index}", point) for index, point in enumerate(shapely.points(xy))]
+    content = blank_map(labels[0].geometry, marks=[Marks(xy, Symbol("#ffffff"), "")], labels=labels)
+    placed = place_labels(content, lambda points: points, np.array([[60, 60], [340, 340]]))
+    boxes = [shapely.box(*(a.centre - a.half), *(a.centre + a.half)) for a in placed]
+    assert len(placed) > 30 and shapely.box(60, 60, 340, 340).covers(shapely.union_all(boxes))
+    assert not any(a.intersection(b).area for a, b in itertools.combinations(boxes, 2))
+    assert shapely.union_all(boxes).distance(shapely.multipoints(xy)) >= Symbol.size / 2
+
+
+@pytest.mark.parametrize(
+    ("shape", "turned", "strips"),
+    [
+        (shapely.Point(0, 0).buffer(500), False, 1),
+        (shapely.LineString([(0, 0), (9000, 12000)]).buffer(150), True, 6),
+    ],
+)
+def test_a_long_river_is_turned_and_cut_to_fill_the_page(shape, turned, strips):
+    view = best_view(shape, 8.25, 7)
+    assert (view.angle != 0, len(view.centres)) == (turned, strips)
+    assert shape.area / view.units_per_length**2 > 0.5 * 8.25 * 7 * (0.6 if turned else 1)
+
+
+def test_the_charts_of_a_cleanup_level_are_in_its_unit(jobs):
+    figure = jobs["plots/hg_action_levels"].build()
+    assert all("g/kg" in axes.get_xlabel() for axes in figure.axes)
+    levels = {line.get_xdata()[0] for line in figure.axes[0].lines if len(line.get_xdata()) == 2}
+    assert levels == {400, 2500}
+
+
+@pytest.fixture
+def two_processes(monkeypatch):
+    monkeypatch.delenv(drawing_process.SWITCH, raising=False)
+    monkeypatch.setattr(drawing_process, "cores", lambda: 2)
+
+
+def evaluated(expression):
+    """A job that can be unpickled where these tests cannot be imported."""
+    return partial(eval, expression, {})
+
+
+@pytest.mark.slow
+def test_the_second_process_draws_the_same_files_and_may_die(jobs, two_processes, tmp_path):
+    job, sign = replace(jobs["maps/remedy"], name="there"), tmp_path / "sign"
+    pid = "__import__('os').getpid()"
+    dying = f"{{'survived': 1}} if {pid} == {os.getpid()} else __import__('os')._exit(1)"
+    touching = f"{{'sign': open({str(sign)!r}, 'w').close(), 'pid': {pid}}}"
+    with drawing_process.figure_queue() as queue:
+        queue.submit([job, evaluated(touching), evaluated(dying)])
+        queue._feeder.join(120)  # it ends when the process dies
+        files = {name: content for made, _ in queue.finish() for name, content in made.items()}
+    assert sign.exists() and files.pop("pid") != os.getpid()
+    assert files == job() | {"sign": None, "survived": 1}
+
+
+def test_an_error_in_a_figure_is_raised_in_the_first_process(two_processes):
+    with drawing_process.figure_queue() as queue, pytest.raises(ZeroDivisionError):
+        queue.submit([evaluated("1 / 0")])
+        list(queue.finish())
+
+
+def test_a_program_that_is_not_python_is_never_started(two_processes, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "qgis-bin.exe")
+    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("started"))
+    with drawing_process.figure_queue() as queue:
+        queue.submit([evaluated("{'a': b''}")])
+        assert list(queue.finish()) == [({"a": b""}, 1)]
