@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from sitemap.analysis import Analysis
 from sitemap.chemistry.cleanup_levels import check_levels
 from sitemap.chemistry.scores import NothingScoredError, Scores, overview, score_survey
-from sitemap.chemistry.screening import criteria_analytes, read_criteria
 from sitemap.errors import InputError
 from sitemap.geometry.layout import WHOLE_SITE, Layout, lay_out
 from sitemap.group_surfaces import MappedSite, map_groups, rasters
 from sitemap.intake.gis import read_outlines
 from sitemap.intake.rasters import open_covariates
+from sitemap.intake.remedy_files import RemedyInputs, read_remedy_inputs
 from sitemap.intake.survey import Positions, Survey, read_survey
 from sitemap.intake.toxicity import read_toxicity
 from sitemap.notes import ranked, with_warnings
@@ -20,7 +20,6 @@ from sitemap.parallel import Stages, Workers, one_blas_thread
 from sitemap.remedy.action_levels import action_levels, swac_outputs, with_action_levels
 from sitemap.remedy.drivers import drivers, with_drivers
 from sitemap.remedy.footprints import delineate
-from sitemap.remedy.inputs import read_remedy_inputs
 from sitemap.remedy.remediation import remediate
 from sitemap.remedy.scenarios import scenarios
 from sitemap.remedy.settings import check_names
@@ -49,12 +48,9 @@ class ScoredSite:
 
 
 def survey_site(site: Site, positions: Positions) -> Survey:
-    """Read the results, those that only a user's own criteria name among them."""
-    settings = site.settings.survey
-    own = criteria_analytes(read_criteria(site.inputs, site.settings.screening))
-    settings = replace(settings, added_analytes=own | settings.added_analytes)
+    """Read the site's tables."""
     try:
-        survey = read_survey(site.inputs, settings, positions)
+        survey = read_survey(site.inputs, site.settings.survey, positions)
     except InputError as error:
         raise InputError(with_warnings(str(error), site.notes())) from None
     return replace(survey, notes=site.notes() + survey.notes)
@@ -65,7 +61,7 @@ def score_site(site: Site, for_map: bool, survey: Survey | None = None) -> Score
     settings = site.settings
     survey = survey or survey_site(site, "needed" if for_map else "optional")
     layout = _layout(site, survey, for_map)
-    scoring = replace(settings.scoring, criteria=read_criteria(site.inputs, settings.screening))
+    scoring = replace(settings.scoring, criteria=survey.criteria)
     unused = check_levels(scoring, survey, list(layout.units) if layout else None)
     stations = survey.stations.drop(columns="far")
     stations.insert(3, "operable_unit", layout.unit_names if layout else WHOLE_SITE)
@@ -98,7 +94,7 @@ def check_site(site: Site, survey: Survey) -> Scores:
     settings, scored = site.settings, score_site(site, for_map=True, survey=survey)
     if scored.layout is not None:
         open_covariates(site.inputs, settings.surface.covariates, scored.layout.crs)
-        read_remedy_inputs(site.inputs, settings.remedy, scored.layout)
+        _remedy_inputs(site, scored.layout)
     return scored.scores
 
 
@@ -116,6 +112,11 @@ def _layout(site: Site, survey: Survey, for_map: bool) -> Layout | None:
     )
     tolerance_m = settings.surface.shore_tolerance_m
     return lay_out(outlines, survey.stations, survey.crs, tolerance_m, for_map)
+
+
+def _remedy_inputs(site: Site, layout: Layout) -> RemedyInputs:
+    remedy, in_water = site.settings.remedy, layout.anchors[layout.zone >= 0]
+    return read_remedy_inputs(site.inputs, remedy.outline, remedy.bathymetry, layout.crs, in_water)
 
 
 def _map_site(site: Site, scored: ScoredSite, workers: Workers, report: Progress) -> MappedSite:
@@ -140,7 +141,7 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
     report("Reading and scoring", 0)
     scored = score_site(site, for_map=True)
     assert scored.layout is not None
-    given = read_remedy_inputs(site.inputs, settings.remedy, scored.layout)
+    given = _remedy_inputs(site, scored.layout)
     stages = Stages(workers, report)
     mapped = _map_site(site, scored, stages, report)
     stages.begin("Drawing footprints", 0.4, 0.65)

@@ -47,6 +47,7 @@ class Settings(Section):
             self.exclude_stations,
             self.chemistry.prefer_methods,
             self.scoring.added_analytes,
+            self.screening.criteria if self.screening else None,
         )
 
 

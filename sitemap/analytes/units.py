@@ -92,6 +92,21 @@ def parse_unit(spelling: str) -> Unit | None:
     return Unit(amount, "nothing") if bottom in ("", "sample", "sampler") else None
 
 
+def level_unit(spelling: str) -> tuple[float, bool]:
+    """The mg/kg in one of a level's unit, and whether that is per organic carbon.
+
+    >>> level_unit("ng TEQ/kg"), level_unit("mg/kg OC")
+    ((1e-06, False), (1.0, True))
+    """
+    unit = parse_unit(re.sub(r"(?i)[\s-]*\bTEQ\b", "", spelling))
+    if unit is None or unit.per not in ("solid", "either") or unit.molar or unit.basis == "wet":
+        raise ValueError(
+            'should be a mass per dry sediment, such as "mg/kg", "ug/kg" or "ng/kg", or per'
+            ' organic carbon, such as "mg/kg OC"'
+        )
+    return float(f"{unit.scale * 1e6:.12g}"), unit.basis == "carbon"
+
+
 def is_concentration(spelling: str) -> bool:
     return (
         len(spelling) < 40 and (unit := parse_unit(spelling)) is not None and unit.per != "nothing"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sitemap.analytes.units import level_unit
 from sitemap.chemistry.groups import CLEANUP_LEVEL, SWAC_GOAL, Group
 from sitemap.chemistry.samples import (
     LOW_FOC,
@@ -13,7 +14,7 @@ from sitemap.chemistry.samples import (
     nondetect_columns,
     nondetect_flags,
 )
-from sitemap.chemistry.settings import CleanupLevel, level_unit
+from sitemap.chemistry.settings import CleanupLevel
 from sitemap.common import significant
 
 

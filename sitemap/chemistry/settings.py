@@ -1,6 +1,5 @@
 """The settings of the scores: [chemistry], cleanup levels, sums and screening."""
 
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
@@ -10,28 +9,14 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from sitemap.analytes.catalogue import BULK_ONLY, JUDGED, TOTAL, Catalogue
-from sitemap.analytes.units import parse_unit
+from sitemap.analytes.units import level_unit
 from sitemap.chemistry.sum_definitions import Sum, packaged_sums, sum_of, with_sum_names
 from sitemap.errors import InputError
-from sitemap.schema import FileSection, NotNegative, Positive, Probability, Section
+from sitemap.intake.settings import CriteriaFile
+from sitemap.schema import NotNegative, Positive, Probability, Section
 from sitemap.text import slug
 
 NondetectFactor = Annotated[float, Field(ge=0, le=1)]
-
-
-def level_unit(spelling: str) -> tuple[float, bool]:
-    """The mg/kg in one of a level's unit, and whether that is per organic carbon.
-
-    >>> level_unit("ng TEQ/kg"), level_unit("mg/kg OC")
-    ((1e-06, False), (1.0, True))
-    """
-    unit = parse_unit(re.sub(r"(?i)[\s-]*\bTEQ\b", "", spelling))
-    if unit is None or unit.per not in ("solid", "either") or unit.molar or unit.basis == "wet":
-        raise ValueError(
-            'should be a mass per dry sediment, such as "mg/kg", "ug/kg" or "ng/kg", or per'
-            ' organic carbon, such as "mg/kg OC"'
-        )
-    return float(f"{unit.scale * 1e6:.12g}"), unit.basis == "carbon"
 
 
 class ScreeningMap(Section):
@@ -45,11 +30,6 @@ class ScreeningMap(Section):
         if (self.benchmark is None) == (self.level_mg_kg is None):
             raise ValueError("give either benchmark or level_mg_kg")
         return self
-
-
-class CriteriaFile(FileSection):
-    sheet: str | None = None
-    encoding: str | None = None
 
 
 class Screening(Section):

@@ -43,6 +43,11 @@ class Toxicity(TableFile):
     toxic_below_percent: Annotated[float, Field(gt=0, le=100)] = 80
 
 
+class CriteriaFile(FileSection):
+    sheet: str | None = None
+    encoding: str | None = None
+
+
 class Boundary(Layer):
     is_water: bool = False  # true where it has been checked, though it looks like the land
 
@@ -59,6 +64,7 @@ class SurveySettings:
     exclude_stations: list[str]
     prefer_methods: list[str]
     added_analytes: dict[str, tuple[str, str]]
+    criteria: CriteriaFile | None = None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from sitemap.intake.columns.content import MAX_SPELLINGS, Contents
 from sitemap.intake.columns.headers import Headers, without_unit
 from sitemap.intake.columns.layout import ColumnUse, account, find_roles
 from sitemap.intake.columns.roles import Roles, columns_of
+from sitemap.intake.criteria import criteria_analytes, read_criteria
 from sitemap.intake.ledger import USED, rows_of, with_outcome
 from sitemap.intake.names import abbreviated_pahs
 from sitemap.intake.results import Reading, read_results
@@ -238,7 +239,8 @@ class Survey:
 
     A detect is in `value`, a non-detect in `nondetect_limit`, and a sum of isomers may have both.
     `samples` is indexed by `sample_id`. `rows` traces every input row, and `columns` every column.
-    `skipped` names the columns and codes for which rows were left out.
+    `skipped` names the columns and codes for which rows were left out. `criteria` is the
+    user's own table of screening criteria.
     """
 
     results: pd.DataFrame
@@ -251,6 +253,7 @@ class Survey:
     catalogue: Catalogue
     columns: pd.DataFrame
     skipped: list[str]
+    criteria: pd.DataFrame | None = None
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -264,12 +267,13 @@ def read_survey(
     inputs: Inputs, settings: SurveySettings, positions: Positions = "needed"
 ) -> Survey:
     """`positions` may be "needed"; "sound" if there are any; or "optional", where a fault warns."""
-    catalogue = Catalogue(settings.added_analytes)
+    criteria = read_criteria(inputs, settings.criteria) if settings.criteria else None
+    catalogue = Catalogue(criteria_analytes(criteria) | settings.added_analytes)
     files = [read_file(inputs, entry, catalogue) for entry in settings.data]
     survey, problems, notes = assemble(files, inputs, settings, catalogue, positions)
     if survey is None:
         raise refusal(files, problems, notes)
-    return survey
+    return replace(survey, criteria=criteria)
 
 
 def assemble(

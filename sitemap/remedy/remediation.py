@@ -12,6 +12,7 @@ from sitemap.geometry.grid import Field
 from sitemap.geometry.shapes import merged, tidy
 from sitemap.group_surfaces import MappedSite
 from sitemap.intake.gis import Drawn
+from sitemap.intake.remedy_files import RemedyInputs
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.remedy.averages import averages, concentrations
@@ -30,7 +31,6 @@ from sitemap.remedy.depth.volumes import (
 )
 from sitemap.remedy.design import Design, design_remedy, outlined, required
 from sitemap.remedy.footprints import Delineation, Exceedance
-from sitemap.remedy.inputs import RemedyInputs
 from sitemap.remedy.quantities import measured, per_unit, whole_site, with_masses
 from sitemap.remedy.settings import RemedySettings
 

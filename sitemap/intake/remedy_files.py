@@ -1,16 +1,17 @@
-"""The files that [remedy] names: the analyst's own outline, and the bed."""
+"""Reads the files that [remedy] names: the analyst's own outline, and the bed."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pyproj import CRS
+
+from sitemap.common import Floats
 from sitemap.errors import InputError
-from sitemap.geometry.layout import Layout
 from sitemap.intake.advice import as_toml
 from sitemap.intake.gis import Drawn, layer_names, read_shapes
-from sitemap.intake.rasters import Bed, read_bathymetry
+from sitemap.intake.rasters import Bathymetry, Bed, read_bathymetry
 from sitemap.intake.settings import Inputs
 from sitemap.notes import Note
-from sitemap.remedy.settings import RemedySettings
 from sitemap.schema import Layer
 
 
@@ -21,16 +22,22 @@ class RemedyInputs:
     notes: list[Note] = field(default_factory=list)
 
 
-def read_remedy_inputs(inputs: Inputs, settings: RemedySettings, layout: Layout) -> RemedyInputs:
+def read_remedy_inputs(
+    inputs: Inputs,
+    outline: Layer | None,
+    bathymetry: Bathymetry | None,
+    crs: CRS,
+    stations: Floats,
+) -> RemedyInputs:
+    """Read the outline and the bed into `crs`. `stations` are places that lie in the water."""
     notes: list[Note] = []
-    outline = bed = None
-    if settings.outline is not None:
-        setting = _with_layer(inputs, settings.outline, notes)
-        outline = Drawn(setting.path, read_shapes(inputs, setting, layout.crs, ("Polygon",), notes))
-    if settings.bathymetry is not None:
-        stations = layout.anchors[layout.zone >= 0]
-        bed = read_bathymetry(inputs, settings.bathymetry, layout.crs, stations)
-    return RemedyInputs(outline, bed, notes)
+    drawn = bed = None
+    if outline is not None:
+        layer = _with_layer(inputs, outline, notes)
+        drawn = Drawn(layer.path, read_shapes(inputs, layer, crs, ("Polygon",), notes))
+    if bathymetry is not None:
+        bed = read_bathymetry(inputs, bathymetry, crs, stations)
+    return RemedyInputs(drawn, bed, notes)
 
 
 def _with_layer(inputs: Inputs, setting: Layer, notes: list[Note]) -> Layer:
