@@ -157,7 +157,7 @@ def map_groups(
     for group in scores.groups:
         if (points := group_points(group, scores.stations, interpolator)) is None:
             text = "no station on the map has a surface value, so there is no footprint."
-            notes.append(Note("not_mapped", f"{group.title}: {text}"))
+            notes.append(Note("not_mapped", text).about(group.title))
             continue
         levels = group.levels(interpolator.layout.units)
         surfaces[group] = interpolator.surface(

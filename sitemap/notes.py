@@ -1,12 +1,11 @@
-"""The notes on a result, ranked by what they could do to the answer and merged by kind.
+"""The notes on a result, ranked by what they could do to the answer.
 
 data/notes.csv lists the codes, gravest first. `G_` there stands for any group's name. A warning
 that it does not list is taken to bear on the answer, so that none can be buried.
 """
 
-import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cache
 from html import escape
@@ -15,17 +14,33 @@ from typing import Literal
 import pandas as pd
 
 from sitemap.common import packaged_table
-
-_CLAUSE_START = re.compile(r"(?=[:.] )")
+from sitemap.text import listing
 
 
 @dataclass(frozen=True)
 class Note:
-    """A remark on a result. A warning could change a decision; `code` is stable, `text` is not."""
+    """A remark on a result. A warning could change a decision; `code` is stable, `text` is not.
+
+    `text` is the whole message. `group` is the title of the contaminant group that it concerns, if
+    it concerns one, and `subjects` are the stations or operable units that it is about. `listed_as`
+    is its row in data/notes.csv, where the code holds a group's name and so cannot be listed.
+    """
 
     code: str
     text: str
     level: Literal["warning", "info"] = "warning"
+    group: str = ""
+    subjects: tuple[str, ...] = ()
+    listed_as: str = ""
+
+    def about(self, group: str, subjects: Iterable[object] = ()) -> "Note":
+        """This note as one about a group, whose title then begins the text.
+
+        >>> Note("odd", "2 stations are odd.").about("PAHs", ["A", "B"]).text
+        'PAHs: 2 stations are odd.'
+        """
+        names = tuple(map(str, subjects)) or self.subjects
+        return replace(self, text=f"{group}: {self.text}", group=group, subjects=names)
 
 
 def with_warnings(message: str, notes: Iterable[Note]) -> str:
@@ -67,14 +82,15 @@ def _kinds() -> dict[str, Kind]:
 
 
 def kind_of(note: Note) -> Kind:
-    """
-    >>> kind_of(Note("m_xylene_buried", "")).code, kind_of(Note("new", "")).consequence.name
-    ('G_buried', 'ANSWER')
+    """The row of data/notes.csv that a note belongs to.
+
+    >>> kind_of(Note("low_toc", "")).topic, kind_of(Note("new", "")).consequence.name
+    ('low TOC', 'ANSWER')
     """
     kinds = _kinds()
-    of_a_group = (f"G{note.code[mark.start() :]}" for mark in re.finditer("_", note.code))
-    listed = (kinds[code] for code in (note.code, *of_a_group) if code in kinds)
-    return next(listed, Kind(Consequence.ANSWER, len(kinds), note.code))
+    code = note.listed_as or note.code
+    unlisted = Kind(Consequence.ANSWER, len(kinds), code)
+    return kinds.get(code, unlisted)
 
 
 def ranked(notes: Iterable[Note]) -> list[Note]:
@@ -84,43 +100,37 @@ def ranked(notes: Iterable[Note]) -> list[Note]:
     return warnings + [note for note in distinct if note.level != "warning"]
 
 
-def merged(notes: Iterable[Note]) -> list[Note]:
-    """Ranked notes, with those of one kind that end alike as one. No specifics are lost.
+def condensed(notes: Iterable[Note]) -> list[Note]:
+    """Ranked notes, in which one group speaks for all that draw the same kind of note.
 
-    >>> [note.text for note in merged(Note("odd", f"{name}: is odd. Look.") for name in "AB")]
-    ['A, B: is odd. Look.']
+    The group with the most subjects keeps its note, which then names the others.
+
+    >>> notes = [Note("odd", "is odd.").about(group) for group in ("PAHs", "Lead")]
+    >>> [note.text for note in condensed(notes)]
+    ['PAHs: is odd. Likewise for Lead.']
     """
-    alike: dict[tuple[str, str, str], list[Note]] = {}
+    alike: dict[object, list[Note]] = {}
     for note in ranked(notes):
-        # Lines to paste must stay with their own sentence.
-        ending = note.text if "\n" in note.text else _CLAUSE_START.split(note.text)[-1]
-        # An unlisted code may still begin with a group's name.
-        family = kind_of(note).code.rpartition("_")[2]
-        alike.setdefault((note.level, family, ending), []).append(note)
-    return [
-        Note(first.code, _joined([note.text for note in (first, *others)]), first.level)
-        for first, *others in alike.values()
-    ]
-
-
-def _joined(texts: list[str]) -> str:
-    """The texts' own beginnings, and then once the clauses that they all end with."""
-    clauses = [_CLAUSE_START.split(text) for text in dict.fromkeys(texts)]
-    ending = ""
-    while min(map(len, clauses)) > 1 and len({own[-1] for own in clauses}) == 1:
-        ending = clauses[0][-1] + ending
-        clauses = [own[:-1] for own in clauses]
-    beginnings = ["".join(own) for own in clauses]
-    return ("; " if re.search("[,:]", "".join(beginnings)) else ", ").join(beginnings) + ending
+        key = (note.level, kind_of(note)) if note.group else note
+        alike.setdefault(key, []).append(note)
+    shown = []
+    for same_kind in alike.values():
+        speaker = max(same_kind, key=lambda note: len(note.subjects))
+        shown += [note for note in same_kind if note.group == speaker.group and note != speaker]
+        others = dict.fromkeys(note.group for note in same_kind if note.group != speaker.group)
+        if others:
+            speaker = replace(speaker, text=f"{speaker.text} Likewise for {listing(others, 4)}.")
+        shown.append(speaker)
+    return shown
 
 
 def abridged(notes: Iterable[Note], words: int) -> tuple[list[Note], list[str]]:
-    """The merged warnings to show in full, and the topics of those that do not fit in `words`.
+    """The condensed warnings to show in full, and the topics of those that do not fit in `words`.
 
     A warning about the input or the answer is always shown, however many words that takes.
     """
     shown, topics = [], []
-    for note in merged(note for note in notes if note.level == "warning"):
+    for note in condensed(note for note in notes if note.level == "warning"):
         kind = kind_of(note)
         words -= len(note.text.split())
         if words >= 0 or kind.consequence.grave:

@@ -10,7 +10,7 @@ from common import ROOT
 
 import sitemap
 from sitemap.common import packaged_table
-from sitemap.notes import Consequence, Note, abridged, kind_of, merged, ranked
+from sitemap.notes import Consequence, Note, abridged, condensed, kind_of, ranked
 from sitemap.terminal import console, results
 from sitemap.terminal.encoding import use_plain_signs
 
@@ -38,39 +38,41 @@ def test_lesser_warnings_are_shown_while_there_is_room():
     assert abridged([LOW_AVS, FLAT], words=18) == ([FLAT, LOW_AVS], [])
 
 
-def test_notes_of_one_kind_are_merged_and_keep_their_specifics():
-    notes = [
-        Note("pah_buried", "PAHs: 1 station (A): above 1.0 below the surface."),
-        FLAT,
-        Note("total_pcbs_buried", "Total PCBs: 2 stations (B, C): above 1.0 below the surface."),
-        Note(FLAT.code, FLAT.text.replace("PAHs", "Metals")),
-    ]
-    assert [note.text for note in merged(notes)] == [
-        "PAHs, Metals: the data show no spatial structure. Rely on stations.",
-        "PAHs: 1 station (A); Total PCBs: 2 stations (B, C): above 1.0 below the surface.",
+def buried(name, title, stations):
+    note = Note(f"{name}_buried", "above 1.0 below the surface.", listed_as="G_buried")
+    return note.about(title, stations)
+
+
+def test_the_group_with_most_stations_speaks_for_its_kind_of_note():
+    notes = [buried("pah", "PAHs", ["A"]), FLAT, buried("total_pcbs", "Total PCBs", ["B", "C"])]
+    assert [note.text for note in condensed(notes)] == [
+        FLAT.text,
+        "Total PCBs: above 1.0 below the surface. Likewise for PAHs.",
     ]
 
 
-def test_lines_to_paste_are_never_merged():
+def test_notes_about_no_group_are_never_condensed():
     other = Note(UNREAD.code, UNREAD.text.replace("lab.csv", "old.csv"))
-    assert merged([UNREAD, other]) == [UNREAD, other]
+    assert condensed([UNREAD, other]) == [UNREAD, other]
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_merging_loses_no_word(seed):
+def test_condensing_loses_no_kind_and_no_group(seed):
     random = np.random.default_rng(seed)
-    endings = ["it is odd.", "it is odd. Look at it.", "it is low. Look at it."]
+    codes, groups = ["low_toc", "outlier", "new"], ["Lead", "Zinc", "PAHs"]
     notes = [
-        Note(random.choice(["low_toc", "a_buried", "b_buried"]), f"S{i}: {random.choice(endings)}")
-        for i in range(30)
+        Note(str(random.choice(codes)), f"S{i} is odd.").about(str(random.choice(groups)))
+        for i in range(12)
     ]
-    texts = [note.text for note in merged(notes)]
-    assert len(texts) <= 6
+    shown = condensed(notes)
     for note in notes:
-        station, ending = note.text.split(": ")
-        (own,) = [text for text in texts if re.search(rf"\b{station}\b", text)]
-        assert re.search(rf"\b{station}\b[^:]*: {ending.split('.')[0]}", own)
-        assert own.endswith(ending.split(". ")[-1])
+        assert any(note.code == other.code and note.group in other.text for other in shown)
+
+
+def test_a_note_gives_its_group_and_stations_as_data():
+    notes = sitemap.score(ROOT / "tests/data/verdicts/goal-mixed-suites").notes
+    (note,) = [note for note in notes if note.code == "goal_suites_differ"]
+    assert (note.group, note.subjects) == ("PAHs", ("A",))
 
 
 def test_the_table_of_codes_lists_only_codes_that_exist():

@@ -354,12 +354,12 @@ def _passed_notes(scored: Scored, passed: list[tuple[float, str, str]]) -> list[
         return []
     totals, stations, methods = (list(dict.fromkeys(c)) for c in zip(*sorted(passed), strict=True))
     text = (
-        f"{scored.group.title}: the goal by method {'/'.join(sorted(methods))} lies above"
+        f"the goal by method {'/'.join(sorted(methods))} lies above"
         f" {counted(len(stations), 'exceeding station')} ({listing(stations, 4)})."
         f" {stations[0]} exceeds at {_three_digits(totals[0])} mg/kg. Carbon and Koc vary, so"
         " choose a lower goal, or use each station's own."
     )
-    return [Note("goal_above_exceedance", text)]
+    return [Note("goal_above_exceedance", text).about(scored.group.title, stations)]
 
 
 def _three_digits(value: float) -> str:
@@ -368,20 +368,21 @@ def _three_digits(value: float) -> str:
 
 def _extrapolation_notes(scored: Scored, stations: list[str]) -> list[Note]:
     text = (
-        f"{scored.group.title}: a unit's goal may be too high. It rests on"
+        "a unit's goal may be too high. It rests on"
         f" {counted(len(stations), 'station')} ({listing(stations, 4)}) whose own goal lies far"
         " above the Koc pairs, or comes from pore water above solubility. Measure pore water in"
         " sediment near the goal."
     )
-    return [Note("goal_extrapolated", text)] if stations else []
+    note = Note("goal_extrapolated", text).about(scored.group.title, stations)
+    return [note] if stations else []
 
 
 def _absence_notes(scored: Scored, units: list[str]) -> list[Note]:
     text = (
-        f"{scored.group.title}: no sediment goal for {listing(units)}. A goal needs a detected bulk"
+        f"no sediment goal for {listing(units)}. A goal needs a detected bulk"
         " result, and a score that rests neither on limits nor on a sampler far from equilibrium."
     )
-    return [Note("no_goal", text, "info")] if units else []
+    return [Note("no_goal", text, "info").about(scored.group.title, units)] if units else []
 
 
 def _suite_notes(scored: Scored, goals: Goals, rows: Ints, stations: np.ndarray) -> list[Note]:
@@ -390,9 +391,9 @@ def _suite_notes(scored: Scored, goals: Goals, rows: Ints, stations: np.ndarray)
     if not len(others):
         return []
     text = (
-        f"{scored.group.title}: the goal surface totals {goals.totalled[fullest[0]].sum()}"
+        f"the goal surface totals {goals.totalled[fullest[0]].sum()}"
         f" compounds, and leaves out {counted(len(others), 'station')}"
         f" ({listing(stations[others], 4)}) with another suite. No unit's goal pools suites;"
         " see its suite column."
     )
-    return [Note("goal_suites_differ", text)]
+    return [Note("goal_suites_differ", text).about(scored.group.title, stations[others])]

@@ -211,17 +211,17 @@ def _route_notes(group: Group, working: Working, routes: pd.Series) -> list[Note
         known, count = working.site_koc["compound"].nunique(), len(working.chemicals)
         some = f", for {known} of the {count} compounds" if known < count else ""
         text = (
-            f"{group.title}: site-specific Koc scores {counted(counts['site-koc'], 'station')}"
+            f"site-specific Koc scores {counted(counts['site-koc'], 'station')}"
             f"{some}. {site_koc.verdict(site_koc.validation(working.pairs))}"
         )
-        notes.append(Note("site_koc", text, "info"))
+        notes.append(Note("site_koc", text, "info").about(group.title))
     elif (
         "one-carbon" in counts and len(counts) > 1 and not working.marked("site_koc_refused").any()
     ):
         text = (
-            f"{group.title}: {counted(counts['one-carbon'], 'station')} rest on generic"
+            f"{counted(counts['one-carbon'], 'station')} rest on generic"
             " partitioning and the others on better evidence, with too few pairs for a"
             " site-specific Koc. The mix can draw false highs and lows."
         )
-        notes.append(Note("mixed_routes", text))
+        notes.append(Note("mixed_routes", text).about(group.title))
     return notes

@@ -45,7 +45,7 @@ class StationFlags:
         if code in self._raised:
             where = where | self._raised[code][2]
         if where.any():
-            self._raised[code] = (flag, f"{group.title}: " if group and general else "", where)
+            self._raised[code] = (flag, group.title if group and general else "", where)
 
     def column(self) -> np.ndarray:
         text = np.full(len(self._stations), "", dtype=object)
@@ -55,12 +55,12 @@ class StationFlags:
 
     def notes(self) -> list[Note]:
         notes = []
-        for code, (flag, prefix, where) in self._raised.items():
+        for code, (flag, title, where) in self._raised.items():
             level, meaning = self._known.loc[flag]
-            stations = (
-                f"{counted(int(where.sum()), 'station')} ({listing(self._stations[where], 4)})"
-            )
-            notes.append(Note(code, f"{prefix}{stations}: {meaning}.", level))
+            names = tuple(self._stations[where])
+            text = f"{counted(len(names), 'station')} ({listing(names, 4)}): {meaning}."
+            note = Note(code, text, level, subjects=names, listed_as=flag)
+            notes.append(note.about(title) if title else note)
         return notes
 
 

@@ -334,12 +334,12 @@ def lab_total_notes(amounts: Amounts, name: str) -> list[Note]:
         return []
     first = np.flatnonzero(differs)[0]
     text = (
-        f"{name}: the members and the lab's own total differ by more than {AGREEMENT - 1:.0%} at"
+        f"the members and the lab's own total differ by more than {AGREEMENT - 1:.0%} at"
         f" {_stations(amounts.samples, differs)}: {amount.summed.reported[first]:.3g} and"
         f" {amount.lab.reported[first]:.3g} mg/kg detected at the first. The members count, unless"
         " some are missing and the lab's total is higher. Check the list of members and the units."
     )
-    return [Note("sum_differs", text)]
+    return [Note("sum_differs", text).about(name, amounts.samples.table["station"][differs])]
 
 
 def method_notes(amounts: Amounts, name: str) -> list[Note]:

@@ -269,8 +269,9 @@ def swac_outputs(
         notes += _disagreement(goal, rows) + _missed_by_thiessen(goal, rows)
         for outcome, own in rows[~rows["goal_met"]].groupby("outcome"):
             code, why = _WHY_MISSED.get(outcome, _WHY_MISSED[""])
-            text = f"{goal.title}: the SWAC goal is not shown to be met in"
-            notes.append(Note(code, f"{text} {listing(own['operable_unit'])}. {why}"))
+            units = own["operable_unit"]
+            text = f"the SWAC goal is not shown to be met in {listing(units)}. {why}"
+            notes.append(Note(code, text).about(goal.title, units))
     return Outputs({"swac_goals": table}, notes=notes)
 
 
@@ -294,11 +295,11 @@ def _missed_by_thiessen(goal: Group, rows: pd.DataFrame) -> list[Note]:
         for row in missed.itertuples()
     ]
     text = (
-        f"{goal.title}: the remedy meets the SWAC goal on the mapped surface, but not by Thiessen"
+        "the remedy meets the SWAC goal on the mapped surface, but not by Thiessen"
         f" polygons, in {listing(places)}. To design it on those, add to [surface]:\n"
         'method = "thiessen"'
     )
-    return [Note("swac_uncertain", text)] if places else []
+    return [Note("swac_uncertain", text).about(goal.title)] if places else []
 
 
 def _disagreement(goal: Group, rows: pd.DataFrame) -> list[Note]:
@@ -310,8 +311,8 @@ def _disagreement(goal: Group, rows: pd.DataFrame) -> list[Note]:
         for unit, rals in zip(rows["operable_unit"][differing], both[differing].values, strict=True)
     ]
     text = (
-        f"{goal.title}: the mapped surface and Thiessen polygons give very different RALs in"
+        "the mapped surface and Thiessen polygons give very different RALs in"
         f" {listing(places)}. The stations do not settle how much to treat: compare both areas in"
         " the swac_goals table."
     )
-    return [Note("ral_uncertain", text)] if places else []
+    return [Note("ral_uncertain", text).about(goal.title)] if places else []

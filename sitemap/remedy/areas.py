@@ -161,21 +161,21 @@ def _notes(group: Group, table: pd.DataFrame, site: MappedSite) -> list[Note]:
         counts = site.interpolator.settings.extrapolate
         acres = float(significant(sums["area_m2"] / SQUARE_METRES_PER_ACRE, 2))
         text = (
-            f"{group.title}: {share:.0%} of the water ({acres:,g} acres) is over"
+            f"{share:.0%} of the water ({acres:,g} acres) is over"
             f" {table['beyond_m'].iloc[0]:,.0f} m from any station. It is not characterised,"
             f" and is {'extrapolated into' if counts else 'left out of'} the footprint, remedy and"
             " averages."
         )
-        notes.append(Note("unsupported_area", text))
+        notes.append(Note("unsupported_area", text).about(group.title))
     if sums["open_edge_m"] > 0 and not group.swac:
         units = table.loc[table["open_edge_m"] > 0, "operable_unit"]
         where = f" in {listing(units)}" if len(table) > 1 else ""
         text = (
-            f"{group.title}: {float(significant(sums['open_edge_m'], 2)):,.0f} m of the footprint's"
+            f"{float(significant(sums['open_edge_m'], 2)):,.0f} m of the footprint's"
             f" edge{where} is not closed by clean stations. It may reach farther: see the"
             " open_edges layer, and `sitemap plan`."
         )
-        notes.append(Note("footprint_not_closed", text))
+        notes.append(Note("footprint_not_closed", text).about(group.title, units))
     return notes
 
 
@@ -252,16 +252,16 @@ def _extent_notes(site: MappedSite, group: Group, table: pd.DataFrame) -> list[N
             f"the footprint is empty, but from an incomplete suite{of}. That does not show the"
             " sediment to be clean."
         )
-        return [Note("empty_from_incomplete_suite", f"{group.title}: {text}")]
+        return [Note("empty_from_incomplete_suite", text).about(group.title)]
     if share == 0 and not table["stations_exceeding"].any():
         text = f"nothing exceeds {limit}, so the footprint is empty."
-        return [Note("nothing_exceeds", f"{group.title}: {text}", "info")]
+        return [Note("nothing_exceeds", text, "info").about(group.title)]
     if share > 0.999:
         text = (
             f"the whole mapped area exceeds {limit}. The footprint ends where the map does, not"
             " at clean sediment."
         )
-        return [Note("everything_exceeds", f"{group.title}: {text}")]
+        return [Note("everything_exceeds", text).about(group.title)]
     return []
 
 

@@ -143,11 +143,11 @@ def outliers(site: MappedSite) -> Outputs:
             named.append(f"{station['station']} ({group.amount_text(spot.value)})")
         if named:
             text = (
-                f"{group.title}: {counted(len(named), 'station')} far above the surface nearby:"
+                f"{counted(len(named), 'station')} far above the surface nearby:"
                 f" {listing(named)}. Each keeps its value in its area of influence, and so counts"
                 " in the footprint and averages. Check it, and sample around it."
             )
-            notes.append(Note("outlier", text))
+            notes.append(Note("outlier", text).about(group.title, named))
     numbers = ["tu", "neighbours_tu", "area_m2"]
     table = pd.DataFrame(rows, columns=[*_WHERE, "contaminant", *numbers, "reason"])
     table = table.astype(dict.fromkeys(table, str) | dict.fromkeys(numbers, float))
@@ -188,16 +188,16 @@ def _wrong_side_notes(group: Group, table: pd.DataFrame) -> list[Note]:
     if len(missed := table.loc[table["tu"] > 1, "station"]):
         then = " The remedy covers the area of influence of each." if group.in_remedy else ""
         text = (
-            f"{group.title}: {counted(len(missed), 'station')} above {_limit(group)} outside the"
+            f"{counted(len(missed), 'station')} above {_limit(group)} outside the"
             f" footprint: {listing(missed, 10)}.{then}"
         )
-        notes.append(Note("exceeds_outside_footprint", text))
+        notes.append(Note("exceeds_outside_footprint", text).about(group.title, missed))
     if len(clean := table.loc[table["tu"] <= 1, "station"]):
         text = (
-            f"{group.title}: {counted(len(clean), 'station')} at or below {_limit(group)} inside"
+            f"{counted(len(clean), 'station')} at or below {_limit(group)} inside"
             f" the footprint: {listing(clean, 10)}."
         )
-        notes.append(Note("clean_inside_footprint", text, "info"))
+        notes.append(Note("clean_inside_footprint", text, "info").about(group.title, clean))
     return notes
 
 
@@ -221,10 +221,10 @@ def bulk_comparison(site: MappedSite, footprints: Footprints, probability: float
         parts.append(table)
         measured, without = table[["with_pore_water_m2", "area_m2"]].sum() / SQUARE_METRES_PER_ACRE
         text = (
-            f"{group.title}: the footprint is {measured:,.1f} acres with measured pore water,"
+            f"the footprint is {measured:,.1f} acres with measured pore water,"
             f" and {without:,.1f} acres by bulk screening alone."
         )
-        notes.append(Note("pore_water_effect", text, "info"))
+        notes.append(Note("pore_water_effect", text, "info").about(group.title))
     if not parts:
         return Outputs()
     table = pd.concat(parts, ignore_index=True)

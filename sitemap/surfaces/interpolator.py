@@ -215,7 +215,7 @@ def remarks(
         notes = _not_kriged(surface)
     else:
         notes = _fit(surface, levels) + _covariates(surface) + _choices(surface, interpolator)
-    return [Note(note.code, f"{title}: {note.text}", note.level) for note in notes]
+    return [note.about(title) for note in notes]
 
 
 def settings_remarks(interpolator: Interpolator) -> list[Note]:

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from sitemap.export.labels import readable
-from sitemap.notes import Note, abridged, merged
+from sitemap.notes import Note, abridged, condensed
 from sitemap.terminal.encoding import printable
 
 MAX_ROWS = 60
@@ -75,7 +75,7 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
 
 def show_notes(notes: list[Note], everything: bool = False) -> None:
     """Every warning, gravest first; with `everything`, the other notes too."""
-    for note in merged(notes):
+    for note in condensed(notes):
         if note.level == "warning":
             say(f"Warning: {note.text}", "yellow")
         elif everything or note.code in _ALWAYS_SAID:

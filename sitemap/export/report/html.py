@@ -27,7 +27,7 @@ from sitemap.export.labels import cell, is_amount, label, readable, titles, with
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
 from sitemap.export.styles import ROUTES
-from sitemap.notes import kind_of, merged
+from sitemap.notes import kind_of, ranked
 from sitemap.text import counted, listing
 
 
@@ -283,7 +283,7 @@ def _contents(result: Analysis) -> dict[str, Any]:
 
 
 def _cautions(result: Analysis) -> dict[str, Any]:
-    notes = merged(result.notes)
+    notes = ranked(result.notes)
     warnings = [note for note in notes if note.level == "warning"]
     by_consequence = groupby(warnings, lambda note: kind_of(note).consequence)
     return {
