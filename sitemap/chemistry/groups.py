@@ -1,4 +1,8 @@
-"""A contaminant group: one value that carries its title, its columns, its unit and its role."""
+"""A contaminant group: one value that carries its title, its columns, its unit and its role.
+
+Groups differ in what they are judged against. Only this module tells them apart: later stages ask
+a group for its words and columns, or pick groups with the functions at the end.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -16,6 +20,36 @@ SCREENING = "screening"
 CLEANUP_LEVEL = "cleanup level"
 SWAC_GOAL = "SWAC goal"
 ACTION_LEVEL = "remedial action level"
+
+# The columns that say what was measured, whatever level it is judged against.
+MEASUREMENTS = ("route", "lower_bound", "total_mg_kg")
+MOST_LEVELS_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Score:
+    """The words for a kind of score.
+
+    `threshold` is what follows "above", and `meaning` is a sentence that says what that implies.
+    """
+
+    name: str
+    symbol: str
+    threshold: str
+    average_after: str
+    meaning: str = ""
+
+
+TOXIC_UNITS = Score(
+    name="toxic units",
+    symbol="TU",
+    threshold="1.0 TU",
+    average_after="Remaining average",
+    meaning="Above 1.0 toxic unit (TU), sediment may harm the animals living in it.",
+)
+RATIOS = Score(
+    name="ratio to a limit", symbol="ratio", threshold="1.0", average_after="SWAC after the remedy"
+)
 
 
 @dataclass(frozen=True)
@@ -61,8 +95,8 @@ class Group:
     `level_by_unit` the operable units whose level differs. For toxic units the level is 1.
     `basis` says what kind of limit that is. With `swac`, it is a goal for each operable unit's
     surface-weighted average concentration rather than for each place. A group of remedial action
-    levels has the concentrations of the SWAC goal that it `serves`. In the units `without_action`
-    its level is no RAL, but only a number that nothing there exceeds.
+    levels (RALs) judges the measurements of the SWAC goal that it `serves`. In the units
+    `without_action` its level is no RAL, but only a number that nothing there exceeds.
 
     `suite` is the number of compounds in a complete analysis, where that is fixed. `shown` are the
     headings and columns that a short table of scores has beside the toxic units.
@@ -100,13 +134,21 @@ class Group:
         return f"{self.name}_{part}"
 
     @property
+    def source(self) -> "Group":
+        """The group whose measurements and surface this one judges: itself, unless it is RALs."""
+        return self.serves or self
+
+    @property
     def columns(self) -> Columns:
-        return Columns(*(self.column(part.name) for part in fields(Columns)))
+        """Ratios are the group's own, and measurements are those of its source."""
+        names = {part.name: self.column(part.name) for part in fields(Columns)}
+        names |= {part: self.source.column(part) for part in MEASUREMENTS}
+        return Columns(**names)
 
     @property
     def value_column(self) -> str:
         """The column of results in the group's own unit. It is these that are interpolated."""
-        return self.columns.tu if self.predicts_toxicity else self.column("value")
+        return self.columns.tu if self.predicts_toxicity else self.source.column("value")
 
     @property
     def predicts_toxicity(self) -> bool:
@@ -116,6 +158,22 @@ class Group:
     @property
     def screening(self) -> bool:
         return self.basis == SCREENING
+
+    @property
+    def score(self) -> Score:
+        return TOXIC_UNITS if self.predicts_toxicity else RATIOS
+
+    @property
+    def rasters(self) -> dict[str, str]:
+        """The variable of each raster that maps the median, by the raster's name."""
+        if self.value_column == self.column("value"):
+            return {self.columns.tu: "tu", self.value_column: "value"}
+        return {self.columns.tu: "tu"}
+
+    @property
+    def has_one_level(self) -> bool:
+        """Whether its map shows one level throughout, so that contours of ratios suit it."""
+        return not self.level_by_unit and self.serves is None
 
     def level_in(self, operable_unit: str) -> float:
         return dict(self.level_by_unit).get(operable_unit, self.level)
@@ -136,6 +194,11 @@ class Group:
         return "Toxic units" if self.predicts_toxicity else f"Concentration ({self.unit})"
 
     @property
+    def quantity_name(self) -> str:
+        """What a sentence calls the values of `value_column`."""
+        return "toxic units" if self.predicts_toxicity else f"concentration ({self.unit})"
+
+    @property
     def ratio_name(self) -> str:
         """What a sentence calls the values of `columns.tu`."""
         return "toxic units" if self.predicts_toxicity else f"ratio to the {self.criterion}"
@@ -145,8 +208,40 @@ class Group:
         if self.predicts_toxicity:
             return "1.0 TU" if multiple == 1 else f"{multiple:g} TU"
         if operable_unit is None and self.level_by_unit:
-            return f"{multiple:g} × " * (multiple != 1) + f"the {self.criterion}"
+            limit = f"the {self.criterion}"
+            return limit if multiple == 1 else f"{multiple:g} × {limit}"
         return self.amount_text(multiple * self.level_in(operable_unit or ""), digits=6)
+
+    @property
+    def limit_text(self) -> str:
+        """What follows "above" in a short message, where toxic units go without saying."""
+        return "1.0" if self.predicts_toxicity else self.threshold_text()
+
+    @property
+    def limit_unit(self) -> str:
+        """The unit of `limit_text`, for a result that stands beside it."""
+        return "" if self.predicts_toxicity else self.unit
+
+    @property
+    def named_limit(self) -> str:
+        """What follows "above" in a legend: the kind of limit, with all its values."""
+        if self.predicts_toxicity:
+            return self.threshold_text()
+        return f"the {self.criterion} ({self.levels_text()})"
+
+    @property
+    def stated_limit(self) -> str:
+        """What follows "above" in the answer: with each unit's level, if there are few."""
+        if self.serves is None and 0 < len(self.level_by_unit) <= MOST_LEVELS_NAMED:
+            return self.named_limit
+        return self.threshold_text()
+
+    @property
+    def title_with_role(self) -> str:
+        """The title, and why the remedy does not answer to the group if one might expect it to."""
+        if self.in_remedy or self.screening:
+            return self.title
+        return f"{self.title} ({SWAC_GOAL if self.swac else 'not a driver'})"
 
     def levels_text(self, operable_unit: str | None = None) -> str:
         """The level in one operable unit, or all the levels on the site.
@@ -159,8 +254,10 @@ class Group:
         if operable_unit is not None:
             return self.threshold_text(operable_unit)
         listed = [f"{name}: {self.levels_text(name)}" for name, _ in self.level_by_unit]
-        if not (self.serves and listed):  # RALs are listed for every unit
-            listed.append("elsewhere " * bool(listed) + self.threshold_text(""))
+        if not listed:
+            return self.threshold_text("")
+        if self.serves is None:  # RALs are listed for every unit
+            listed.append(f"elsewhere {self.threshold_text('')}")
         return "; ".join(listed)
 
     def amount_text(self, value: float, digits: int = 3) -> str:
@@ -173,6 +270,26 @@ class Group:
         names = ("name", "title", "screening", "in_remedy", "unit", "level", "basis", "swac")
         record = {name: getattr(self, name) for name in names}
         return record | {"level_by_unit": dict(self.level_by_unit)}
+
+
+def score_of(groups: Iterable[Group]) -> Score:
+    """The words for the highest score of several groups: toxic units only if all are."""
+    return TOXIC_UNITS if all(group.predicts_toxicity for group in groups) else RATIOS
+
+
+def measured_groups(groups: Iterable[Group]) -> list[Group]:
+    """The groups with measurements and a surface of their own, which is all but the RALs."""
+    return [group for group in groups if group.serves is None]
+
+
+def swac_goals(groups: Iterable[Group]) -> list[Group]:
+    """The groups whose level is a goal for each operable unit's average."""
+    return [group for group in groups if group.swac]
+
+
+def judged_by_place(groups: Iterable[Group]) -> list[Group]:
+    """The groups whose level applies to each place, so that a station can exceed it."""
+    return [group for group in groups if not group.swac]
 
 
 PAH = Group(

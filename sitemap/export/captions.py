@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sitemap.analysis import Analysis
-from sitemap.chemistry.groups import COMBINED, Group
+from sitemap.chemistry.groups import COMBINED, Group, score_of
 from sitemap.export.labels import Row, beyond_its_range, cautions, cell, number
 from sitemap.export.report.rows import remedy
-from sitemap.export.styles import mapped_as
 
 COMBINED_RASTER = "combined_tu"
 
@@ -36,29 +35,22 @@ class Subject:
     @property
     def has_contours(self) -> bool:
         """Contours are of ratios, so they suit a map only where one level holds throughout."""
-        return self.name != COMBINED and not (self.groups[0].level_by_unit or self.groups[0].serves)
+        return self.name != COMBINED and self.groups[0].has_one_level
 
 
 def subjects(result: Analysis) -> list[Subject]:
     made = [_of_group(group) for group in result.groups]
     if COMBINED_RASTER in result.rasters and (groups := driving(result)):
-        toxic = all(group.predicts_toxicity for group in groups)
-        what = "toxic units" if toxic else "ratio to a limit"
-        title, heading = f"Combined, highest {what}", f"Highest {what}"
-        made.append(
-            Subject(COMBINED, title, groups, COMBINED_RASTER, heading, "1.0" + " TU" * toxic)
-        )
+        score = score_of(groups)
+        title, heading = f"Combined, highest {score.name}", f"Highest {score.name}"
+        made.append(Subject(COMBINED, title, groups, COMBINED_RASTER, heading, score.threshold))
     return made
 
 
 def _of_group(group: Group) -> Subject:
-    what = "toxic units" if group.predicts_toxicity else f"concentration ({group.unit})"
-    threshold = group.threshold_text()
-    if not group.predicts_toxicity:
-        threshold = f"the {group.criterion} ({group.levels_text()})"
-    title = f"{group.title}, {what}"
+    title = f"{group.title}, {group.quantity_name}"
     return Subject(
-        group.name, title, [group], mapped_as(group).value_column, group.quantity, threshold
+        group.name, title, [group], group.value_column, group.quantity, group.named_limit
     )
 
 

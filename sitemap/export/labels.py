@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.analysis import Analysis
-from sitemap.chemistry.groups import COMBINED, METALS, PAH, Group
+from sitemap.chemistry.groups import COMBINED, METALS, PAH, TOXIC_UNITS, Group, score_of
 from sitemap.common import CUBIC_METRES_PER_CUBIC_YARD, SQUARE_METRES_PER_ACRE, packaged_table
 from sitemap.text import rounded, rounded_range
 
@@ -95,10 +95,9 @@ def _from_name(field: str) -> str:
 
 
 def _as_ratio(text: str, groups: list[Group], ratio: str = "ratio to the level") -> str:
-    toxic = [group.predicts_toxicity for group in groups]
-    if all(toxic):
+    if score_of(groups) == TOXIC_UNITS:
         return text
-    if any(toxic):
+    if TOXIC_UNITS in {group.score for group in groups}:
         return _TOXIC_UNITS.sub(lambda match: f"{match[0]} or {ratio}", text)
     return _TOXIC_UNITS.sub(ratio, text.replace("Toxic units", ratio.capitalize()))
 

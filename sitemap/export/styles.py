@@ -289,7 +289,7 @@ def station_symbol(count: int, fill: str, marker: str = "circle") -> Symbol:
 
 def mapped_as(group: Group) -> Group:
     """Remedial action levels are drawn over the concentrations of the goal that they serve."""
-    return group.serves or group
+    return group.source
 
 
 def station_scores(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
@@ -307,7 +307,7 @@ def station_scores(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
     kind = route.astype(object).where(route.isin(ROUTES), SCORED)
     return stations[["station", "operable_unit", "x", "y"]].assign(
         ratio=ratios[highest],
-        value=stations[mapped_as(groups[0]).value_column] if len(groups) == 1 else ratios[highest],
+        value=stations[groups[0].value_column] if len(groups) == 1 else ratios[highest],
         kind=kind.mask(partial, LOWER_BOUND).mask(undetected[highest], NONDETECT),
     )
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sitemap.analysis import Analysis, Plan
-from sitemap.chemistry.groups import COMBINED, PAH, Group
+from sitemap.chemistry.groups import COMBINED, PAH
 from sitemap.chemistry.scores import Scores, exceedances
 from sitemap.export.labels import Row, cell, number, titles, with_bound_marks
 from sitemap.export.report import rows
@@ -41,13 +41,10 @@ def show_counts(scores: Scores) -> None:
         if (row := by_name.get(group.name)) is None:
             say(f"{group.title}: no station has a surface score.")
             continue
-        limit, unit = (
-            ("1.0", "") if group.predicts_toxicity else (group.threshold_text(), group.unit)
-        )
+        highest = f"{cell(row, 'highest')} {group.limit_unit}".rstrip()
         say(
             f"{group.title}: {row['stations_exceeding']:,} of {counted(row['stations'], 'station')}"
-            f" above {limit}; highest {cell(row, 'highest')} {unit}".rstrip()
-            + "."
+            f" above {group.limit_text}; highest {highest}."
         )
 
 
@@ -66,7 +63,7 @@ def show_result(result: Analysis, quick: bool = False) -> None:
 
 def _footprint_table(result: Analysis) -> pd.DataFrame:
     """Each operable unit's remedy, under the contaminants that have something to show there."""
-    names, lines = titles(result.groups) | {g.name: _with_role(g) for g in result.groups}, []
+    names, lines = titles(result.groups) | {g.name: g.title_with_role for g in result.groups}, []
     remedies = {row["operable_unit"]: row for row in result.tables["remedy"].to_dict("records")}
     areas = rows.areas(result).head(len(result.areas))
     for unit, own in areas.groupby("operable_unit", sort=False):
@@ -79,12 +76,6 @@ def _footprint_table(result: Analysis) -> pd.DataFrame:
             )
     table = pd.DataFrame(lines)
     return table.loc[:, (table != "").any()]
-
-
-def _with_role(group: Group) -> str:
-    if group.in_remedy or group.screening:
-        return group.title
-    return f"{group.title} ({'SWAC goal' if group.swac else 'not a driver'})"
 
 
 def _has_something(row: Row) -> bool:

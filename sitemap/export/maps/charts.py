@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from sitemap.analysis import Analysis
-from sitemap.chemistry.groups import Group
+from sitemap.chemistry.groups import Group, score_of
 from sitemap.chemistry.toxicity import INCONCLUSIVE, response
 from sitemap.common import SQUARE_METRES_PER_ACRE
 from sitemap.export import styles
@@ -105,7 +105,7 @@ def _variograms(
     for axes, (_, row) in zip(panels, fitted.iterrows(), strict=False):
         own = binned[binned["operable_unit"] == row["operable_unit"]] if len(binned) else binned
         _variogram(axes, row, own, metres_per_unit)
-        what = "TU" if group.predicts_toxicity else "ratio"
+        what = group.score.symbol
         transform = row["transform"]
         scale = {"log10": f"log10 {what}", "none": what}.get(transform, f"{what}, {transform}")
         axes.set_ylabel(f"Semivariance of {scale}")
@@ -219,11 +219,10 @@ def _action_levels(group: Group, curves: pd.DataFrame) -> Figure:
         acres=curves["area_m2"] / SQUARE_METRES_PER_ACRE,
         average=curves["average_after_tu"] * level,
     )
-    remaining = "Remaining average" if group.predicts_toxicity else "SWAC after the remedy"
     columns = {
         "acres": "Area (acres)",
         "neat_volume_m3": "Neat-line volume (m³)",
-        "average": f"{remaining} ({group.unit})",
+        "average": f"{group.score.average_after} ({group.unit})",
     }
     columns = {name: text for name, text in columns.items() if curves[name].notna().any()}
     figure, panels = _panels(
@@ -260,8 +259,7 @@ def core_charts(result: Analysis) -> dict[str, Callable[[], Figure]]:
     if "core_logs" not in result.tables:
         return {}
     cores, logs = result.tables["cores"].set_index("station"), result.tables["core_logs"]
-    toxicity = all(group.predicts_toxicity for group in result.groups if group.in_remedy)
-    scores = "Highest toxic units" if toxicity else "Highest ratio to its limit"
+    scores = f"Highest {score_of(group for group in result.groups if group.in_remedy).name}"
     charts: dict[str, Callable[[], Figure]] = {}
     for number, (title, names) in enumerate(_pages(cores), start=1):
         name = "core_logs" + f"_{number}" * (number > 1)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sitemap.analysis import Analysis
-from sitemap.chemistry.groups import COMBINED, Group
+from sitemap.chemistry.groups import COMBINED, Group, judged_by_place, measured_groups, swac_goals
 from sitemap.common import SQUARE_METRES_PER_ACRE
 from sitemap.export.labels import (
     Row,
@@ -23,7 +23,6 @@ MOST_NAMED = 5  # contaminants or operable units with a sentence of their own
 MOST_STEPS = 3
 SLIVER = 0.005  # of the water: less than this is left to the tables
 _CHECK_INPUT = "Check the doubts about the input, which come first under Cautions."
-_TOXIC_UNIT = "Above 1.0 toxic unit (TU), sediment may harm the animals living in it."
 _PLAN = "Run “sitemap plan” to see where more samples would reduce the doubt most."
 
 
@@ -98,9 +97,10 @@ def _why_no_remedy(result: Analysis, site: Row) -> str:
 def _exceeding(result: Analysis) -> dict[Group, Row]:
     """The groups with a station that exceeds: those that drive the remedy, and the worst, first."""
     counts = {row["contaminant"]: row for row in result.tables["exceedances"].to_dict("records")}
-    scored = [(group, counts[group.name]) for group in result.groups if group.name in counts]
+    groups = judged_by_place(result.groups)
+    scored = [(group, counts[group.name]) for group in groups if group.name in counts]
     scored.sort(key=lambda pair: (not pair[0].in_remedy, -pair[1]["stations_exceeding"]))
-    return {group: row for group, row in scored if row["stations_exceeding"] and not group.swac}
+    return {group: row for group, row in scored if row["stations_exceeding"]}
 
 
 def _what(result: Analysis) -> list[str]:
@@ -108,7 +108,7 @@ def _what(result: Analysis) -> list[str]:
     foremost = [group for group in exceeding if group.in_remedy] or list(exceeding)
     named = foremost[:MOST_NAMED]
     not_driving = (group for group in exceeding if not group.in_remedy)
-    by_station = (group for group in result.groups if not (group.swac or group.serves))
+    by_station = judged_by_place(measured_groups(result.groups))
     return [
         *(_exceedance(group, exceeding[group]) for group in named),
         *_naming("Also exceeding:", (group.title for group in foremost[MOST_NAMED:])),
@@ -116,7 +116,7 @@ def _what(result: Analysis) -> list[str]:
         *_naming(
             "No station is shown to exceed for", (g.title for g in by_station if g not in exceeding)
         ),
-        *[_TOXIC_UNIT] * any(group.predicts_toxicity for group in named),
+        *dict.fromkeys(group.score.meaning for group in named if group.score.meaning),
     ]
 
 
@@ -127,12 +127,9 @@ def _naming(opening: str, names: Iterable[str]) -> list[str]:
 
 
 def _exceedance(group: Group, row: Row) -> str:
-    limit = group.threshold_text()
-    if 0 < len(group.level_by_unit) < MOST_NAMED and not group.serves:
-        limit += f" ({group.levels_text()})"
     return (
         f"{group.title}: {row['stations_exceeding']:,} of {counted(row['stations'], 'station')}"
-        f" above {limit}; highest {_spelled(row, 'highest', group.unit)}, at"
+        f" above {group.stated_limit}; highest {_spelled(row, 'highest', group.unit)}, at"
         f" {row['highest_station']}."
     )
 
@@ -140,9 +137,9 @@ def _exceedance(group: Group, row: Row) -> str:
 def _swac_goals(result: Analysis) -> list[str]:
     """A sentence for each operable unit whose average is above its goal."""
     sentences = []
-    for group in (group for group in result.groups if group.swac):
-        own = result.tables["swac_goals"].query("contaminant == @group.name")
-        above = own[own["swac_before"] > own["swac_goal"]].to_dict("records")
+    for group in swac_goals(result.groups):
+        goals = result.tables["swac_goals"].query("contaminant == @group.name")
+        above = goals[goals["swac_before"] > goals["swac_goal"]].to_dict("records")
         sentences += [_swac_goal(group, row) for row in above] or [
             f"{group.title}: the surface-weighted average (SWAC) is nowhere above its goal."
         ]
@@ -199,8 +196,8 @@ def _outside_the_remedy(result: Analysis) -> list[str]:
     footprints = _site_areas(result)
     areas = [
         f"{group.title}, {_footprint(footprints[group.name])}"
-        for group in result.groups
-        if not (group.in_remedy or group.swac) and footprints[group.name]["area_m2"] > 0
+        for group in judged_by_place(result.groups)
+        if not group.in_remedy and footprints[group.name]["area_m2"] > 0
     ]
     return [f"Footprints that drive no remedy: {'; '.join(areas[:MOST_NAMED])}."] if areas else []
 
