@@ -1,6 +1,6 @@
 """`interpolate` and `krige`: surfaces of any values, outside a site's own run."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ from sitemap.notes import Note
 from sitemap.parallel import Workers, one_blas_thread
 from sitemap.site import Site, suits_maps
 from sitemap.surfaces.interpolator import Interpolator, check_surface, remarks, settings_remarks
-from sitemap.surfaces.kriging import PyKrigeSystem, System
+from sitemap.surfaces.kriging import PyKrigeSystem, System, krige_nearest
 from sitemap.surfaces.surface import Surface
 from sitemap.surfaces.validation import diagnostics
 from sitemap.surfaces.variogram import MODELS, Variogram
@@ -30,6 +30,10 @@ from sitemap.text import counted, listing
 
 if TYPE_CHECKING:
     import xarray as xr
+
+TASK_TARGETS = 16_000
+MAX_STATIONS_AT_ONCE = 15_000
+ON_STATION = 1e-10
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,9 +47,9 @@ class Interpolation:
     _surface: Surface
 
     def to_xarray(self, bounds: Sequence[float] | None = None) -> "xr.Dataset":
-        """`estimate`, the median, is in the column's own unit, as are `mean`, `p05` and `p95`.
+        """The grids as a dataset, cut to `bounds` (west, south, east, north) if they are given.
 
-        `bounds` (west, south, east, north) cuts it.
+        `estimate`, the median, is in the column's own unit, as are `mean`, `p05` and `p95`.
         """
         surface = self._surface
         variables = {"estimate": (self.column, surface.estimate())}
@@ -70,10 +74,32 @@ class Interpolation:
 def interpolate(
     points: gpd.GeoDataFrame, column: str, boundary: Any = None, **surface: Any
 ) -> Interpolation:
-    """Interpolate a column of a point layer within `boundary`, a frame, a shape or a path.
+    """Interpolate one column of a point layer, with the model that a run would use.
 
-    The other arguments are the keys of [surface]. Points in degrees or Web Mercator are mapped in
-    their UTM zone.
+    Parameters
+    ----------
+    points
+        Single points with a CRS. Those in degrees or Web Mercator are mapped in their UTM zone.
+    column
+        The column of numbers to interpolate. Points without a value are left out, with a note.
+    boundary
+        The water, as a GeoDataFrame, a shape or a path. Without it, an outline is assumed.
+    **surface
+        Any keys of the settings' [surface] section, such as `cell_size` or `method`.
+
+    Returns
+    -------
+    Interpolation
+        Its `to_xarray()` gives the grids, and its `tables` the variogram and the validation.
+
+    Examples
+    --------
+    >>> x, y = np.meshgrid(np.arange(0, 500, 100), np.arange(0, 400, 100))
+    >>> places = gpd.points_from_xy(500_000 + x.ravel(), 4_500_000 + y.ravel())
+    >>> points = gpd.GeoDataFrame({"depth": 2 + x.ravel() / 100}, geometry=places, crs=26918)
+    >>> depth = interpolate(points, "depth", cell_size=10).to_xarray()["estimate"]
+    >>> round(float(depth.sel(x=500_200, y=4_500_150, method="nearest")))
+    4
     """
     values = _values(points, column)
     site = Site(points, points.crs, boundary, surface=surface.pop("surface", {}) | surface)
@@ -130,11 +156,6 @@ def _values(points: gpd.GeoDataFrame, column: str) -> pd.Series:
     return values.reset_index(drop=True)
 
 
-TASK_TARGETS = 16_000
-MAX_STATIONS_AT_ONCE = 15_000
-ON_STATION = 1e-10
-
-
 def krige(
     xy: ArrayLike,
     values: ArrayLike,
@@ -147,16 +168,36 @@ def krige(
     neighbours: int | None = None,
     engine: str = "auto",
 ) -> tuple[Floats, Floats]:
-    """The ordinary kriging estimate and its variance at each target.
-
-    `xy` and `targets` are (n, 2) arrays in one projected unit, that of `practical_range`: the
-    distance at which the model reaches its sill, or 95 % of it. `model` is "exponential",
-    "spherical", "matern" (smoothness 3/2) or "gaussian". With `neighbours`, each target uses only
-    that many of the nearest stations. `engine="pykrige"` gets the same numbers from PyKrige.
+    """Krige values at some targets, by ordinary kriging with a given variogram.
 
     As in PyKrige and gstat, the variance includes the nugget, and a target exactly on a station
     gets that station's value with no variance. Stations at one position are averaged.
 
+    Parameters
+    ----------
+    xy, values
+        The stations' positions as an (n, 2) array in a projected unit, and a value for each.
+    targets
+        The positions to estimate, as an (m, 2) array in the same unit.
+    model
+        "exponential", "spherical", "matern" (smoothness 3/2) or "gaussian".
+    partial_sill, nugget
+        Variances, in the square of the values' unit.
+    practical_range
+        The distance at which the model reaches its sill, or 95 % of it.
+    neighbours
+        How many of the nearest stations each target uses; by default, all of them. The extra
+        `fast` makes this quicker, with the same numbers.
+    engine
+        "pykrige" gets the same numbers from PyKrige.
+
+    Returns
+    -------
+    estimate, variance
+        Two arrays with a number for each target.
+
+    Examples
+    --------
     >>> estimate, variance = krige(
     ...     [[0, 0], [100, 0]], [1, 3], [[50, 0], [100, 0]],
     ...     model="spherical", partial_sill=1, practical_range=40, nugget=0,
@@ -208,9 +249,7 @@ def _in_tiles(
         task, shared = System.predict, System(stations, data, variogram)
         groups = partition(targets, TASK_TARGETS)
     else:
-        from sitemap.surfaces.neighbourhood import krige_nearest
-
-        task, shared = krige_nearest, (KDTree(stations), data, variogram, count)
+        task, shared = _nearest_solver(), (KDTree(stations), data, variogram, count)
         cells = (targets - targets.min(axis=0)) * (2**20 / (np.ptp(targets, axis=0).max() or 1))
         order = np.argsort(z_order(*cells.astype(np.int64).T))
         groups = np.array_split(order, -(-len(order) // TASK_TARGETS))
@@ -222,13 +261,23 @@ def _in_tiles(
     return result
 
 
+def _nearest_solver() -> Callable[[tuple[KDTree, Floats, Variogram, int], Floats], Floats]:
+    """The compiled solver if Numba can be loaded, and otherwise NumPy's."""
+    try:
+        from sitemap.surfaces import compiled
+    except ImportError:
+        return krige_nearest
+    return compiled.krige_nearest
+
+
 def _checked_variogram(
     model: str, partial_sill: float, practical_range: float, nugget: float
 ) -> Variogram:
     if model not in MODELS:
         raise InputError(f"model is {model!r}; it must be one of {', '.join(MODELS)}.")
     numbers = np.array([partial_sill, nugget, practical_range], dtype=float)
-    if not np.isfinite(numbers).all() or numbers.min() < 0 or 0 in (numbers[2], numbers[:2].sum()):
+    negative = not np.isfinite(numbers).all() or numbers.min() < 0
+    if negative or practical_range == 0 or partial_sill + nugget == 0:
         raise InputError(
             f"partial_sill={partial_sill}, nugget={nugget}, practical_range={practical_range}: none"
             " may be negative, the range must be above 0, and so must the sill or the nugget."

@@ -1,4 +1,4 @@
-"""Small tools for sets of points."""
+"""Sets of points: their compact groups, order, clusters, triangles and spacing."""
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +8,6 @@ from scipy.spatial import Delaunay, KDTree
 from sitemap.common import Floats, Ints
 
 SINGLE_STATION_SPACING_M = 50
-RUN_CELLS, SPARE_CANDIDATES = 8, 3
 
 
 def partition(points: Floats, size: int) -> list[Ints]:
@@ -26,49 +25,6 @@ def partition(points: Floats, size: int) -> list[Ints]:
             (members[part], columns.take(part, axis=1)) for part in (order[half:], order[:half])
         ]
     return groups
-
-
-def nearest_in_runs(
-    tree: KDTree, targets: Floats, count: int, run: int = RUN_CELLS
-) -> tuple[Floats, Ints]:
-    """As `tree.query`, but with a row for each rank, and faster for neighbouring cells of a grid.
-
-    The tree is searched once for each short run of targets, for a few more points than are wanted.
-    A target for which the triangle inequality cannot rule out all other points is searched alone.
-    """
-    ranks, wanted = np.arange(1, count + 1), count + SPARE_CANDIDATES
-    if len(targets) < 100 * run or tree.n < wanted:
-        distance, index = tree.query(targets, ranks)
-        return distance.T, index.T
-    padded = np.pad(targets, ((0, -len(targets) % run), (0, 0)), mode="edge")
-    runs = np.ascontiguousarray(padded.reshape(-1, run, tree.m).T)  # axis, place, run
-    middles = runs.mean(axis=1)
-    reach, candidates = tree.query(middles.T, wanted)
-    squares = np.array(
-        [((runs - own[:, None]) ** 2).sum(axis=0) for own in tree.data[candidates].T.swapaxes(0, 1)]
-    )
-    squares, rank = _smallest(squares, count)
-    distance, index = np.sqrt(squares), candidates.ravel()[rank + wanted * np.arange(len(reach))]
-    unsure = distance[-1] + np.sqrt(((runs - middles[:, None]) ** 2).sum(axis=0)) >= reach[:, -1]
-    distance, index = (a.swapaxes(1, 2).reshape(count, -1) for a in (distance, index))
-    alone = np.flatnonzero(unsure.T)
-    distance.T[alone], index.T[alone] = tree.query(padded[alone], ranks)
-    return distance[:, : len(targets)], index[:, : len(targets)]
-
-
-def _smallest(rows: Floats, count: int) -> tuple[Floats, Ints]:
-    """The `count` smallest of a few rows of positive numbers, in order, and the row of each.
-
-    Each number carries its row in its last bits, so that plain minima and maxima can sort both.
-    """
-    mask = (1 << len(rows).bit_length()) - 1
-    keys = [row.view(np.int64) & ~mask | number for number, row in enumerate(rows)]
-    for first in range(count):
-        for other in range(first + 1, len(keys)):
-            pair = keys[first], keys[other]
-            keys[first], keys[other] = np.minimum(*pair), np.maximum(*pair)
-    kept = np.array(keys[:count])
-    return (kept & ~mask).view(np.float64), kept & mask
 
 
 def z_order(row: Ints, column: Ints) -> Ints:

@@ -1,7 +1,7 @@
 """Turns values at stations into a surface on the grid: fitted, kriged and validated."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -9,9 +9,7 @@ from scipy.spatial import KDTree
 
 from sitemap.common import Bools, Floats, Ints, Objects
 from sitemap.geometry.contours import area_above
-from sitemap.geometry.distances import Space
 from sitemap.geometry.grid import TILE, Grid
-from sitemap.geometry.points import nearest_in_runs
 from sitemap.geometry.shapes import influence_area, tidy
 from sitemap.parallel import Workers
 from sitemap.surfaces.fusion import paired
@@ -29,32 +27,6 @@ from sitemap.surfaces.surface import (
     tamed,
 )
 from sitemap.surfaces.validation import validate
-
-# Numbers of coordinates. Offsets within a tile lose about 0.00001 of a cell in single precision.
-MOST_IN_DOUBLE, MOST_KEPT = 10_000_000, 25_000_000
-
-
-class Embedded:
-    def __init__(self) -> None:
-        self._kept: dict[tuple[str, float], tuple[dict[int, Floats], Floats]] = {}
-
-    def tile(self, space: Space, grid: Grid, cells: slice) -> Floats:
-        key = space.name, grid.cell
-        if key not in self._kept:
-            first = space.embed(grid.xy(slice(1)))
-            if space.lattice is None or (size := len(grid) * first.size) > MOST_KEPT:
-                return space.embed(grid.xy(cells))
-            kind = np.float32 if size > MOST_IN_DOUBLE else float
-            self._kept[key] = {}, np.empty((len(grid), first.size), kind)
-        origins, offsets = self._kept[key]
-        if cells.start not in origins:
-            coordinates = space.embed(grid.xy(cells))
-            offsets[cells], origins[cells.start] = (
-                coordinates - coordinates[0],
-                coordinates[0].copy(),
-            )
-        return np.asarray(origins[cells.start] + offsets[cells])
-
 
 STEP = 4  # cells between those that are always worked out
 MOST_BEND = 4e-4  # in log10, so 0.1 %
@@ -114,7 +86,6 @@ class Canvas:
     reach: float | None = None
     extrapolate: bool = False
     hot_radius: float | None = None
-    embedded: Embedded = field(default_factory=Embedded)
     may_thin: bool = False
 
 
@@ -170,17 +141,9 @@ def draw(
     if not any(part.drift.used for part in estimator.parts):
         recipe = replace(recipe, covariates=())
     stations = KDTree(estimator.space.embed(points.xy)) if canvas.reach else None
-    items = (
-        (
-            recipe.places(grid.xy(cells), grid.zone[cells]),
-            canvas.embedded.tile(estimator.space, grid, cells),
-        )
-        for cells in tiles
-    )
+    items = (recipe.places(grid.xy(cells), grid.zone[cells]) for cells in tiles)
     if not spread and _can_thin(estimator, canvas):
-        placed = (
-            (*item, grid.row[c], grid.column[c]) for item, c in zip(items, tiles, strict=True)
-        )
+        placed = ((item, grid.row[c], grid.column[c]) for item, c in zip(items, tiles, strict=True))
         answers = workers.map(_thinned_tile, estimator, placed)
     else:
         answers = workers.map(_tile, (estimator, spread, stations), items)
@@ -218,11 +181,12 @@ def _simple(points: Points, method: str, recipe: Recipe) -> Fitted:
     return Fitted(Estimator(transform, [Part(predictor)]), points, points, left_out)
 
 
-def _tile(job: tuple[Estimator, bool, KDTree | None], item: tuple[Places, Floats]) -> Floats:
+def _tile(job: tuple[Estimator, bool, KDTree | None], places: Places) -> Floats:
     """The estimate and, if the job asks, its sd, the gap to a station and that station's index."""
-    (estimator, spread, stations), (places, coordinates) = job, item
+    estimator, spread, stations = job
+    coordinates = estimator.space.embed(places.xy)
     estimate, variance, nugget = estimator.predict(places, spread, coordinates)
-    nearest = () if stations is None else np.vstack(nearest_in_runs(stations, coordinates, 1))
+    nearest = () if stations is None else stations.query(coordinates)
     return np.array([estimate, np.sqrt(variance + nugget), *nearest], dtype=np.float32)
 
 
@@ -235,11 +199,11 @@ def _can_thin(estimator: Estimator, canvas: Canvas) -> bool:
     return estimator.transform == LOG and shortest >= THINNED_RANGE * STEP * canvas.grid.cell
 
 
-def _thinned_tile(estimator: Estimator, item: tuple[Places, Floats, Ints, Ints]) -> Floats:
-    places, coordinates, row, column = item
+def _thinned_tile(estimator: Estimator, item: tuple[Places, Ints, Ints]) -> Floats:
+    places, row, column = item
 
     def exact(cells: Ints) -> Floats:
-        return np.asarray(estimator.predict(places[cells], False, coordinates[cells])[0])
+        return np.asarray(estimator.predict(places[cells], False)[0])
 
     return thinned(exact, row, column).astype(np.float32)[None]
 

@@ -15,7 +15,7 @@ from sitemap.geometry.layout import Layout
 from sitemap.geometry.points import spacing
 from sitemap.notes import Note
 from sitemap.parallel import Workers
-from sitemap.surfaces.gridding import LEAST_STATIONS, Advance, Canvas, Embedded, draw, interpolate
+from sitemap.surfaces.gridding import LEAST_STATIONS, Advance, Canvas, draw, interpolate
 from sitemap.surfaces.model import LEAST_STATIONS as LEAST_COVERED
 from sitemap.surfaces.model import LEAST_STATIONS_PER_UNIT, Covariate, Recipe
 from sitemap.surfaces.observations import Points
@@ -48,7 +48,6 @@ class Interpolator:
         self.grid = build_grid(zones, settings.cell_size)
         step = int(np.sqrt(len(self.grid) / SUMMARY_CELLS))
         self.coarse = self.grid if step < 2 else build_grid(zones, self.grid.cell * step)
-        self._embedded = Embedded()
         self.waterway = Waterway(layout.water, layout.centreline)
 
     def points(self, values: pd.Series, rank: pd.Series | None = None) -> Points | None:
@@ -167,7 +166,6 @@ class Interpolator:
             units,
             levels,
             extrapolate=self.settings.extrapolate,
-            embedded=self._embedded,
         )
 
     def _hot_radius(self, points: Points) -> float | None:

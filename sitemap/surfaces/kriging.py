@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 
 from sitemap.common import Floats, Ints
 from sitemap.errors import InputError
-from sitemap.geometry.points import nearest_in_runs, partition
+from sitemap.geometry.points import partition
 from sitemap.surfaces.observations import Observations
 from sitemap.surfaces.variogram import MODELS, Variogram
 
@@ -211,6 +211,35 @@ def _chebyshev_plan() -> tuple[Floats, Floats, np.ndarray, np.ndarray]:
     return line[degrees].T, np.kron(inverse, inverse).T, kept, degrees[:, kept]
 
 
+def krige_nearest(shared: tuple[KDTree, Floats, Variogram, int], targets: Floats) -> Floats:
+    """Krige each target from its nearest stations: a small system each, solved in batches."""
+    tree, values, variogram, count = shared
+    correlation = MODELS[variogram.model]
+    result = np.empty((2, len(targets)))
+    size = max(CHUNK_ELEMENTS // count**2, 1)
+    for start in range(0, len(targets), size):
+        batch = slice(start, start + size)
+        distance, nearest = tree.query(targets[batch], np.arange(1, count + 1))
+        x, y = tree.data[nearest].transpose(2, 0, 1)
+        apart = np.sqrt((x[:, :, None] - x[:, None]) ** 2 + (y[:, :, None] - y[:, None]) ** 2)
+        among = variogram.partial_sill * correlation(apart) + variogram.nugget * np.eye(count)
+        try:
+            factor = np.linalg.cholesky(among)
+        except np.linalg.LinAlgError:
+            raise singular() from None
+        if factor.diagonal(axis1=1, axis2=2).min() ** 2 < 1e-13 * variogram.sill:
+            raise singular()
+        to_target = variogram.partial_sill * correlation(distance)
+        sides = np.stack([to_target, np.ones_like(to_target)], axis=2)
+        simple, of_mean = np.linalg.solve(among, sides).transpose(2, 0, 1)
+        # The Lagrange multiplier makes the weights of simple kriging add up to one.
+        multiplier = (1 - simple.sum(axis=1)) / of_mean.sum(axis=1)
+        weights = simple + multiplier[:, None] * of_mean
+        variance = variogram.partial_sill - (weights * to_target).sum(axis=1) + multiplier
+        result[:, batch] = (weights * values[nearest]).sum(axis=1), np.maximum(variance, 0)
+    return result
+
+
 class PyKrigeSystem:
     """A system without drift, solved by PyKrige in chunks that bound its memory."""
 
@@ -289,7 +318,6 @@ PATCH_CORE_STATIONS = 20
 PATCH_NEIGHBOURS = 32
 AROUND_NEIGHBOURS = 16
 BLENDED_PATCHES = 3
-RUN_CELLS = 24  # that share one search for patches
 BLEND_FROM = 0.5  # of the nearest patch's closeness; a patch less close has no weight
 IDW_NEIGHBOURS, IDW_POWER = 12, 2
 
@@ -371,7 +399,8 @@ class Kriger:
         self, targets: Floats, cores: list[Ints] | None = None
     ) -> Iterator[tuple[int, Ints, Floats]]:
         """Each patch in use, with the targets that use it and their weights."""
-        distance, patch = nearest_in_runs(self._centres, targets, BLENDED_PATCHES + 1, RUN_CELLS)
+        distance, patch = self._centres.query(targets, BLENDED_PATCHES + 1)
+        distance, patch = distance.T, patch.T
         closeness = 1 / (distance + 0.1 * distance[-1])
         weights = closeness[:-1] - closeness[-1] + 1e-300
         weights = np.maximum(weights - BLEND_FROM * weights[0], 0) ** 2

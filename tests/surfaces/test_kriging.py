@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -140,6 +141,19 @@ def test_neighbours_with_the_smooth_models(model):
         for e in ("auto", "pykrige")
     )
     assert ours == approx(theirs, abs=1e-9)
+
+
+def test_neighbours_equal_gstat_without_numba(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba", None)
+    monkeypatch.delitem(sys.modules, "sitemap.surfaces.compiled", raising=False)
+    monkeypatch.delattr(sitemap.surfaces, "compiled", raising=False)
+    targets, expected = gstat("neighbours")
+    found = sitemap.krige(XY, VALUES, targets, neighbours=8, **MODEL)
+    assert np.array(found) == approx(expected, abs=1e-7)
+    too_smooth = {"model": "gaussian", "nugget": 0, "practical_range": 1e5}
+    with pytest.raises(sitemap.InputError, match="singular"):
+        sitemap.krige(XY, VALUES, targets, neighbours=20, **MODEL | too_smooth)
+    assert "sitemap.surfaces.compiled" not in sys.modules
 
 
 def test_pykrige_checks_the_many_coordinates_of_water_distance():

@@ -10,24 +10,12 @@ import shapely
 from scipy.spatial import KDTree
 
 from sitemap.geometry.grid import Field, build_grid
-from sitemap.geometry.points import nearest_in_runs
 from sitemap.parallel import Stages, Workers
 from sitemap.surfaces.gridding import MOST_BEND, thinned
 from sitemap.surfaces.kriging import PatchSystem, System
 from sitemap.surfaces.variogram import Variogram
 
 CELLS = np.indices((61, 67)).reshape(2, -1).T.astype(float)
-
-
-@pytest.mark.parametrize(("points", "count", "dimensions"), [(30, 1, 2), (12, 4, 2), (900, 4, 5)])
-def test_a_search_in_runs_finds_what_the_tree_finds(points, count, dimensions):
-    random = np.random.default_rng(0)
-    tree = KDTree(random.uniform(0, 60, (points, dimensions)))
-    targets = np.hstack([CELLS, np.full((len(CELLS), dimensions - 2), 30)])
-    distance, index = tree.query(targets, np.arange(1, count + 1))
-    in_runs = nearest_in_runs(tree, targets, count)
-    np.testing.assert_allclose(in_runs[0], distance.T, rtol=1e-12)
-    np.testing.assert_array_equal(in_runs[1], index.T)
 
 
 @pytest.mark.parametrize("model", ["exponential", "matern", "spherical"])
@@ -60,7 +48,7 @@ def refuse(*arguments, **options):  # how Numba tries each folder
     raise PermissionError
 tempfile.TemporaryFile = refuse
 print(krige(*survey, **given, neighbours=2)[0].round(6))
-assert "Null" in type(sys.modules["sitemap.surfaces.neighbourhood"]._solve._cache).__name__
+assert "Null" in type(sys.modules["sitemap.surfaces.compiled"]._solve._cache).__name__
 """
     unoptimised = os.environ | {"NUMBA_OPT": "0"}  # compiles sooner
     done = subprocess.run(

@@ -1,7 +1,8 @@
-"""Ordinary kriging from each target's nearest stations, compiled with Numba.
+"""Ordinary kriging from each target's nearest stations, compiled with Numba (the extra `fast`).
 
 Targets that lie close together share most of their neighbours. So a block of targets factorises
-the shared stations once, and each target adds only the few that are its own.
+the shared stations once, and each target adds only the few that it alone needs. The
+numbers are those of `kriging.krige_nearest`.
 """
 
 from collections.abc import Callable
@@ -30,7 +31,7 @@ def _compiled(function: Kernel) -> Kernel:
 
 
 def krige_nearest(shared: tuple[KDTree, Floats, Variogram, int], targets: Floats) -> Floats:
-    """Two rows, as from `System.predict`. The targets should come in a spatial order."""
+    """Krige each target from its nearest stations. The targets should come in a spatial order."""
     tree, values, variogram, count = shared
     neighbours = tree.query(targets, count)[1].reshape(len(targets), count)
     result = np.empty((2, len(targets)))
@@ -85,7 +86,7 @@ def _solve(
     count = neighbours.shape[1]
     most = 2 * count + 8
     uses, slot = np.zeros(len(xy), np.int64), np.zeros(len(xy), np.int64)
-    seen, members, own = (
+    seen, members, unshared = (
         np.zeros(most + count, np.int64),
         np.zeros(most, np.int64),
         np.zeros(count, np.int64),
@@ -141,13 +142,18 @@ def _solve(
             column, taken = size + 2 + t - start, 0
             for k in range(count):
                 if slot[neighbours[t, k]] >= core:
-                    own[taken] = slot[neighbours[t, k]]
+                    unshared[taken] = slot[neighbours[t, k]]
                     taken += 1
             for i in range(rest):
                 for j in range(i, rest):
-                    small[i, j] = block[min(own[i], own[j]), max(own[i], own[j])]
-                small[i, rest], small[i, rest + 1] = block[own[i], size], block[own[i], size + 1]
-                small[i, rest + 2] = block[own[i], column]
+                    small[i, j] = block[
+                        min(unshared[i], unshared[j]), max(unshared[i], unshared[j])
+                    ]
+                small[i, rest], small[i, rest + 1] = (
+                    block[unshared[i], size],
+                    block[unshared[i], size + 1],
+                )
+                small[i, rest + 2] = block[unshared[i], column]
             if not _eliminate(small, rest, rest, rest + 3, least):
                 return False
             ones = ones_data = ones_target = data_target = explained = 0.0
