@@ -9,7 +9,6 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import pytest
 import rasterio
 import shapely
@@ -29,66 +28,17 @@ from builders import (
     write_shapes,
     write_site,
 )
+from released import lost, names_in
 
 import sitemap
 
 RELEASE = DATA / "release_0_1"
 MANIFEST = "sitemap-manifest.json"
 
-# These are written only if they have rows, which on the examples depends on the fitted model.
-OCCASIONAL = ("influence", "left_in_place", "stranded", "unsupported", "wrong_side")
-
 
 @pytest.fixture(scope="module")
 def released():
     return json.loads((RELEASE / "names.json").read_text("utf-8"))
-
-
-def key_paths(value, prefix=""):
-    """The dotted path of every key in a JSON value."""
-    if isinstance(value, list):
-        return {path for item in value for path in key_paths(item, prefix)}
-    if isinstance(value, dict):
-        inner = (key_paths(item, f"{prefix}{key}.") for key, item in value.items())
-        return {f"{prefix}{key}" for key in value}.union(*inner)
-    return set()
-
-
-def names_in(folder):
-    """The names in a result folder, by what holds them: files, layers, columns and keys."""
-    names = {}
-    for path in sorted(path for path in folder.rglob("*") if path.is_file()):
-        name = path.relative_to(folder).as_posix()
-        names.setdefault(f"{Path(name).parent.as_posix()}/", set()).add(path.name)
-        if path.suffix == ".csv":
-            names[name] = set(pd.read_csv(path, nrows=0, encoding="utf-8-sig"))
-        elif path.suffix == ".shp":
-            names[name] = set(pyogrio.read_info(path)["fields"])
-        elif path.suffix == ".gpkg":
-            for layer, geometry in pyogrio.list_layers(path):
-                if geometry:
-                    names[f"{name}/{layer}"] = set(pyogrio.read_info(path, layer=layer)["fields"])
-        elif path.suffix == ".xlsx":
-            with pd.ExcelFile(path, engine="calamine") as workbook:
-                names[name] = set(workbook.sheet_names)
-        elif name == "summary.json":
-            names[name] = key_paths(json.loads(path.read_text("utf-8")))
-    return names
-
-
-def lost(released, today):
-    """The released names that are gone, less the occasional outputs that today had no rows."""
-
-    def occasional(name):
-        return Path(name).name.split(".")[0] in OCCASIONAL
-
-    return [
-        f"{holder}: {name}"
-        for holder, names in released.items()
-        if holder in today or not occasional(holder)
-        for name in names.split(", ")
-        if name not in today.get(holder, ()) and not occasional(name)
-    ]
 
 
 @pytest.fixture
