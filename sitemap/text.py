@@ -1,4 +1,8 @@
-"""Words and figures for people: lists, counts, safe names, and rounding to the digits earned."""
+"""Words and figures for people: lists, counts, safe names and numbers.
+
+Every number that people read is written here: a level or a result by `plain_number`, a cell of a
+table by `readable`, and an estimate by `rounded` and `rounded_range`.
+"""
 
 import math
 import re
@@ -8,9 +12,17 @@ from decimal import ROUND_FLOOR, ROUND_HALF_UP, Decimal
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 FEWEST_DIGITS, MOST_DIGITS = 2, 3
 NO_RANGE = 1e-6  # ends this close to each other say nothing of the uncertainty
 STEPS_IN_RANGE = 4  # the last digit shown cuts the range into at least so many steps
+MOST_BESIDE_A_LIMIT = 6  # digits
+SMALLEST_IN_FULL = 1e-6  # a smaller number in a table has an exponent
+
+LONGEST_SLUG = 48
+_LONE_GREEK = re.compile("(?<![Ά-ώ])[Ά-ώ](?![Ά-ώ])")
+_OF_LATIN_TEXT = ("LATIN", "MODIFIER", "COMBINING", "VARIATION", "CARON")  # how Unicode names them
 
 
 def listing(items: Iterable[object], limit: int = 6) -> str:
@@ -36,11 +48,25 @@ def counted(count: int, noun: str) -> str:
 def slug(text: str) -> str:
     """A name that is safe as a file name and as a column name.
 
-    >>> slug("../Île 1"), slug("1,2-Dichlorobenzene")
-    ('ile_1', '1_2_dichlorobenzene')
+    Latin letters lose their accents, and other scripts are kept. A lone Greek letter in Latin text
+    is a chemist's sign, and is left out.
+
+    >>> slug("../Île 1"), slug("1,2-Dichlorobenzene"), slug("ΣPAH"), slug("Участок 2")
+    ('ile_1', '1_2_dichlorobenzene', 'pah', 'участок_2')
     """
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    return re.sub(r"[^a-z0-9]+", "_", plain.lower()).strip("_")[:48] or "unnamed"
+    text = unicodedata.normalize("NFKC", text)
+    if re.search("[A-Za-z]", text):
+        text = _LONE_GREEK.sub("", text)
+    plain = "".join(map(_safe_character, text)).lower()
+    return re.sub("_+", "_", plain).strip("_")[:LONGEST_SLUG] or "unnamed"
+
+
+def _safe_character(character: str) -> str:
+    is_letter = unicodedata.category(character)[0] in "LM"  # some scripts write vowels as marks
+    if is_letter and not unicodedata.name(character, "").startswith(_OF_LATIN_TEXT):
+        return character
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return re.sub("[^A-Za-z0-9]", "_", plain)
 
 
 def unique_slugs(names: list[str], taken: tuple[str, ...] = ()) -> list[str]:
@@ -75,41 +101,96 @@ def squeeze(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
-def rounded(
-    value: float, low: float = math.nan, high: float = math.nan, lower_bound: bool = False
-) -> str:
-    """Two significant digits, or three if the range from `low` to `high` is that narrow.
+def plain_number(value: float, digits: int = 3) -> str:
+    """A level or a result to so many significant digits, with no exponent and no trailing zeros.
 
-    A lower bound is marked, and is rounded down so that it stays true.
+    >>> [plain_number(value) for value in (0.00003, 0.30000000000000004, 12345.0, -2.5)]
+    ['0.00003', '0.3', '12,300', '−2.5']
+    """
+    if not math.isfinite(value):
+        return f"{value:g}".replace("-", "−")
+    number = Decimal(f"{value + 0:.{digits}g}")
+    return f"{number:,f}".replace("-", "−")
+
+
+def readable(value: object, limit: float = 1) -> str:
+    """Any cell of a table: numbers have three significant digits, and large ones all their units.
+
+    A number just off `limit` gets the digits that tell it from the limit.
+
+    >>> [readable(v) for v in (1234.56, 0.012345, 1.0004, 12.0, float("nan"), True)]
+    ['1,235', '0.0123', '1.0004', '12', '', 'yes']
+    >>> readable(130.2), readable(130.2, limit=130)
+    ('130', '130.2')
+    """
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float | np.number):
+        return "" if value is None else str(value)
+    number = float(value)
+    if math.isnan(number):
+        return ""
+    if 0 < abs(number) < SMALLEST_IN_FULL:
+        return f"{number:.{MOST_DIGITS}g}"
+    digits = max(MOST_DIGITS, len(f"{abs(number):.0f}"))
+    while digits < MOST_BESIDE_A_LIMIT and f"{number:.{digits}g}" == f"{limit:.{digits}g}":
+        digits += 1
+    return plain_number(number, digits)
+
+
+def rounded(
+    value: float,
+    low: float = math.nan,
+    high: float = math.nan,
+    lower_bound: bool = False,
+    least: float = 0,
+) -> str:
+    """An estimate: two significant digits, or three if its range, `low` to `high`, is that narrow.
+
+    A lower bound is marked, and is rounded down so that it stays true. `least` is the smallest
+    amount worth a figure.
 
     >>> rounded(55_837), rounded(55_837, 41_000, 72_000), rounded(55_837, 55_100, 56_400)
     ('56,000', '56,000', '55,800')
     >>> rounded(8.89, 8.52, 9.31), rounded(55_837, lower_bound=True), rounded(float("nan"))
     ('8.9', '≥55,000', '')
+    >>> rounded(7.1e-8, least=1), rounded(7.1e-8, lower_bound=True, least=1)
+    ('<1', '≥0')
     """
     if math.isnan(value):
         return ""
-    return "≥" * bool(lower_bound) + _digits(value, high - low, down=lower_bound)
+    if 0 < value < least:
+        return "≥0" if lower_bound else f"<{plain_number(least)}"
+    text = _earned_digits(value, high - low, down=lower_bound)
+    return f"≥{text}" if lower_bound else text
 
 
-def rounded_range(low: float, high: float, lower_bound: bool = False) -> str:
-    """
+def rounded_range(low: float, high: float, lower_bound: bool = False, least: float = 0) -> str:
+    """The range of an estimate, rounded as `rounded` does.
+
     >>> rounded_range(8.52, 9.31), rounded_range(217.2, 233.9), rounded_range(0.003, 8.71)
     ('8.5–9.3', '217–234', '0–8.7')
+    >>> rounded_range(50.2, 1310, lower_bound=True), rounded_range(0, 0.2, least=1)
+    ('50–1,300 or more', '<1')
     """
     if math.isnan(low) or math.isnan(high):
         return ""
-    start = 0 if 0 < low < high / 1000 else low
-    ends = [_digits(start, high - low, down=lower_bound), _digits(high, high - low)]
-    return "≥" * bool(lower_bound) + "–".join(dict.fromkeys(ends))
+    if high < least:
+        return rounded(high, lower_bound=lower_bound, least=least)
+    start = 0 if 0 < low < max(least, high / 1000) else low
+    ends = [_earned_digits(start, high - low, down=lower_bound), _earned_digits(high, high - low)]
+    text = "–".join(dict.fromkeys(ends))
+    return f"{text} or more" if lower_bound else text
 
 
-def _digits(value: float, width: float, down: bool = False) -> str:
+def _earned_digits(value: float, range_width: float, down: bool = False) -> str:
     if value == 0 or math.isinf(value):
         return f"{value + 0:g}"
     number = Decimal(f"{value:.12g}")
-    fine, coarse = (number.adjusted() + 1 - digits for digits in (MOST_DIGITS, FEWEST_DIGITS))
-    narrow = NO_RANGE * abs(value) < width < STEPS_IN_RANGE * 10.0**coarse
-    place = fine if narrow else coarse
-    shown = number.quantize(Decimal(1).scaleb(place), ROUND_FLOOR if down else ROUND_HALF_UP)
-    return f"{shown.normalize() if shown.adjusted() > number.adjusted() else shown:,f}"
+    last_place = number.adjusted() + 1 - FEWEST_DIGITS
+    if NO_RANGE * abs(value) < range_width < STEPS_IN_RANGE * 10.0**last_place:
+        last_place = number.adjusted() + 1 - MOST_DIGITS
+    shown = number.quantize(Decimal(1).scaleb(last_place), ROUND_FLOOR if down else ROUND_HALF_UP)
+    if shown.adjusted() > number.adjusted():  # 9.96 became 10.0, which has a digit too many
+        shown = shown.normalize()
+    return f"{shown:,f}"

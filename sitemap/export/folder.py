@@ -221,12 +221,15 @@ class OutputFolder:
                         folder.rmdir()
 
     def _swap(self, staging: Path) -> None:
-        hashes = {name: sha256(staging / name) for name in _files(staging)}
+        # A GIS adds its statistics to a raster's .aux.xml, which is no edit by the user.
+        sidecars = [name for name in _files(staging) if name.endswith(".aux.xml")]
+        hashes = {name: sha256(staging / name) for name in _files(staging) if name not in sidecars}
         (staging / MANIFEST).write_text(
             json.dumps({"format": 1, "kind": self._kind, "files": hashes}, indent=1), "utf-8"
         )
         new, owned = [*hashes, MANIFEST], self._owned()
         self._check(new, owned)
+        new += sidecars
         for dataset in datasets(owned):
             new += self._copy_if_edited({name: owned[name] for name in dataset}, staging)
         caches = {cache for name in (*owned, *hashes) for cache in caches_of(name)}

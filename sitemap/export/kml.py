@@ -11,8 +11,8 @@ import shapely
 
 from sitemap.chemistry.groups import Group
 from sitemap.export import styles
-from sitemap.export.qgis.elements import node, xml_text
 from sitemap.export.styles import NOT_SCORED, Symbol, layer_classes, layer_symbol, station_scores
+from sitemap.export.xml import node, xml_text
 
 _NAMING = ("station", "polygon", "name", "scenario", "operable_unit", "contaminant", "level_tu")
 _FIELD_TYPES = {"i": "int", "u": "int", "f": "double", "b": "bool"}

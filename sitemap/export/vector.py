@@ -96,7 +96,7 @@ def _short_names(fields: list[str], groups: list[Group]) -> dict[str, str]:
     """
     short: dict[str, str] = {}
     for field in fields:
-        wanted = candidate = short_name(field, groups)[:10]
+        wanted = candidate = short_name(field, groups).encode("ascii", "ignore").decode()[:10]
         number = 1
         while candidate.lower() in map(str.lower, short.values()):
             number += 1

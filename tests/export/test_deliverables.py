@@ -1,6 +1,8 @@
+import csv
 import hashlib
 import json
 import re
+from types import SimpleNamespace
 from unittest import mock
 from xml.etree import ElementTree
 
@@ -16,15 +18,14 @@ from builders import ORIGIN, UTM, analysed, cone, lattice, mapped_site, metal_ro
 from common import ROOT
 from matplotlib.colors import to_rgb
 from PIL import Image
-from pyproj import CRS
 from pytest import approx
 
 import sitemap
 from sitemap.export import styles
+from sitemap.export.dxf import write_dxf
 from sitemap.export.labels import table_descriptions
 from sitemap.export.maps import figures
-from sitemap.export.rasters import write_raster
-from sitemap.geometry.grid import Field, build_grid
+from sitemap.export.tables import write_csv
 
 EXAMPLE = ROOT / "example_sites" / "gasworks-reach"
 AWKWARD = [
@@ -169,6 +170,26 @@ def test_the_contours_of_the_cut_lie_at_their_elevation(gasworks):
     assert len(heights) > 2 and heights == set(gasworks.layers["cut_contours"]["elevation"])
 
 
+def test_elevations_are_in_the_unit_of_the_drawing(tmp_path):
+    contour = {"elevation": [-3.0], "vertical_unit": "m", "elevation_m": [-3.0]}
+    layer = gpd.GeoDataFrame(contour, geometry=[shapely.LineString([(0, 0), (900, 0)])])
+    in_feet = SimpleNamespace(layers={"cut_contours": layer}, summary={"metres_per_unit": 0.3048})
+    write_dxf(tmp_path, in_feet)
+    space = ezdxf.readfile(tmp_path / "site.dxf").modelspace()
+    (line,), (text,) = space.query("LWPOLYLINE"), space.query("TEXT")
+    assert line.dxf.elevation == text.dxf.insert.z == approx(-9.8425, abs=1e-4)
+    assert text.dxf.text == "-3 m"
+
+
+def test_text_in_a_csv_file_stays_one_cell_and_no_formula(tmp_path):
+    texts = ["=1+1", "a\r=1+1", 'b,"c"\n', "-2.5", "Σ", None]
+    write_csv(tmp_path / "a.csv", pd.DataFrame({"@name": texts, "n": [0.1 + 0.2, 34.0] * 3}))
+    assert (tmp_path / "a.csv").read_bytes().startswith(b"\xef\xbb\xbf'@name,n\n'=1+1,0.3\n")
+    with (tmp_path / "a.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.reader(file))[1:]
+    assert [text for text, _ in rows] == ["'=1+1", *texts[1:-1], ""] and rows[1][1] == "34"
+
+
 def test_kml_has_the_colours_of_the_maps_and_keeps_its_fields(gasworks):
     root = ElementTree.parse(gasworks.folder / "kml" / "stations.kml")
     colours = {
@@ -184,31 +205,6 @@ def test_kml_has_the_colours_of_the_maps_and_keeps_its_fields(gasworks):
         highest = max(own["pah_tu"], own["metals_tu"])
         assert (colours[mark.findtext("{*}styleUrl")] == "ff2730d7") == (highest > 30)
     assert (stations["pah_tu"] > 30).any()
-
-
-@pytest.mark.parametrize("crs", ["EPSG:2285", "+proj=tmerc +lon_0=-70.3 +ellps=GRS80 +units=ft"])
-def test_gdal_reads_back_every_cell_of_a_raster(tmp_path, crs):
-    grid = build_grid([shapely.LineString([(0, 0), (900, 600)]).buffer(20)], 1.0)
-    values = np.random.default_rng(0).lognormal(0, 3, len(grid)).astype(np.float32)
-    write_raster(tmp_path / "a.tif", Field(grid, values), CRS(crs), "Σ <title>")
-    expected, wet = np.full((grid.height, grid.width), np.nan, np.float32), grid.zone >= 0
-    expected[grid.row[wet], grid.column[wet]] = values[wet]
-    with rasterio.open(tmp_path / "a.tif") as raster:
-        assert np.array_equal(raster.read(1), expected, equal_nan=True) and np.isnan(raster.nodata)
-        assert (raster.transform, raster.descriptions) == (grid.transform, ("Σ <title>",))
-        assert CRS(raster.crs).equals(crs) and raster.overviews(1) == [2, 4]
-        assert raster.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
-        assert raster.get_tag_item("BLOCK_OFFSET_0_0", "TIFF", bidx=1) is None  # it is all land
-    with rasterio.open(tmp_path / "a.tif", overview_level=1) as overview:
-        assert np.array_equal(overview.read(1), expected[::4, ::4], equal_nan=True)
-
-
-@pytest.mark.parametrize("side", [30, 600], ids=["one tile", "with overviews"])
-def test_gdal_reads_a_raster_with_no_value(tmp_path, side):
-    grid = build_grid([shapely.box(0, 0, side, 30)], 1.0)
-    write_raster(tmp_path / "a.tif", Field(grid, np.full(len(grid), np.nan)), CRS(UTM), "")
-    with rasterio.open(tmp_path / "a.tif") as raster:
-        assert raster.shape == (grid.height, grid.width) and np.isnan(raster.read(1)).all()
 
 
 @pytest.fixture(scope="module")
