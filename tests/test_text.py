@@ -44,4 +44,8 @@ def test_no_figure_has_a_row_of_zeros_or_a_sign_before_a_range():
 def test_a_result_beside_its_level_is_told_from_it():
     results = (129.96, 130, 130.04, 131.2)
     assert [readable(each, 130) for each in results] == ["129.96", "130", "130.04", "131"]
-    assert [plain_number(level, 6) for level in (1e6, 1250.5, -0.0)] == ["1,000,000", "1,250.5", "0"]
+    assert [plain_number(level, 6) for level in (1e6, 1250.5, -0.0)] == [
+        "1,000,000",
+        "1,250.5",
+        "0",
+    ]

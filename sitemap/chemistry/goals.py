@@ -28,7 +28,7 @@ from sitemap.chemistry.samples import (
 )
 from sitemap.common import Bools, Floats, Ints
 from sitemap.notes import Note
-from sitemap.text import counted, listing
+from sitemap.text import counted, listing, plain_number
 
 ALL = "All compounds"
 GOALS = ["goal_cfree_ug_l", "goal_ug_goc", "goal_mg_kg"]
@@ -356,14 +356,10 @@ def _passed_notes(scored: Scored, passed: list[tuple[float, str, str]]) -> list[
     text = (
         f"the goal by method {'/'.join(sorted(methods))} lies above"
         f" {counted(len(stations), 'exceeding station')} ({listing(stations, 4)})."
-        f" {stations[0]} exceeds at {_three_digits(totals[0])} mg/kg. Carbon and Koc vary, so"
+        f" {stations[0]} exceeds at {plain_number(totals[0])} mg/kg. Carbon and Koc vary, so"
         " choose a lower goal, or use each station's own."
     )
     return [Note("goal_above_exceedance", text).about(scored.group.title, stations)]
-
-
-def _three_digits(value: float) -> str:
-    return np.format_float_positional(value, 3, unique=False, fractional=False, trim="-")
 
 
 def _extrapolation_notes(scored: Scored, stations: list[str]) -> list[Note]:

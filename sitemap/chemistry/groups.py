@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sitemap.common import Floats
+from sitemap.text import plain_number
 
 COMBINED = "combined"
 
@@ -262,8 +263,7 @@ class Group:
 
     def amount_text(self, value: float, digits: int = 3) -> str:
         """A value with the group's unit, never with an exponent."""
-        number = np.format_float_positional(value, digits, fractional=False, trim="-")
-        return f"{number} {self.unit}"
+        return f"{plain_number(value, digits)} {self.unit}"
 
     def record(self) -> dict[str, Any]:
         """The group as summary.json has it."""

@@ -57,7 +57,9 @@ def write_dxf(folder: Path, result: Analysis) -> None:
         drawn.append(layer)
         for cad_layer, features in _cad_layers(name, layer, kind.split_by).items():
             drawing.layers.add(cad_layer, color=kind.colour)
-            _add_features(drawing.modelspace(), features, cad_layer, TEXT_HEIGHT_M / metres_per_unit)
+            _add_features(
+                drawing.modelspace(), features, cad_layer, TEXT_HEIGHT_M / metres_per_unit
+            )
     _frame(drawing, drawn)
     drawing.saveas(folder / "site.dxf")
 

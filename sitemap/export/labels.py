@@ -1,28 +1,28 @@
 """A result's tables as people read them: column names with units, and rounded cells.
 
-A column may be asked for in acres or cubic yards where the table has it in metric units, and its
-90 % range as `<column>_range`.
+A column may be asked for in any unit of `measures`, and its 90 % range as `<column>_range`.
 """
 
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED, METALS, PAH, TOXIC_UNITS, Group, score_of
-from sitemap.common import CUBIC_METRES_PER_CUBIC_YARD, SQUARE_METRES_PER_ACRE, packaged_table
-from sitemap.text import rounded, rounded_range
+from sitemap.common import packaged_table
+from sitemap.export.measures import M3, RANGE, TONNES, Unit, UnitSystem, as_stored, in_unit, unit_of
+from sitemap.text import readable, rounded, rounded_range
+
+Row = Mapping[Any, Any]
 
 _UNITS = {
     "_m2": "m²",
-    "_acres": "acres",
     "_m3": "m³",
-    "_yd3": "yd³",
     "_mg_kg": "mg/kg",
     "_ug_l": "µg/L",
     "_ug_goc": "µg/gOC",
@@ -66,7 +66,7 @@ def titles(groups: list[Group]) -> dict[str, str]:
 
 
 def label(field: str, groups: list[Group]) -> str:
-    """A ratio to a cleanup or screening level is never called a toxic unit.
+    """A column's heading. A ratio to a cleanup or screening level is never called a toxic unit.
 
     >>> label("pah_goal_mg_kg", []), label("left_by_tidying_m2", [])
     ('PAHs: goal (mg/kg)', 'Left by tidying (m²)')
@@ -76,6 +76,9 @@ def label(field: str, groups: list[Group]) -> str:
     >>> label("tu", [pcb]), label("highest_tu", [PAH, pcb])
     ('Ratio to the level', 'Highest toxic units or ratio to the level')
     """
+    unit, stored = unit_of(field), unit_of(as_stored(field))
+    if unit and stored and unit != stored:
+        return label(as_stored(field), groups).replace(f"({stored.symbol})", f"({unit.symbol})")
     if field not in _fields():
         for group in groups:
             if field == group.value_column != group.columns.tu:
@@ -118,26 +121,6 @@ def short_name(field: str, groups: list[Group]) -> str:
     return f"{code or 'g'}_{match[1]['short']}"
 
 
-def readable(value: object) -> str:
-    """A cell for people: three significant digits, and whole numbers in full.
-
-    >>> [readable(v) for v in (1234.56, 0.012345, 1.0004, 12.0, float("nan"), True)]
-    ['1,235', '0.0123', '1.0004', '12', '', 'yes']
-    """
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if not isinstance(value, int | float | np.number):
-        return "" if value is None else str(value)
-    number = float(value)
-    if np.isnan(number):
-        return ""
-    if abs(number) >= 100:
-        return f"{number:,.0f}"
-    # A value just off 1.0 must not look like 1.0.
-    texts = (f"{number + 0:.{digits}g}" for digits in range(3, 7))
-    return next((text for text in texts if text != "1"), "1")
-
-
 def with_bound_marks(values: pd.Series, lower_bound: pd.Series) -> list[str]:
     """Readable results, with ≥ before those that are lower bounds."""
     texts = zip(map(readable, values), lower_bound.eq(True), strict=True)
@@ -165,66 +148,54 @@ def cautions(result: Analysis, areas: pd.Series, groups: list[Group]) -> str:
     return " ".join(text for applies, text in texts if applies)
 
 
-Row = Mapping[Any, Any]
-RANGE = "_range"
-_METRIC = {"_acres": ("_m2", SQUARE_METRES_PER_ACRE), "_yd3": ("_m3", CUBIC_METRES_PER_CUBIC_YARD)}
-_AREAS, _VOLUMES = ("_m2", "_acres"), ("_m3", "_yd3", "_tonnes", "_mass_kg", "_mass_left_kg")
-_AVERAGES = (
-    "before_tu",
-    "after_tu",
-    "thiessen_tu",
-    "swac_before",
-    "swac_after",
-    "swac_thiessen",
-    "swac_at_ral",
-    "swac_with_remedy",
-)
-_OTHER_ESTIMATES = ("cost", "ec50_tu", "open_edge_m")
-# The columns of each figure's 5th and 95th percentile.
-_PERCENTILES = {
-    "area_m2": "area_p{}_m2",
-    "area_acres": "area_p{}_acres",
-    "thiessen_acres": "area_p{}_acres",
-    "neat_volume_m3": "neat_volume_p{}_m3",
-    "neat_volume_yd3": "neat_volume_p{}_yd3",
-    "buried_volume_yd3": "buried_volume_p{}_yd3",
-    "swac_before": "swac_p{}",
-    "swac_thiessen": "swac_p{}",
-    "ec50_tu": "ec50_p{}_tu",
-}
-_NEGLIGIBLE = {"area_acres": 0.005}  # a range that ends below this is not shown
-# The flags that make a figure a lower bound, by the ending of its column.
-_AREA_FLAGS = ("lower_bound", "area_is_lower_bound")
-_LOWER_BOUNDS = (
-    (
-        ("area_m2", "area_acres", "thiessen_acres", "_alone_acres", "_driven_acres", *_AVERAGES),
-        _AREA_FLAGS,
-    ),
-    (("material_volume_yd3",), _AREA_FLAGS),
-    (_VOLUMES, (*_AREA_FLAGS, "volume_is_lower_bound")),
-    (("cost",), ("cost_is_lower_bound",)),
-    (("depth_m",), ("lower_bound",)),
-    (("highest",), ("highest_is_lower_bound",)),
-)
+@dataclass(frozen=True)
+class _Figure:
+    """How a column is shown, from data/figures.csv.
+
+    An estimate is rounded to what its range supports. `percentiles` names the columns of that
+    range, with {} for 05 or 95. The figure is a lower bound if any of the `bound_flags` is set.
+    """
+
+    is_estimate: bool = False
+    percentiles: str = ""
+    bound_flags: tuple[str, ...] = ()
+
+
+@cache
+def _figures() -> dict[str, _Figure]:
+    table = packaged_table("export", "figures.csv", keep_default_na=False)
+    return {
+        row.field: _Figure(row.kind == "estimate", row.percentiles, (*row.lower_bound_if.split(),))
+        for row in table.itertuples()
+    }
+
+
+@cache
+def _figure(column: str) -> _Figure:
+    """A range is shown like its figure, unless it has a row too. G stands for any group's name."""
+    stored = as_stored(column)
+    of_any_group = [f"G{stored[match.start() :]}" for match in re.finditer("_", stored)]
+    names = [stored, stored.removesuffix(RANGE), *of_any_group]
+    return next((_figures()[name] for name in names if name in _figures()), _Figure())
 
 
 def number(row: Row, column: str) -> float:
-    """NaN where the row has no such figure.
+    """A figure in the unit that `column` ends in; NaN where the row has no such figure.
 
     >>> number({"area_m2": 4046.8564224}, "area_acres"), number({}, "cost")
     (1.0, nan)
     """
-    for ending, (metric, factor) in _METRIC.items():
-        if column not in row and column.endswith(ending):
-            return number(row, column.removesuffix(ending) + metric) / factor
-    return math.nan if pd.isna(row.get(column)) else float(row[column])
+    if column in row:
+        return math.nan if pd.isna(row[column]) else float(row[column])
+    unit, stored = unit_of(column), as_stored(column)
+    return number(row, stored) / unit.size if unit and stored in row else math.nan
 
 
 def is_lower_bound(row: Row, column: str) -> bool:
-    flags = next((flags for endings, flags in _LOWER_BOUNDS if column.endswith(endings)), ())
-    if column.endswith(_VOLUMES) and number(row, column) == 0:  # such as slopes that are not cut
+    """Whether the true figure may be higher. A volume of nothing, as of uncut slopes, is not."""
+    if unit_of(as_stored(column)) in (M3, TONNES) and number(row, column) == 0:
         return False
-    return any(number(row, flag) > 0 for flag in flags)
+    return any(number(row, flag) > 0 for flag in _figure(column).bound_flags)
 
 
 def beyond_its_range(row: Row) -> str:
@@ -248,11 +219,12 @@ def beyond_its_range(row: Row) -> str:
 
 def is_amount(column: str) -> bool:
     """Whether a column holds estimates, which are rounded, or else counts, results or words."""
-    return column.removesuffix(RANGE).endswith((*_AREAS, *_VOLUMES, *_AVERAGES, *_OTHER_ESTIMATES))
+    return _figure(column).is_estimate
 
 
 def cell(row: Row, column: str) -> str:
-    """
+    """A figure as people read it: rounded if it is an estimate, and marked if a lower bound.
+
     >>> row = {"area_m2": 35_977, "area_p05_m2": 34_479, "area_p95_m2": 37_676, "stations": 143}
     >>> cell(row, "area_acres"), cell(row, "area_acres_range"), cell(row, "stations")
     ('8.9', '8.5–9.3', '143')
@@ -261,16 +233,31 @@ def cell(row: Row, column: str) -> str:
     """
     if isinstance(row.get(column), str):
         return str(row[column])
-    name = column.removesuffix(RANGE)
-    bound = is_lower_bound(row, name)
-    if column.endswith((f"neat_volume_yd3{RANGE}", "_mass_left_kg")):  # even where nothing is cut
-        bound |= number(row, "depth_is_lower_bound") > 0
-    if not is_amount(column):
-        text = readable(row.get(column))
+    figure, unit, bound = _figure(column), unit_of(column), is_lower_bound(row, column)
+    if not figure.is_estimate:
+        text = readable(number(row, column) if unit else row.get(column))
         return f"≥{text}" if bound and text else text
-    ends = _PERCENTILES.get(name, "")
-    low, high = (number(row, ends.format(percentile)) for percentile in ("05", "95"))
-    if name != column:
-        least = _NEGLIGIBLE.get(name, 0)
-        return rounded_range(low, high, bound) if high > least else ""
-    return rounded(number(row, column), low, high, bound)
+    least = unit.least if unit else 0
+    low, high = (_percentile(row, figure, end, unit) for end in ("05", "95"))
+    if column.endswith(RANGE):
+        return rounded_range(low, high, bound, least) if high > least / 2 else ""
+    return rounded(number(row, column), low, high, bound, least)
+
+
+def _percentile(row: Row, figure: _Figure, percent: str, unit: Unit | None) -> float:
+    column = figure.percentiles.format(percent)
+    return number(row, in_unit(column, unit) if unit else column)
+
+
+def amount(row: Row, column: str, system: UnitSystem) -> str:
+    """An area, volume or length, or its range, with the unit that the system has for it.
+
+    >>> row = {"area_m2": 35_977, "area_p05_m2": 34_479, "area_p95_m2": 37_676}
+    >>> from sitemap.export.measures import METRIC, US
+    >>> amount(row, "area_m2", METRIC), amount(row | {"lower_bound": 1}, "area_m2_range", US)
+    ('3.60 ha', '8.5–9.3 acres or more')
+    """
+    column = system.column(column)
+    figure, more, _ = cell(row, column).partition(" or more")
+    unit = unit_of(column)
+    return f"{figure} {unit.symbol}{more}" if figure and unit else figure

@@ -22,7 +22,13 @@ if TYPE_CHECKING:
 
 MAX_ARRAY_CELLS = 200_000_000
 GDAL_CACHE_BYTES = 32 * 2**20  # by default GDAL would fill a twentieth of the memory with land
-_DRAFT = {"tiled": True, "blockxsize": TILE, "blockysize": TILE, "compress": "zstd", "zstd_level": 1}
+_DRAFT = {
+    "tiled": True,
+    "blockxsize": TILE,
+    "blockysize": TILE,
+    "compress": "zstd",
+    "zstd_level": 1,
+}
 _COG = {"blocksize": TILE, "compress": "deflate", "level": 1, "predictor": "yes"}
 
 

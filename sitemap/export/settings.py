@@ -13,6 +13,7 @@ class OutputSettings(Section):
     """`firm`, `project` and `prepared_by` go in title blocks, which number from `first_figure`."""
 
     formats: list[Format] = []
+    units: Literal["us", "metric"] = "us"
     aerial: str | None = None
     firm: str | None = None
     project: str | None = None

@@ -15,8 +15,9 @@ def _as_text(value: object) -> str:
     >>> _as_text("=SUM(A1)"), _as_text("-2.5"), _as_text("-")
     ("'=SUM(A1)", '-2.5', '-')
     """
-    text = str(value)
-    return f"'{text}" if _FORMULA.match(text) else text
+    text = f"'{value}" if _FORMULA.match(str(value)) else str(value)
+    # Older Pythons do not quote a lone carriage return, which would then start a new row.
+    return re.sub("\r(?!\n)", "\n", text)
 
 
 def _guarded(column: pd.Series) -> pd.Series:

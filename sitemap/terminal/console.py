@@ -8,9 +8,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from sitemap.export.labels import readable
 from sitemap.notes import Note, abridged, condensed
 from sitemap.terminal.encoding import printable
+from sitemap.text import readable
 
 MAX_ROWS = 60
 ROOMY_WIDTH = 100

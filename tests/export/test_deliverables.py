@@ -187,7 +187,8 @@ def test_text_in_a_csv_file_stays_one_cell_and_no_formula(tmp_path):
     assert (tmp_path / "a.csv").read_bytes().startswith(b"\xef\xbb\xbf'@name,n\n'=1+1,0.3\n")
     with (tmp_path / "a.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.reader(file))[1:]
-    assert [text for text, _ in rows] == ["'=1+1", *texts[1:-1], ""] and rows[1][1] == "34"
+    assert [text for text, _ in rows] == ["'=1+1", "a\n=1+1", *texts[2:-1], ""]
+    assert rows[1][1] == "34"
 
 
 def test_kml_has_the_colours_of_the_maps_and_keeps_its_fields(gasworks):

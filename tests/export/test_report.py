@@ -87,7 +87,8 @@ def test_a_lower_bound_is_marked_on_all_that_follows_from_it():
 
 def test_the_range_under_a_cap_is_a_lower_bound_if_the_depth_is():
     capped = {"neat_volume_m3": 0, "neat_volume_p05_m3": 765, "neat_volume_p95_m3": 7646}
-    assert cell(capped | {"depth_is_lower_bound": True}, "neat_volume_yd3_range") == "≥1,000–10,000"
+    capped["depth_is_lower_bound"] = True
+    assert cell(capped, "neat_volume_yd3_range") == "1,000–10,000 or more"
 
 
 @pytest.mark.parametrize(

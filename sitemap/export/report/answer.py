@@ -12,12 +12,11 @@ from sitemap.export.labels import (
     cell,
     is_lower_bound,
     number,
-    readable,
     without_structure,
 )
 from sitemap.export.report import rows
 from sitemap.notes import Consequence, kind_of
-from sitemap.text import counted, listing
+from sitemap.text import counted, listing, readable
 
 MOST_NAMED = 5  # contaminants or operable units with a sentence of their own
 MOST_STEPS = 3
@@ -275,7 +274,7 @@ def _doubts(result: Analysis, site: Row) -> list[str]:
 
 
 def _range(site: Row, column: str, unit: str, thiessen: str) -> str:
-    ends = cell(site, f"{column}_range").removeprefix("≥").replace("–", " to ")
+    ends = cell(site, f"{column}_range").removesuffix(" or more").replace("–", " to ")
     more = " or more" * is_lower_bound(site, column)
     return f"{ends} {unit}{more} (90 % range; by Thiessen, {cell(site, thiessen)})"
 

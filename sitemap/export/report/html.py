@@ -23,12 +23,12 @@ from sitemap.chemistry.groups import Group
 from sitemap.common import Floats, packaged_table
 from sitemap.export import styles
 from sitemap.export.bands import Bands
-from sitemap.export.labels import cell, is_amount, label, readable, titles, with_bound_marks
+from sitemap.export.labels import cell, is_amount, label, titles, with_bound_marks
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
 from sitemap.export.styles import ROUTES
 from sitemap.notes import kind_of, ranked
-from sitemap.text import counted, listing
+from sitemap.text import counted, listing, readable
 
 
 class Citations:
