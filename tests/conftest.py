@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 from common import FIELD_DATA, ROOT
+from desktop import DESKTOPS
 from hypothesis import settings
 
 import sitemap
@@ -66,3 +67,10 @@ def need():
 @pytest.fixture(scope="session")
 def chromium(need):
     return need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+
+
+@pytest.fixture(scope="session", params=DESKTOPS)
+def desktop(need, request):
+    """Each installation of the QGIS desktop program in turn."""
+    need(DESKTOPS[request.param].installed, f"QGIS ({request.param}) with Xvfb")
+    return DESKTOPS[request.param]

@@ -34,7 +34,7 @@ def node(tag: str, /, *children: Element | str, **attributes: object) -> Element
 
 
 def xml_text(root: Element) -> str:
-    """Control characters in a name would make the whole file unreadable."""
+    """The XML as text, without control characters, which would make the file unreadable."""
     return _NOT_XML.sub(" ", ElementTree.tostring(root, "unicode"))
 
 
@@ -50,7 +50,8 @@ def literal(value: object) -> str:
 
 
 def case(branches: dict[str, str], otherwise: str) -> str:
-    """
+    """An expression that gives the answer to the first test that holds.
+
     >>> case({"a > 1": "'high'"}, "'low'")
     "CASE WHEN a > 1 THEN 'high' ELSE 'low' END"
     """
@@ -59,7 +60,7 @@ def case(branches: dict[str, str], otherwise: str) -> str:
 
 
 def verbatim(text: str) -> str:
-    """QGIS would evaluate "[% … %]" in a label."""
+    """Text for a layout's label, in which QGIS would otherwise evaluate "[% … %]"."""
     return text.replace("[%", "[ %")
 
 
@@ -108,7 +109,7 @@ def item(kind: int, name: str, box: Box, *children: Element, **attributes: objec
 def text_style(
     size: float, bold: bool = False, ink: str = styles.INK, halo: bool = False, **more: object
 ) -> Element:
-    """The weight is left to Qt, and bold is asked for by name.
+    """A style of text. The weight is left to Qt, and bold is asked for by name.
 
     QGIS hands `fontWeight` to Qt as it is. Normal is 50 in Qt 5 (QGIS 3) but 400 in Qt 6 (QGIS 4),
     where 50 is thinner than Thin. Both take −1 as "the default".

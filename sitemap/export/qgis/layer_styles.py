@@ -42,6 +42,7 @@ Rule = tuple[str, str, Symbol]  # a legend text, a filter and a symbol
 
 _EMPTY_DIMENSION = {"stations": 0, "contours": 1}
 NAMED_BELOW_SCALE = 4000
+_AROUND_POINT, _ON_POINT, _ALONG_LINE = 0, 1, 2  # QGIS's numbers for the placement of labels
 # A place in view and on land, near an operable unit's middle, where its name hides nothing.
 _BESIDE_THE_WATER = (
     "with_variable('gap', @map_extent_width / 17, with_variable('land', intersection("
@@ -102,15 +103,16 @@ def rule_renderer(
         symbol_element(symbol, dimension, index, fill_by)
         for index, (_, _, symbol) in enumerate(rules)
     )
-    order = [node("orderby", node("orderByClause", order_by, asc=1, nullsFirst=1))] * bool(order_by)
-    return node(
+    renderer = node(
         "renderer-v2",
         node("rules", *listed, key="rules"),
         node("symbols", *symbols),
-        *order,
         type="RuleRenderer",
-        enableorderby=len(order),
+        enableorderby=1 if order_by else 0,
     )
+    if order_by:
+        renderer.append(node("orderby", node("orderByClause", order_by, asc=1, nullsFirst=1)))
+    return renderer
 
 
 def _renderer(name: str, layer: gpd.GeoDataFrame, groups: list[Group]) -> Element:
@@ -118,7 +120,10 @@ def _renderer(name: str, layer: gpd.GeoDataFrame, groups: list[Group]) -> Elemen
     column, classes = layer_classes(name, layer, groups)
     if not classes:
         return single_renderer(_IN_QGIS.get(name, symbol), dimension)
-    rules = [(text, f'"{column}" = {literal(key)}', own) for key, (text, own) in classes.items()]
+    rules = [
+        (text, f'"{column}" = {literal(key)}', class_symbol)
+        for key, (text, class_symbol) in classes.items()
+    ]
     return rule_renderer(rules, dimension)
 
 
@@ -165,15 +170,17 @@ def _highest_ratio(groups: list[Group]) -> str:
 
 
 def _score_kind(layer: gpd.GeoDataFrame, groups: list[Group]) -> str:
-    """`symbols.station_scores` as an expression."""
+    """An expression for the kind of each station's score, as `styles.station_scores` finds it."""
     value = _highest_ratio(groups)
 
     def undetected(group: Group) -> str:
         tests = [f'regexp_match("flags", {literal(nondetect_pattern(group))})']
-        tests += [f'"{name}" = 0' for name in [group.column("detected")] if name in layer]
-        return f"({' OR '.join(tests)})" + f' AND "{group.columns.tu}" = {value}' * (
-            len(groups) > 1
-        )
+        if group.column("detected") in layer:
+            tests.append(f'"{group.column("detected")}" = 0')
+        nothing_detected = f"({' OR '.join(tests)})"
+        if len(groups) == 1:
+            return nothing_detected
+        return f'{nothing_detected} AND "{group.columns.tu}" = {value}'
 
     kinds = {
         f"{value} IS NULL": "''",
@@ -200,20 +207,21 @@ def _labels(name: str, shown: list[Group] | None, count: int) -> list[Element]:
     }
     if name not in by_layer:
         return []
-    (expression, size), area = by_layer[name], name == "operable_units"
+    expression, size = by_layer[name]
+    area, line = name == "operable_units", name.endswith("contours")
     text = text_style(size, bold=area, halo=True, fieldName=expression, isExpression=1)
-    # Placement 0 is around a point, 1 on it, and 2 along a line.
+    placement = _ALONG_LINE if line else _ON_POINT if area else _AROUND_POINT
     where = node(
         "placement",
-        placement=2 if name.endswith("contours") else int(area),
+        placement=placement,
         placementFlags=1,
-        dist=0 if name.endswith("contours") else 1.4,
+        dist=0 if line else 1.4,
         distUnits="MM",
         priority=9 if area else 5,
         quadOffset=4,  # centred
         geometryGeneratorEnabled=int(area),
         geometryGeneratorType="PointGeometry",
-        geometryGenerator=_BESIDE_THE_WATER * area,
+        geometryGenerator=_BESIDE_THE_WATER if area else "",
     )
     when = node(
         "rendering",
@@ -222,7 +230,7 @@ def _labels(name: str, shown: list[Group] | None, count: int) -> list[Element]:
         scaleMin=0,
         scaleMax=NAMED_BELOW_SCALE,
         obstacle=int(not area),
-        minFeatureSize=15 if name.endswith("contours") else 0,
+        minFeatureSize=15 if line else 0,
     )
     return [node("labeling", node("settings", text, where, when), type="simple")]
 

@@ -1,5 +1,6 @@
 """The project's layers, as the layer panel groups them, and those of each figure."""
 
+import zlib
 from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
@@ -36,7 +37,7 @@ _TITLES = {
     "wrong_side": "Stations on the wrong side of the line",
 }
 # From the top of the panel down. A layer that is not named here goes last among its kind.
-_ORDER: tuple[str, ...] = (
+_ORDER = (
     "stranded",
     "wrong_side",
     "outliers",
@@ -44,8 +45,13 @@ _ORDER: tuple[str, ...] = (
     "cores",
     "toxicity",
     "stations",
+    "operable_units",
+    "exclusions",
+    "left_in_place",
+    "footprints",
+    "remedy",
+    "influence",
 )
-_ORDER += ("operable_units", "exclusions", "left_in_place", "footprints", "remedy", "influence")
 _SWITCHED_ON = {"stranded", "exclusions", "footprints", "remedy"}
 
 
@@ -79,11 +85,17 @@ class ProjectLayer:
 
 
 def vector_id(name: str, group: str = "") -> str:
-    return f"sitemap_{name}_{group}"
+    """The id of a layer of site.gpkg, or of one group's part of it.
+
+    QGIS looks a layer up by the start of its id, and crashes if it finds the wrong one. A checksum
+    at the end keeps any id from being the start of another, and is the same in every run.
+    """
+    checksum = zlib.crc32(f"{name}/{group}".encode())
+    return f"sitemap_{name}_{group}_{checksum:08x}"
 
 
 def raster_id(name: str) -> str:
-    return f"sitemap_raster_{name}"
+    return vector_id("raster", name)
 
 
 def layer_tree(
@@ -103,13 +115,14 @@ def layer_tree(
     tree["Remedy"] += [rasters[n] for n in rasters if owner[n] not in {s.name for s in topics}]
     shown = topics[-1] if topics[-1].name == COMBINED else topics[0]
     for subject in topics:
-        own = {name: raster for name, raster in rasters.items() if owner[name] == subject.name}
-        if surface := own.pop(subject.raster, None):  # last, so that it is under the others
-            own[subject.raster] = replace(surface, visible=subject is shown, legend=subject.heading)
+        grids = {name: raster for name, raster in rasters.items() if owner[name] == subject.name}
+        visible = subject is shown
+        if surface := grids.pop(subject.raster, None):  # last, so that it is under the others
+            grids[subject.raster] = replace(surface, visible=visible, legend=subject.heading)
         title = _short_title(subject)
         while title in {*tree, "Base"}:
             title += " (contaminant)"
-        tree[title] = [*_of_subject(result, layers, subject, subject is shown), *own.values()]
+        tree[title] = [*_of_subject(result, layers, subject, visible), *grids.values()]
     return tree | {"Base": base}
 
 
@@ -142,7 +155,7 @@ def _for_layouts(result: Analysis, whole: dict[str, ProjectLayer]) -> list[Proje
     def view(name: str, key: str, title: str, renderer: Element, subset: str = "") -> ProjectLayer:
         layer = whole[name]
         style = [renderer, layer.style[-1]]  # with the names of its fields, and no labels
-        source = layer.source + f"|subset={subset}" * bool(subset)
+        source = f"{layer.source}|subset={subset}" if subset else layer.source
         return ProjectLayer(vector_id(name, key), title, source, style, 2, False, layer.title)
 
     names = [group.name for group in driving(result)]
