@@ -9,7 +9,7 @@ import pandas as pd
 from sitemap.analysis import Plan
 from sitemap.chemistry.scores import Scores
 from sitemap.errors import InputError
-from sitemap.export.maps.drawing_process import figure_queue
+from sitemap.export.maps.pool import figure_queue
 from sitemap.export.tables import write_tables
 from sitemap.parallel import open_workers
 from sitemap.pipeline import Progress, ScoredSite, analyse_site, plan_site, quiet, score_site

@@ -11,7 +11,7 @@ from sitemap.analysis import Analysis
 from sitemap.errors import InputError
 from sitemap.export.deliverables import OutputOptions, output_options
 from sitemap.export.folder import OutputFolder
-from sitemap.export.maps.drawing_process import FigureQueue, figure_queue
+from sitemap.export.maps.pool import FigureQueue, figure_queue
 from sitemap.export.rasters import as_dataset
 from sitemap.pipeline import Progress, quiet
 from sitemap.site import PathLike, Site

@@ -11,8 +11,8 @@ import pandas as pd
 
 from sitemap.analysis import Analysis, Plan
 from sitemap.errors import InputError
-from sitemap.export.bands import Bands, BandTracer, raster_scale
-from sitemap.export.maps.drawing_process import FigureQueue
+from sitemap.export.bands import Bands, raster_scale, trace_bands
+from sitemap.export.maps.pool import FigureQueue
 from sitemap.export.maps.view import check_aerial
 from sitemap.export.qgis.layer_styles import qml, raster_style, vector_style
 from sitemap.export.qgis.project import write_project
@@ -57,7 +57,7 @@ def write_deliverables(
     report: Progress,
     figures: FigureQueue | None = None,
 ) -> None:
-    """`figures` may have a second process, which then draws while the data are written."""
+    """`figures` may have a pool of processes, which then draws while the data are written."""
     report("Writing rasters", 0)
     if options.quick:
         scales, _ = _write_rasters(folder / "rasters", result, set(), report)
@@ -116,10 +116,9 @@ def _write_rasters(
         write_raster(folder / f"{name}.tif", field, result.layers["boundary"].crs, raster.title)
         scale = raster_scale(result, name, field)
         (folder / f"{name}.qml").write_text(qml(raster_style(scale)), "utf-8")
-        return scale, trace(field, scale) if name in traced else None
+        return scale, trace_bands(result, field, scale) if name in traced else None
 
     folder.mkdir()
-    trace = BandTracer(result)
     done = {}
     for name, own in zip(result.rasters, Workers().map(write, result, result.rasters), strict=True):
         done[name] = own

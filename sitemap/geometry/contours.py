@@ -40,8 +40,13 @@ def _to_map(grid: Grid, shape: shapely.Geometry) -> shapely.Geometry:
     )
 
 
-def area_above(grid: Grid, values: Floats, level: float = 0) -> shapely.MultiPolygon:
-    """Where the values exceed `level`. It reaches past the shore, ready to be clipped."""
+def area_above(
+    grid: Grid, values: Floats, level: float = 0, tolerance: float = 1e-4
+) -> shapely.MultiPolygon:
+    """Where the values exceed `level`. It reaches past the shore, ready to be clipped.
+
+    The outline strays from the true contour by no more than `tolerance`, a share of a cell.
+    """
     traced = []
     for generator, corner in _tiles(grid, values, level, crossing=False):
         for points, offsets in zip(*generator.filled(level, np.inf), strict=True):
@@ -50,7 +55,7 @@ def area_above(grid: Grid, values: Floats, level: float = 0) -> shapely.MultiPol
             )
             traced.append(shapely.Polygon(rings[0], rings[1:]))
     whole = merged(polygons(shapely.make_valid(np.array(traced, dtype=object))))
-    whole = _to_map(grid, shapely.simplify(whole, 1e-4))
+    whole = _to_map(grid, shapely.simplify(whole, tolerance))
     return merged(polygons(shapely.make_valid(whole)))
 
 

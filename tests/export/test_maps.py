@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import wait
 from dataclasses import replace
 from functools import partial
 
@@ -21,12 +22,13 @@ from pytest import approx
 
 import sitemap
 from sitemap.export import styles
-from sitemap.export.bands import BandTracer, raster_scale
+from sitemap.export.bands import raster_scale, trace_bands
 from sitemap.export.captions import subjects, surface_captions
-from sitemap.export.maps import drawing_process
-from sitemap.export.maps.content import Label, MapContent, Marks
+from sitemap.export.maps import pool
+from sitemap.export.maps.content import Aerial, Label, MapContent, Marks
 from sitemap.export.maps.figures import FigureJob, chart_jobs, map_jobs, mapped_rasters
 from sitemap.export.maps.labelling import place_labels
+from sitemap.export.maps.lettering import families
 from sitemap.export.maps.page import FRAME_HEIGHT, FRAME_WIDTH, Setting, draw_page
 from sitemap.export.maps.view import best_view
 from sitemap.export.styles import Symbol
@@ -69,7 +71,7 @@ def result(tmp_path_factory):
 @pytest.fixture(scope="module")
 def jobs(result):
     fields = {name: result.rasters[name].make() for name in mapped_rasters(result)}
-    bands = {n: BandTracer(result)(f, raster_scale(result, n, f)) for n, f in fields.items()}
+    bands = {n: trace_bands(result, f, raster_scale(result, n, f)) for n, f in fields.items()}
     return {job.name: job for job in (*map_jobs(result, bands, None), *chart_jobs(result))}
 
 
@@ -152,7 +154,7 @@ def test_bands_follow_a_known_contour_across_tiles(result):
     grid = build_grid([result.layers["boundary"].geometry.iloc[0]], 1.0)
     centre = ORIGIN + np.array([500, 150])
     nearness = Field(grid, -np.hypot(*(grid.xy() - centre).T))
-    bands = BandTracer(replace(result, figure_grid=grid))(nearness, styles.Scale((-120,), ()))
+    bands = trace_bands(replace(result, figure_grid=grid), nearness, styles.Scale((-120,), ()))
     (disc,) = bands.above[0].geoms
     assert len(grid.tiles) > 4 and not disc.interiors
     assert disc.hausdorff_distance(shapely.Point(centre).buffer(120, quad_segs=64)) < 0.25
@@ -187,8 +189,8 @@ def blank_map(water, title="Title", marks=(), labels=()):
     return MapContent(title, "", "", water, [], list(marks), list(labels))
 
 
-def page_job(content):
-    setting = Setting(best_view(content.water, FRAME_WIDTH, FRAME_HEIGHT), 1, [])
+def page_job(content, aerial=None):
+    setting = Setting(best_view(content.water, FRAME_WIDTH, FRAME_HEIGHT), 1, [], aerial)
     return FigureJob("map", partial(draw_page, content, setting), pdf=True)
 
 
@@ -214,10 +216,19 @@ def test_a_script_that_needs_layout_still_gets_its_pdf(poppler):
     assert "Nahal" in poppler("pdftotext", pdf).decode()
 
 
-def test_any_name_is_drawn_and_can_be_copied_from_the_pdf(poppler):
-    title = "Slip 4) (\\ Восток 東京"  # the house font lacks the last two
-    pdf = page_job(blank_map(shapely.box(0, 0, 9, 9), title))()["map.pdf"]
-    assert title in poppler("pdftotext", pdf).decode()
+def test_any_name_is_drawn_in_a_pdf_with_an_aerial_image(poppler, need):
+    need(len(families("東")) > 1, "a Chinese font")
+    aerial = Aerial(np.full((4, 4, 4), 200, np.uint8), (0, 9, 0, 9))
+
+    def pdf(title):
+        return page_job(blank_map(shapely.box(0, 0, 9, 9), title), aerial)()["map.pdf"]
+
+    def ink(title):
+        return (pixels_of(poppler("pdftoppm", pdf(title), "-png", "-r", "100")) < 100).sum()
+
+    assert "Slip 4) (\\ Восток" in poppler("pdftotext", pdf("Slip 4) (\\ Восток 東京")).decode()
+    # Boxes would all have the same ink, but these characters have 1 stroke and 16.
+    assert ink("龍龍龍") - ink("") > 3 * (ink("一一一") - ink("")) > 0
 
 
 def test_an_area_is_not_named_from_a_sliver_at_the_edge_of_the_frame():
@@ -269,8 +280,8 @@ def test_the_charts_of_a_cleanup_level_are_in_its_unit(jobs):
 
 @pytest.fixture
 def two_processes(monkeypatch):
-    monkeypatch.delenv(drawing_process.SWITCH, raising=False)
-    monkeypatch.setattr(drawing_process, "cores", lambda: 2)
+    monkeypatch.delenv(pool.SWITCH, raising=False)
+    monkeypatch.setattr(pool, "cores", lambda: 2)
 
 
 def evaluated(expression):
@@ -284,23 +295,23 @@ def test_the_second_process_draws_the_same_files_and_may_die(jobs, two_processes
     pid = "__import__('os').getpid()"
     dying = f"{{'survived': 1}} if {pid} == {os.getpid()} else __import__('os')._exit(1)"
     touching = f"{{'sign': open({str(sign)!r}, 'w').close(), 'pid': {pid}}}"
-    with drawing_process.figure_queue() as queue:
+    with pool.figure_queue() as queue:
         queue.submit([job, evaluated(touching), evaluated(dying)])
-        queue._feeder.join(120)  # it ends when the process dies
+        wait([future for _, future in queue._jobs], 120)
         files = {name: content for made, _ in queue.finish() for name, content in made.items()}
     assert sign.exists() and files.pop("pid") != os.getpid()
     assert files == job() | {"sign": None, "survived": 1}
 
 
-def test_an_error_in_a_figure_is_raised_in_the_first_process(two_processes):
-    with drawing_process.figure_queue() as queue, pytest.raises(ZeroDivisionError):
+def test_an_error_in_a_figure_is_raised(two_processes):
+    with pool.figure_queue() as queue, pytest.raises(ZeroDivisionError):
         queue.submit([evaluated("1 / 0")])
         list(queue.finish())
 
 
 def test_a_program_that_is_not_python_is_never_started(two_processes, monkeypatch):
     monkeypatch.setattr(sys, "executable", "qgis-bin.exe")
-    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("started"))
-    with drawing_process.figure_queue() as queue:
+    monkeypatch.setattr("loky.ProcessPoolExecutor", lambda *_, **__: pytest.fail("started"))
+    with pool.figure_queue() as queue:
         queue.submit([evaluated("{'a': b''}")])
         assert list(queue.finish()) == [({"a": b""}, 1)]

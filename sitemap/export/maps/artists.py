@@ -17,10 +17,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from sitemap.analysis import Analysis
 from sitemap.common import Floats
 from sitemap.export import styles
-from sitemap.export.bands import BandTracer, raster_scale
+from sitemap.export.bands import raster_scale, trace_bands
 from sitemap.export.captions import subjects
 from sitemap.export.maps.content import MapContent, Marks
 from sitemap.export.maps.labelling import place_labels
+from sitemap.export.maps.lettering import add_fallback_fonts
 from sitemap.export.maps.subjects import places_of, surface_map
 from sitemap.export.styles import Symbol
 
@@ -151,7 +152,7 @@ def plot_group(result: Analysis, name: str, axes: Axes | None) -> Axes:
     """The written map of a group or of "combined", with north up."""
     subject = next(subject for subject in subjects(result) if subject.name == name)
     field = result.rasters[subject.raster].make()
-    bands = BandTracer(result)(field, raster_scale(result, subject.raster, field))
+    bands = trace_bands(result, field, raster_scale(result, subject.raster, field))
     content = surface_map(next(places_of(result)), subject, bands)
     corners = np.reshape(content.water.bounds, (2, 2))
     size = np.ptp(corners, axis=0)
@@ -166,6 +167,7 @@ def plot_group(result: Analysis, name: str, axes: Axes | None) -> Axes:
     _annotate(axes, content, result.summary["crs"])
     _add_legend(axes, legend_entries(content, shown))
     _add_labels(axes, content)
+    add_fallback_fonts(axes)
     return axes
 
 

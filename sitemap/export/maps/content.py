@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from sitemap.common import Floats
-from sitemap.export.styles import Scale, Symbol
+from sitemap.export.styles import INK, Scale, Symbol
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,20 @@ class Label:
 
     text: str
     geometry: shapely.Geometry
+
+
+@dataclass(frozen=True)
+class Words:
+    """A line of text at a place in points. `align` is 0 at its start, and 1 at its end."""
+
+    text: str
+    x: float
+    y: float
+    size: float = 8
+    bold: bool = False
+    colour: str = INK
+    align: float = 0
+    upright: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,7 @@
 """Every figure of a result, as jobs that any process can carry out."""
 
-import struct
+import io
 import warnings
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED
@@ -21,9 +21,9 @@ from sitemap.export.bands import Bands
 from sitemap.export.captions import driving, subjects
 from sitemap.export.maps.charts import charts, core_charts
 from sitemap.export.maps.content import MapContent
-from sitemap.export.maps.labelling import FAMILY, OutlineRenderer
+from sitemap.export.maps.fonts import FAMILY
+from sitemap.export.maps.lettering import add_fallback_fonts
 from sitemap.export.maps.page import FRAME_HEIGHT, FRAME_WIDTH, Setting, draw_page
-from sitemap.export.maps.pdf import pdf_bytes
 from sitemap.export.maps.subjects import (
     Place,
     cut_depth_map,
@@ -40,6 +40,7 @@ _HOUSE_STYLE: dict[Any, Any] = {
     "font.family": FAMILY,
     "font.size": 8.5,
     "text.parse_math": False,
+    "text.hinting": "no_hinting",  # hinting would nearly double the time of a PNG
     "text.color": styles.INK,
     "hatch.linewidth": 0.5,
     "axes.spines.top": False,
@@ -60,6 +61,7 @@ class FigureJob:
     def __call__(self) -> dict[str, bytes]:
         with house_style():
             figure = self.build()
+            add_fallback_fonts(figure)
             files = {f"{self.name}.png": png_bytes(figure)}
             if self.pdf:
                 files[f"{self.name}.pdf"] = pdf_bytes(figure)
@@ -77,25 +79,18 @@ def house_style() -> Iterator[None]:
 
 
 def png_bytes(figure: Figure) -> bytes:
-    """Flat colours need none of PNG's row filters, whose choice takes most of Pillow's time."""
-    width, height = (round(side) for side in figure.bbox.size)
-    renderer = OutlineRenderer(width, height, figure.dpi)
-    figure.draw(renderer)
-    pixels = np.asarray(renderer.buffer_rgba())
-    rows = np.zeros((height, 1 + 3 * width), np.uint8)
-    for band in range(3):
-        rows[:, 1 + band :: 3] = pixels[..., band]
-    per_metre = round(figure.dpi / 0.0254)
-    chunks = (
-        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0),  # 8-bit RGB
-        b"pHYs" + struct.pack(">IIB", per_metre, per_metre, 1),
-        b"IDAT" + zlib.compress(rows.data, 3),
-        b"IEND",
-    )
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-        for chunk in chunks
-    )
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.frombytes("RGB", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBX")
+    file = io.BytesIO()
+    image.save(file, "png", dpi=(figure.dpi, figure.dpi), compress_level=3)
+    return file.getvalue()
+
+
+def pdf_bytes(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="pdf", metadata={"CreationDate": None})
+    return file.getvalue()
 
 
 CUT_RASTER = "cut_depth_m"

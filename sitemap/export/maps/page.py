@@ -20,8 +20,10 @@ from PIL import Image
 from sitemap.common import Floats
 from sitemap.export import styles
 from sitemap.export.maps.artists import LegendEntry, legend_entries, map_artists, markers, patch
-from sitemap.export.maps.content import Aerial, MapContent
-from sitemap.export.maps.labelling import Lettering, Words, place_labels, text_width
+from sitemap.export.maps.content import Aerial, MapContent, Words
+from sitemap.export.maps.fonts import text_width
+from sitemap.export.maps.labelling import place_labels
+from sitemap.export.maps.lettering import Lettering
 from sitemap.export.maps.view import STRIP_GAP, View, round_length, turned
 from sitemap.export.styles import Symbol
 
