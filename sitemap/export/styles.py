@@ -1,5 +1,6 @@
 """The colours, classes and symbols that the maps, the report, QGIS and KML share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -10,6 +11,7 @@ import pandas as pd
 from sitemap.chemistry.groups import COMBINED, Group
 from sitemap.chemistry.toxicity import INCONCLUSIVE, NOT_TOXIC, UNEXPLAINED
 from sitemap.common import Floats, Ints
+from sitemap.text import plain_number
 
 WATER, LAND, SHORE, INK = "#dcebf5", "#f6f4ef", "#6b7c87", "#1d2429"
 REMEDY, REMEDY_EDGE, EXCLUSION, LEFT = "#f2b880", "#a34a00", "#6a6a6a", "#c2007b"
@@ -31,16 +33,6 @@ ROUTES = {
     "screening": ("Bulk, screening", "circle"),
     "bulk": ("Bulk sediment", "circle"),
 }
-
-
-def plain_number(value: float, digits: int = 3) -> str:
-    """
-    >>> [plain_number(value) for value in (0.00003, 0.30000000000000004, 12345.0, -2.5)]
-    ['0.00003', '0.3', '12,300', '−2.5']
-    """
-    value = float(f"{value:.{digits}g}") + 0
-    text = f"{value:,.0f}" if abs(value) >= 1000 else np.format_float_positional(value, trim="-")
-    return text.replace("-", "−")
 
 
 @dataclass(frozen=True)
@@ -85,6 +77,27 @@ _RAMPS = {
     "elevation": ("#434e6c", "#6c6d72", "#948e77", "#c2b369", "#f3db42"),
 }
 MOST_CLASSES = 8
+# ColorBrewer's YlGnBu. It has no warm end and no turning point, so no colour says "exceeds".
+_SEQUENTIAL = (
+    "#ffffd9",
+    "#edf8b1",
+    "#c6e9b4",
+    "#7ecdbb",
+    "#40b5c4",
+    "#1d90c0",
+    "#225da8",
+    "#243392",
+)
+
+
+def sequential_scale(levels: Sequence[float]) -> Scale:
+    """The classes of a plain concentration, from pale to dark, divided at these levels.
+
+    >>> sequential_scale([50, 25]).labels
+    ['≤ 25', '25 – 50', '> 50']
+    """
+    breaks = tuple(sorted({float(level) for level in levels}))
+    return Scale(breaks, _ramp(_SEQUENTIAL, len(breaks) + 1))
 
 
 def level_scale(group: Group) -> Scale:
@@ -116,7 +129,8 @@ def scale_for(style: str, values: Floats) -> Scale:
 
 
 def _round_breaks(low: float, high: float) -> list[float]:
-    """
+    """Round numbers between two values: evenly spaced, or by ratio if they span decades.
+
     >>> _round_breaks(0, 0.6), _round_breaks(1, 128)
     ([0.1, 0.2, 0.3, 0.4, 0.5, 0.6], [2.0, 4.0, 8.0, 20.0, 30.0, 60.0, 100.0])
     """

@@ -24,6 +24,7 @@ from sitemap.export.maps.labelling import place_labels
 from sitemap.export.maps.lettering import add_fallback_fonts
 from sitemap.export.maps.subjects import places_of, surface_map
 from sitemap.export.styles import Symbol
+from sitemap.text import plain_number
 
 # name: (Matplotlib's marker, the size at which it looks as large as a circle)
 _MARKERS = {
@@ -205,7 +206,7 @@ def _annotate(axes: Axes, content: MapContent, crs: str) -> None:
     axes.set_ylabel("Northing", size=8)
     for axis, pixels in zip((axes.xaxis, axes.yaxis), axes.bbox.size, strict=True):
         axis.set_major_locator(MaxNLocator(max(int(pixels / axes.figure.dpi), 2), steps=[1, 2, 5]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: styles.plain_number(value, 12)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: plain_number(value, 12)))
     axes.tick_params(labelsize=7)
     for label in axes.get_yticklabels():
         label.set(rotation=90, va="center")

@@ -21,7 +21,7 @@ from sitemap.common import SQUARE_METRES_PER_ACRE
 from sitemap.export import styles
 from sitemap.intake.rasters import METRES
 from sitemap.surfaces.variogram import Variogram
-from sitemap.text import natural_key, unique_slugs
+from sitemap.text import natural_key, plain_number, unique_slugs
 
 Charts = dict[str, Callable[[], Figure]]
 
@@ -29,7 +29,7 @@ PANEL_INCHES = (3.7, 3.3)
 BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
 _GUIDE: dict[str, Any] = {"color": "#888888", "lw": 0.7, "zorder": 0}
 _DOT: dict[str, Any] = {"mec": styles.INK, "mew": 0.5, "ms": 4.5}
-_PLAIN = FuncFormatter(lambda value, _: styles.plain_number(value, 6))
+_PLAIN = FuncFormatter(lambda value, _: plain_number(value, 6))
 
 
 def charts(result: Analysis) -> Charts:

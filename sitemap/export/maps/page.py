@@ -26,6 +26,7 @@ from sitemap.export.maps.labelling import place_labels
 from sitemap.export.maps.lettering import Lettering
 from sitemap.export.maps.view import STRIP_GAP, View, round_length, turned
 from sitemap.export.styles import Symbol
+from sitemap.text import plain_number
 
 DPI = 150
 PAGE_WIDTH, HEADER, FOOTER = 792, 60, 58
@@ -198,7 +199,7 @@ def _grid_lines(strip: _Strip, step: float) -> Iterator[tuple[str, Floats]]:
     lines += [(y, "N", [(west, y), (east, y)]) for y in northings]
     for value, letter, ends in lines:
         if (line := shapely.LineString(strip.to_page.transform(ends)).intersection(frame)).length:
-            yield f"{styles.plain_number(value, 12)} {letter}", shapely.get_coordinates(line)
+            yield f"{plain_number(value, 12)} {letter}", shapely.get_coordinates(line)
 
 
 def _draw_coordinates(page: _Page, strip: _Strip, step: float, angle: float) -> None:

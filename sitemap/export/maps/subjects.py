@@ -39,6 +39,7 @@ from sitemap.export.styles import (
     station_scores,
     station_symbol,
 )
+from sitemap.text import plain_number
 
 HIGHEST_NAMED = 8
 
@@ -98,7 +99,7 @@ def _value_text(value: float, ratio: float, kind: str) -> str:
     ('4.26', '≥1.02')
     """
     # A value just off the limit must not look like the limit.
-    number = styles.plain_number(value, 4 if abs(ratio - 1) < 0.006 else 3)
+    number = plain_number(value, 4 if abs(ratio - 1) < 0.006 else 3)
     return {LOWER_BOUND: f"≥{number}", NONDETECT: f"{number} ND"}.get(kind, number)
 
 
@@ -116,9 +117,7 @@ def cores(layer: pd.DataFrame) -> tuple[list[Marks], list[Label]]:
         marks(dirty & ~short, "Reached clean sediment", "circle"),
         marks(dirty & short, "Did not: may be deeper", "triangle up"),
     ]
-    texts = [
-        "≥" * bound + styles.plain_number(d) for d, bound in zip(depth, short.tolist(), strict=True)
-    ]
+    texts = ["≥" * bound + plain_number(d) for d, bound in zip(depth, short.tolist(), strict=True)]
     return made, list(map(Label, texts, shapely.points(xy[dirty])))[: 4 * ALL_NAMED]
 
 
@@ -287,7 +286,7 @@ def _contours(place: Place, subject: Subject) -> tuple[list[Shapes], list[Label]
         own.sort_values("length", ascending=False).groupby("level_tu").head(LABELS_PER_CONTOUR)
     )
     labels = [
-        Label(styles.plain_number(level * group.level), line)
+        Label(plain_number(level * group.level), line)
         for level, line in zip(longest["level_tu"], longest["geometry"], strict=True)
     ]
     return place.drawn("contours", group=subject.name), labels
@@ -327,7 +326,7 @@ def drivers_map(place: Place) -> MapContent:
     _, classes = layer_classes("drivers", layer, place.result.groups)
     shares = 100 * layer.groupby("contaminant")["area_m2"].sum() / layer["area_m2"].sum()
     for name, (text, symbol) in classes.items():
-        legend = f"{text}: {styles.plain_number(shares[name], 2)} % of the remedy"
+        legend = f"{text}: {plain_number(shares[name], 2)} % of the remedy"
         areas.append(Shapes(place.geometry("drivers", str(name)), symbol, legend))
     content = place.content("what drives the remedy", None, areas, [_outline(place)])
     return replace(content, marks=by_side(_scores(place)))
