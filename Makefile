@@ -14,6 +14,7 @@ lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 benchmarks: .venv/installed-benchmarks
 	for name in accuracy depth sampling field kriging commands scaling; do $(BIN)/python benchmarks/$$name.py || exit 1; done

@@ -25,10 +25,22 @@ PathLike = str | os.PathLike[str]
 class Site:
     """Results and settings, ready to analyse. A site never changes; `with_settings` makes another.
 
-    `table` is a frame or a path, or a list of them. `crs` is that of coordinates that state none,
-    and of the maps if it suits them. The other arguments are the keys and sections of `site.toml`,
-    each section as a dict. A frame may stand wherever that file has a path, and paths are relative
-    to the working folder.
+    Parameters
+    ----------
+    table
+        The results: a frame or a path, or a list of them. Paths are relative to the working folder.
+    crs
+        The CRS of coordinates that state none, and of the maps if it suits them.
+    boundary, operable_units
+        The water and its operable units: a path, a GeoDataFrame or a Shapely polygon.
+    **sections
+        The other keys and sections of `site.toml`, each section as a dict. A frame may stand
+        wherever that file has a path.
+
+    Examples
+    --------
+    >>> Site("example_sites/gasworks-reach/results.csv", "EPSG:26918", water="fresh").settings.water
+    'fresh'
     """
 
     settings: Settings
@@ -77,7 +89,22 @@ class Site:
     def load(cls, path: PathLike, crs: str | None = None) -> "Site":
         """Open a folder with `site.toml`, such a file, or a bare results table.
 
-        `crs` is the CRS of the tables that state none.
+        Parameters
+        ----------
+        path
+            The folder or file.
+        crs
+            The CRS of the tables that state none.
+
+        Returns
+        -------
+        Site
+            The site, with its settings checked. No table has been read yet.
+
+        Examples
+        --------
+        >>> Site.load("example_sites/gasworks-reach").name
+        'Gasworks Reach (synthetic)'
         """
         if not isinstance(path, str | os.PathLike):
             raise InputError(
@@ -100,8 +127,23 @@ class Site:
     def with_settings(self, **sections: Any) -> "Site":
         """A new site with these keys changed.
 
-        Dicts merge key by key, a list replaces the list, and None restores a key's default. A dict
-        given as `data` merges into every table's settings, and a frame replaces the table.
+        Parameters
+        ----------
+        **sections
+            Keys and sections of `site.toml`. Dicts merge key by key, a list replaces the list, and
+            None restores a key's default. A dict given as `data` merges into every table's
+            settings, and a frame replaces the table.
+
+        Returns
+        -------
+        Site
+            The new site. This one is unchanged.
+
+        Examples
+        --------
+        >>> site = Site.load("example_sites/gasworks-reach")
+        >>> site.with_settings(remedy={"buffer_m": 5}).settings.remedy.buffer_m
+        5.0
         """
         if "data" in sections and not isinstance(given := sections["data"], list | tuple):
             shared = _as_section(given)
