@@ -14,6 +14,7 @@ from typing import Literal
 import pandas as pd
 
 from sitemap.common import packaged_table
+from sitemap.fixes import Fix, as_lines
 from sitemap.text import listing
 
 
@@ -24,6 +25,7 @@ class Note:
     `text` is the whole message. `group` is the title of the contaminant group that it concerns, if
     it concerns one, and `subjects` are the stations or operable units that it is about. `listed_as`
     is its row in data/notes.csv, where the code holds a group's name and so cannot be listed.
+    `fix` has the settings that would settle it, whose lines end the text.
     """
 
     code: str
@@ -32,6 +34,16 @@ class Note:
     group: str = ""
     subjects: tuple[str, ...] = ()
     listed_as: str = ""
+    fix: Fix = ()
+
+    @property
+    def remark(self) -> str:
+        """The text without the lines of the fix."""
+        return self.text.removesuffix(as_lines(self.fix))
+
+    def offering(self, fix: Fix) -> "Note":
+        """This note with a fix, in place of any that it has."""
+        return replace(self, text=self.remark + as_lines(fix), fix=fix)
 
     def about(self, group: str, subjects: Iterable[object] = ()) -> "Note":
         """This note as one about a group, whose title then begins the text.

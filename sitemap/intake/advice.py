@@ -1,84 +1,43 @@
-"""Writes a fix as lines to paste into `site.toml`, and gathers the lines of several messages.
+"""Gathers the fixes of several messages into one set of lines for `site.toml`.
 
-A line stands on its own at the end of a message, indented. One that ends in a comment is a choice
-that only the user can make. TOML allows each key once, so the line for a key holds all that the
-settings and the other messages put under it.
+TOML allows each key once, so the line for a key holds all that the settings and the other messages
+put under it.
 """
 
-import json
-import re
-import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
-_LINE = re.compile(r"\n    (\w+ = .*?)(?:  # ([^\"\n]*))?(?=\n|$)")
+from sitemap.errors import InputError
+from sitemap.fixes import Setting
+from sitemap.fixes import as_toml as as_toml
+from sitemap.notes import Note
+
 TOP_LEVEL = ("exclude_stations",)  # every other key belongs in [[data]]
 
 
-@dataclass(frozen=True)
-class Setting:
-    key: str
-    value: Any
-    choice: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.key} = {as_toml(self.value)}" + (f"  # {self.choice}" if self.choice else "")
+def pointing_to(message: Note | InputError, place: str) -> str:
+    """A message whose fix stands in another `place`."""
+    return f"{message.remark.rstrip(':.')} ({place})." if message.fix else message.remark
 
 
-def as_toml(value: Any) -> str:
-    """A value on one line.
-
-    >>> as_toml({"unit": "µg/kg", "Total Carbon": ["a", -88]})
-    '{ unit = "µg/kg", "Total Carbon" = ["a", -88] }'
-    """
-    if isinstance(value, Mapping):
-        keys = (k if re.fullmatch(r"[a-z_]+", k) else as_toml(k) for k in value)
-        pairs = (f"{k} = {as_toml(v)}" for k, v in zip(keys, value.values(), strict=True))
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(as_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def lines(choice: str = "", **settings: Any) -> str:
-    """The end of a message: a line for each setting that is not empty."""
-    return indented(Setting(key, value, choice) for key, value in settings.items() if value)
-
-
-def indented(settings: Iterable[Setting]) -> str:
-    return "".join(f"\n    {setting}" for setting in settings)
-
-
-def without_lines(message: str) -> str:
-    return _LINE.sub("", message)
-
-
-def pointing_to(message: str, place: str) -> str:
-    """A message whose lines stand in another `place`."""
-    bare = without_lines(message)
-    return message if bare == message else f"{bare.rstrip(':.')} ({place})."
-
-
-def settings_in(
-    messages: Iterable[str], current: Mapping[str, Any] | None = None
+def gathered(
+    messages: Iterable[Note | InputError], current: Mapping[str, Any] | None = None
 ) -> dict[str, Setting]:
-    """The lines of all the messages, one for each key, joined to the `current` settings."""
-    gathered: dict[str, Setting] = {}
+    """The fixes of all the messages, one setting for each key, joined to the `current` ones."""
+    settings: dict[str, Setting] = {}
     for message in messages:
-        for line, choice in _LINE.findall(message):
-            ((key, value),) = tomllib.loads(line).items()
-            before = gathered.get(key, Setting(key, (current or {}).get(key)))
-            gathered[key] = Setting(key, _joined(before.value, value), before.choice or choice)
-    for role in gathered["columns"].value if "columns" in gathered else ():
-        gathered.pop(role, None)  # a column of media or units makes a guess at them needless
-    return gathered
+        for new in message.fix:
+            old = settings.get(new.key, Setting(new.key, (current or {}).get(new.key)))
+            value = _joined(old.value, new.value)
+            settings[new.key] = Setting(new.key, value, old.choice or new.choice)
+    for role in settings["columns"].value if "columns" in settings else ():
+        settings.pop(role, None)  # a column of media or units makes a guess at them needless
+    return settings
 
 
-def completed(message: str, gathered: Mapping[str, Setting]) -> str:
-    """A message with each of its lines as `gathered` has it."""
-    keys = [key for key in settings_in([message]) if key in gathered]
-    return without_lines(message) + indented(gathered[key] for key in keys)
+def completed(note: Note, settings: Mapping[str, Setting]) -> Note:
+    """A note with each key of its fix as the gathered `settings` have it."""
+    return note.offering(tuple(settings[s.key] for s in note.fix if s.key in settings))
 
 
 def _joined(old: Any, new: Any) -> Any:

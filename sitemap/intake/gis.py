@@ -14,7 +14,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
 from sitemap.errors import InputError
-from sitemap.intake.advice import as_toml
+from sitemap.fixes import as_toml
 from sitemap.intake.crs import datum_shift, looks_like_degrees, parse_crs, unit_in_metres
 from sitemap.intake.settings import Boundary, Inputs
 from sitemap.notes import Note

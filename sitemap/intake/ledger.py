@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sitemap.common import Bools, Ints
+from sitemap.errors import InputError
+from sitemap.fixes import Fix
 from sitemap.intake.values.vocabulary import Text, from_codes
 from sitemap.notes import Note
 from sitemap.text import counted, listing
@@ -32,7 +34,7 @@ class Ledger:
 
     def __init__(self, source: str, rows: Ints) -> None:
         self.source, self.rows = source, rows
-        self.problems: list[str] = []
+        self.problems: list[InputError] = []
         self.notes: list[Note] = []
         self.causes: list[str] = []  # the column and the codes behind each kind of skip
         self.minor = np.zeros(len(rows), dtype=bool)  # results whose faults only warn
@@ -65,17 +67,24 @@ class Ledger:
         self._codes[where & self.open] = len(self._reasons)
         self._reasons.append(reason)
 
-    def warn(self, where: Bools, code: str, text: str, cells: Text | None = None) -> None:
+    def warn(
+        self, where: Bools, code: str, text: str, cells: Text | None = None, fix: Fix = ()
+    ) -> None:
+        """Warn of some open rows. `cells` are what to show of them."""
         if (where := where & self.open).any():
-            self.notes.append(Note(code, self._describe(where, text, cells)))
+            self.notes.append(Note(code, self._describe(where, text, cells)).offering(fix))
 
-    def fault(self, where: Bools, cause: str, fix: str, cells: Text | None = None) -> None:
-        """A fault stops the run, unless the result is a minor one."""
+    def fault(
+        self, where: Bools, cause: str, advice: str, cells: Text | None = None, fix: Fix = ()
+    ) -> None:
+        """Set faulty rows aside. A fault stops the run, unless the result is a minor one."""
         if not where.any():
             return
-        self.warn(where & self.minor, "skipped_results", f"{cause}; not used. {fix}", cells)
+        minor = where & self.minor
+        self.warn(minor, "skipped_results", f"{cause}; not used. {advice}", cells, fix)
         if (major := where & self.open & ~self.minor).any():
-            self.problems.append(self._describe(major, f"{cause}. {fix}", cells))
+            text = self._describe(major, f"{cause}. {advice}", cells)
+            self.problems.append(InputError(text, fix))
         self.skip(where, cause)
 
     def _describe(self, where: Bools, text: str, cells: Text | None) -> str:

@@ -7,7 +7,7 @@ from functools import cache
 
 from sitemap.analytes.catalogue import Catalogue, name_key
 from sitemap.common import packaged_table
-from sitemap.intake.advice import lines
+from sitemap.fixes import offer
 from sitemap.notes import Note
 from sitemap.text import listing, squeeze
 
@@ -149,4 +149,4 @@ def near_miss_note(source: str, look_alikes: list[Resemblance]) -> list[Note]:
         f"{source}: not used, but like an analyte that is missing: {named}. If that is meant, set:"
     )
     analytes = {name.written: name.analyte for name in look_alikes}
-    return [Note("near_miss", text + lines(choice, analytes=analytes))]
+    return [Note("near_miss", text).offering(offer(choice, analytes=analytes))]

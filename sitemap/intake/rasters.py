@@ -17,7 +17,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from sitemap.common import Floats
 from sitemap.errors import InputError
-from sitemap.intake.advice import as_toml
+from sitemap.fixes import as_toml
 from sitemap.intake.crs import parse_crs
 from sitemap.intake.settings import Inputs
 from sitemap.notes import Note

@@ -7,7 +7,7 @@ from pyproj import CRS
 
 from sitemap.common import Floats
 from sitemap.errors import InputError
-from sitemap.intake.advice import as_toml
+from sitemap.fixes import as_toml
 from sitemap.intake.gis import Drawn, layer_names, read_shapes
 from sitemap.intake.rasters import Bathymetry, Bed, read_bathymetry
 from sitemap.intake.settings import Inputs

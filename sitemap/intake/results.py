@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sitemap.common import Bools
-from sitemap.intake.advice import lines
+from sitemap.errors import InputError
+from sitemap.fixes import offer
 from sitemap.intake.columns import unassigned
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.headers import Headers
@@ -104,10 +105,11 @@ def _skip_tissue(cells: Cells, ledger: Ledger) -> None:
     sediment = each(lambda text: meaning("medium", text) == "sediment", cells["medium"])
     body_part = each(_BODY_PART.search, cells["tissue"])
     conflict = f"{cells.cause('tissue')[0]} is filled, but {cells.cause('medium')[0]} says sediment"
-    fix = "If they are sediment, set:" + lines(columns={"tissue": ""})
+    advice = "If they are tissue, correct the medium. If they are sediment, set:"
+    fix = offer(columns={"tissue": ""})
     for where, taken_as in ((~body_part, "sediment"), (body_part, "tissue")):
-        text = f"{conflict}; taken as {taken_as}. If they are tissue, correct the medium. {fix}"
-        ledger.warn(named & sediment & where, "tissue_conflict", text, cells["tissue"])
+        text = f"{conflict}; taken as {taken_as}. {advice}"
+        ledger.warn(named & sediment & where, "tissue_conflict", text, cells["tissue"], fix)
     ledger.skip(named & (body_part | ~sediment), "tissue", by=cells.cause("tissue"))
 
 
@@ -128,9 +130,10 @@ def _skip_quality_control(cells: Cells, ledger: Ledger) -> None:
             f"{ledger.source}: every row of {listing(sorted(lost))} was left out as quality"
             f" control, by its {cells.cause('sample_type')[0]}"
             f" ({listing(ledger.spellings(coded, kind))})."
-            " If they are field samples, set:" + lines("only if so", columns={"sample_type": ""})
+            " If they are field samples, set:"
         )
-        ledger.notes.append(Note("station_is_quality_control", text))
+        fix = offer("only if so", columns={"sample_type": ""})
+        ledger.notes.append(Note("station_is_quality_control", text).offering(fix))
     ledger.skip(by_type, reason, by=(cells.cause("sample_type")[0], kind))
     ledger.skip(
         _named_spikes(station) | _named_spikes(cells["sample"]),
@@ -191,13 +194,14 @@ def _note_unknown_types(kind: Text, header: str, ledger: Ledger) -> None:
     if not (unknown & ledger.open).any():
         return
     kept = sorted({text.split("|")[0] for text in ledger.spellings(~unknown, kind)})
-    fix = lines("only if so", where={header: kept} if kept else {})
+    fix = offer("only if so", where={header: kept} if kept else {})
     ledger.warn(
         unknown,
         "unknown_sample_type",
         f"a sample type under {header!r} that is not known, taken as a field sample."
-        + (f" If it is quality control, keep only the other types:{fix}" if fix else ""),
+        + (" If it is quality control, keep only the other types:" if fix else ""),
         kind,
+        fix,
     )
 
 
@@ -229,8 +233,8 @@ class Reading:
     column_uses: list[ColumnUse]
     rows: pd.DataFrame
     crs: str | None
-    problems: list[str]
-    position_problems: list[str]
+    problems: list[InputError]
+    position_problems: list[InputError]
     notes: list[Note]
     causes: list[str]
     dates_ambiguous: bool
@@ -378,7 +382,8 @@ def _file_notes(table: Table, cells: Cells, entry: Data) -> list[Note]:
             f"{table.source} is not UTF-8 and was read as Windows-1252, which gives the names "
             f"{listing(accented, 3)}. If those look wrong, give its code page:"
         )
-        notes.append(Note("encoding_guessed", text + lines("or another", encoding="cp1250")))
+        fix = offer("or another", encoding="cp1250")
+        notes.append(Note("encoding_guessed", text).offering(fix))
     if table.unstacked and (columns := table.unstacked.numbers_not_read):
         text = (
             f"{table.source}: columns of numbers that were taken for no sample's, and not read: "

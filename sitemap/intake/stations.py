@@ -9,7 +9,7 @@ from pyproj import CRS
 
 from sitemap.common import Bools, Floats
 from sitemap.errors import InputError
-from sitemap.intake.advice import lines
+from sitemap.fixes import offer
 from sitemap.intake.crs import WGS84, project, transform, unit_in_metres
 from sitemap.intake.ledger import USED, USED_FOR_POSITION, with_outcome
 from sitemap.intake.results import Reading
@@ -115,8 +115,8 @@ def far_from_the_rest(stations: pd.DataFrame, metres_per_unit: float, excluded: 
         names = stations.loc[elsewhere, "station"].str.replace(r" \(\d+\)$", "", regex=True)
         raise InputError(
             f"Far from all other stations: {places}. Look for a missing minus sign, swapped "
-            "coordinates or a lost digit; or leave them out, with this at the top of site.toml:"
-            + lines(exclude_stations=excluded + list(names.unique()))
+            "coordinates or a lost digit; or leave them out, with this at the top of site.toml:",
+            offer(exclude_stations=excluded + list(names.unique())),
         )
     return far
 
@@ -136,7 +136,7 @@ class Placed:
     rows: pd.DataFrame
     stations: pd.DataFrame
     crs: CRS | None
-    problems: list[str]
+    problems: list[InputError]
     notes: list[Note]
 
 
@@ -163,7 +163,7 @@ def place(rows: pd.DataFrame, readings: list[Reading], settings: SurveySettings)
             if not problems:
                 visits, crs, stations = located, map_crs, table
         except InputError as error:
-            problems.append(str(error))
+            problems.append(error)
     codes = rows["station"].cat.codes.to_numpy(int) + len(visits)
     codes[live.index] = visit
     names = from_codes(codes, [*visits["station"], *rows["station"].cat.categories])
@@ -172,11 +172,13 @@ def place(rows: pd.DataFrame, readings: list[Reading], settings: SurveySettings)
     return Placed(with_outcome(rows, left_out), stations, crs, problems, notes)
 
 
-def unknown_exclusions(rows: pd.DataFrame, settings: SurveySettings, origin: str) -> list[str]:
+def unknown_exclusions(
+    rows: pd.DataFrame, settings: SurveySettings, origin: str
+) -> list[InputError]:
     known = set(rows["station"].cat.categories.str.casefold())
     unknown = sorted(name for name in settings.exclude_stations if name.casefold() not in known)
     text = f"{origin}: exclude_stations names {listing(unknown, 200)}, which the data lack."
-    return [text] if unknown else []
+    return [InputError(text)] if unknown else []
 
 
 def _station_table(visits: pd.DataFrame, crs: CRS | None, excluded: list[str]) -> pd.DataFrame:

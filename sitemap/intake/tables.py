@@ -17,7 +17,7 @@ import pandas as pd
 
 from sitemap.common import Ints
 from sitemap.errors import InputError
-from sitemap.intake.advice import lines
+from sitemap.fixes import offer
 from sitemap.intake.crosstab import CellJudge, Unstacked, column_letter, unstack
 from sitemap.intake.gis import datasets
 from sitemap.intake.settings import TableFile
@@ -385,7 +385,8 @@ def _read_text(path: Path, entry: TableFile, judge: Judge) -> Table:
     except (UnicodeError, LookupError):
         raise InputError(
             f"{entry.path} cannot be read as {encoding} text. Save it as CSV UTF-8, or give its "
-            "code page:" + lines("or the one that it has", encoding="cp1250")
+            "code page:",
+            offer("or the one that it has", encoding="cp1250"),
         ) from None
     description = f"{encoding.removesuffix('-sig')} text, {DELIMITERS[delimiter]}-separated"
     return replace(table, description=description, delimiter=delimiter, guessed_encoding=guessed)

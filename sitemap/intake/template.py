@@ -3,13 +3,16 @@
 from pathlib import Path
 
 from sitemap.analytes.catalogue import Catalogue
+from sitemap.errors import InputError
+from sitemap.fixes import Setting, as_toml
 from sitemap.intake import advice
-from sitemap.intake.advice import Setting, as_toml
 from sitemap.intake.crs import looks_like_degrees
+from sitemap.intake.files import FileReading, read_file, refusal
 from sitemap.intake.ledger import USED
 from sitemap.intake.results import Reading
 from sitemap.intake.settings import Inputs, SurveySettings
-from sitemap.intake.survey import FileReading, assemble, read_file, refusal
+from sitemap.intake.survey import assemble
+from sitemap.notes import Note
 
 _TEMPLATE = """\
 # Settings for sitemap. Remove the # before a line to use it. Paths are relative to this file.
@@ -54,7 +57,7 @@ def draft_settings(
     catalogue = Catalogue(settings.added_analytes)
     file = read_file(inputs, settings.data[0], catalogue)
     messages = _messages(file, inputs, settings, catalogue)
-    fixes = advice.settings_in(messages)
+    fixes = advice.gathered(messages)
     if file.failure and not fixes:
         raise refusal([file], [], [])
     open_points = [advice.pointing_to(message, "the line is in site.toml") for message in messages]
@@ -93,14 +96,13 @@ def _line(setting: Setting) -> str:
 
 def _messages(
     file: FileReading, inputs: Inputs, settings: SurveySettings, catalogue: Catalogue
-) -> list[str]:
+) -> list[Note | InputError]:
     """Every problem of the file, and each warning that a setting would settle."""
-    fixable = [note.text for note in file.notes if advice.settings_in([note.text])]
     if file.failure:
         return [file.failure]
     _, problems, notes = assemble([file], inputs, settings, catalogue, "sound")
-    fixable += [note.text for note in notes if advice.settings_in([note.text])]
-    return list(dict.fromkeys(file.problems + problems + fixable))
+    fixable = dict.fromkeys(note for note in file.notes + notes if note.fix)
+    return [*file.problems, *problems, *fixable]
 
 
 def _needs_crs(reading: Reading) -> bool:

@@ -136,7 +136,7 @@ def _results(
     ledger.fault(counted & ~possible, "the survival is not a percentage", fix, written)
     ledger.fault(~(result >= 0), "the result is not a number of zero or more", fix, written)
     if ledger.problems:
-        raise InputError("\n".join(ledger.problems))
+        raise InputError("\n".join(map(str, ledger.problems)))
     return {
         "endpoint": named["endpoint"].replace("mortality", "survival"),
         "as_written": named["as_written"],

@@ -235,7 +235,7 @@ class Headers:
         drop_doubtful(table, matched)
         matched = {name: columns for name, columns in matched.items() if columns}
         if not fitness and (problems := twin_problems(table, matched, lambda *_: False)):
-            raise InputError(problems[0])
+            raise problems[0]
         return matched if fitness else best_columns(matched)
 
     def check_stated(self, tables: list[Table]) -> None:

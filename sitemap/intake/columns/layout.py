@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sitemap.common import Bools, Ints
-from sitemap.intake.advice import lines
+from sitemap.errors import InputError
+from sitemap.fixes import offer
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.inference import infer
@@ -66,7 +67,7 @@ class Cells:
     without_role: list[int]
     analyte_columns: list[AnalyteColumn] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
+    problems: list[InputError] = field(default_factory=list)
 
     def __getitem__(self, role: str) -> Text:
         return self.text[role] if role in self.text else constant("", len(self.origin))
@@ -112,7 +113,7 @@ def arrange(table: Table, headers: Headers) -> Cells | None:
         columns, notes = _side_columns(table, headers, wide)
         origin, text = _long(table, own, columns, without_role)
     elif shape == "wide":
-        problems += twin_analytes(table, columns, headers)
+        problems += map(InputError, twin_analytes(table, columns, headers))
         origin, text = _melt(table, roles, own, wide, without_role)
     return Cells(
         shape=shape,
@@ -196,7 +197,8 @@ def _side_columns(
             continue
         text = f"{table.source}: the column {column.name!r} has no unit, and was not read. Set it:"
         unit = headers.usual_unit(column.name)
-        notes.append(Note("unread_role", text + lines("check the unit", units={column.name: unit})))
+        fix = offer("check the unit", units={column.name: unit})
+        notes.append(Note("unread_role", text).offering(fix))
     return columns, notes
 
 

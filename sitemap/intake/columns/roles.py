@@ -8,7 +8,8 @@ import numpy as np
 
 from sitemap.analytes.units import is_concentration
 from sitemap.common import Bools
-from sitemap.intake.advice import lines
+from sitemap.errors import InputError
+from sitemap.fixes import offer
 from sitemap.intake.tables import Table
 from sitemap.intake.values.vocabulary import (
     Text,
@@ -61,7 +62,7 @@ class Role:
 Roles = dict[str, list[tuple[int, Role]]]
 
 
-def twin_problems(table: Table, roles: Roles, same: Callable[[int, int], bool]) -> list[str]:
+def twin_problems(table: Table, roles: Roles, same: Callable[[int, int], bool]) -> list[InputError]:
     """Two columns of one name, for a role that takes one, must hold the same."""
     problems = []
     for name in _ONE_ONLY:
@@ -71,11 +72,12 @@ def twin_problems(table: Table, roles: Roles, same: Callable[[int, int], bool]) 
             twins = [i for i in twins if any(map(is_concentration, table.columns[i].categories))]
         if twins:
             names = [table.name_of(index) for index in (first, *twins)]
-            problems.append(
+            text = (
                 f"{table.source} has {len(names)} columns for {name}: {table.header[first]!r} "
                 f"in {listing(names, 60)}. Rename all but one, or choose:"
-                + lines("or another of them", columns={name: names[0]})
             )
+            fix = offer("or another of them", columns={name: names[0]})
+            problems.append(InputError(text, fix))
     return problems
 
 

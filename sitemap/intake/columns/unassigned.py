@@ -8,7 +8,7 @@ import numpy as np
 
 from sitemap.analytes.units import is_concentration, metres_per
 from sitemap.common import Bools, Floats
-from sitemap.intake.advice import lines
+from sitemap.fixes import Fix, offer
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents, is_date
 from sitemap.intake.columns.headers import unit_in
@@ -295,10 +295,10 @@ def suspects(
     return chosen
 
 
-def depth_unit_line(depths: list[str]) -> str:
+def depth_unit_line(depths: list[str]) -> Fix:
     """The line to paste for depths with no unit. Small ones are more likely metres."""
     large = any(re.search(r"(?<![\d.,])([1-9]\d|[5-9])", text) for text in depths)
-    return lines("check it: cm, m, ft or in", depth_unit="cm" if large else "m")
+    return offer("check it: cm, m, ft or in", depth_unit="cm" if large else "m")
 
 
 def warning(contents: Contents, roles: Roles, doubtful: list[Suspect]) -> list[Note]:
@@ -315,11 +315,13 @@ def warning(contents: Contents, roles: Roles, doubtful: list[Suspect]) -> list[N
     named = "; ".join(f"{table.name_of(s.index)!r} seems to hold {s.holds}" for s in doubtful)
     text = f"{table.source}: {named}. Not read, though it could change a result. To read it, set:"
     return [
-        Note("unread_role", text + lines(columns=columns) + _unit_line(contents, roles, doubtful))
+        Note("unread_role", text).offering(
+            offer(columns=columns) + _unit_line(contents, roles, doubtful)
+        )
     ]
 
 
-def _unit_line(contents: Contents, roles: Roles, doubtful: list[Suspect]) -> str:
+def _unit_line(contents: Contents, roles: Roles, doubtful: list[Suspect]) -> Fix:
     """The line that gives suspected depths their unit, if nothing else does."""
     header, depths = contents.table.header, [s.index for s in doubtful if s.role in DEPTHS]
     spelt = [text for index in depths for text in contents.counts(index) if text[-1].isdigit()]
@@ -328,7 +330,7 @@ def _unit_line(contents: Contents, roles: Roles, doubtful: list[Suspect]) -> str
         or any(unit_in(header[index], metres_per) for index in depths)
         or (spelt and any(contents.fits(index, "depth_unit") for index in contents.table.columns))
     )
-    return depth_unit_line(spelt) if spelt and not known else ""
+    return depth_unit_line(spelt) if spelt and not known else ()
 
 
 def unassigned_codes(table: Table, without_role: list[int]) -> dict[str, Text]:
@@ -365,12 +367,13 @@ def mixed_rows(contents: Contents, roles: Roles, without_role: list[int]) -> lis
         for pattern, doubt in doubts.items():
             if marked := list(filter(pattern.match, contents.counts(index))):
                 kept = [text for text in table.columns[index].categories if text not in marked]
-                fix = lines("only if so", where={table.header[index]: kept} if kept else {})
+                fix = offer("only if so", where={table.header[index]: kept} if kept else {})
                 text = (
                     f"{table.source}: {table.name_of(index)!r} marks rows "
                     f"({listing(map(repr, marked))}) as {doubt}."
                 )
-                notes.append(Note("unread_role", text + (fix and f" To leave them out, set:{fix}")))
+                text += " To leave them out, set:" if fix else ""
+                notes.append(Note("unread_role", text).offering(fix))
     return notes
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sitemap.analytes.catalogue import Match, name_key
 from sitemap.analytes.units import is_concentration, parse_unit, unit_within
-from sitemap.intake.advice import lines
+from sitemap.fixes import offer
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents, is_date
 from sitemap.intake.columns.headers import Headers, splits, unit_in, without_unit
@@ -312,7 +312,8 @@ def _limits_note(table: Table, columns: list[int]) -> list[Note]:
         f"{table.source}: {listing(map(repr, names), 60)} was not read, and seems to hold the "
         "limits of the analyte on its left. To read it, set:"
     )
-    return [Note("unread_role", text + lines(columns={"detection_limit": names}))] if names else []
+    fix = offer(columns={"detection_limit": names})
+    return [Note("unread_role", text).offering(fix)] if names else []
 
 
 def _numbers_note(table: Table, columns: list[int]) -> list[Note]:
@@ -322,8 +323,8 @@ def _numbers_note(table: Table, columns: list[int]) -> list[Note]:
         f"{listing(map(repr, names), 60)}. Say what each is:"
     )
     analytes = dict.fromkeys(map(without_unit, names), "skip")
-    fix = lines("or the analyte that it holds", analytes=analytes)
-    return [Note("unread_results", text + fix)] if names else []
+    fix = offer("or the analyte that it holds", analytes=analytes)
+    return [Note("unread_results", text).offering(fix)] if names else []
 
 
 def _is_an_id(contents: Contents, index: int) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sitemap.analytes.units import UNIT_OF_MEDIUM, WATER_MEDIA, parse_unit
 from sitemap.common import Bools, Floats
-from sitemap.intake.advice import lines
+from sitemap.fixes import offer
 from sitemap.intake.columns import words
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.layout import Cells
@@ -58,15 +58,15 @@ def read_marks(cells: Cells, in_value: Text, entry: Data, ledger: Ledger) -> Mar
     ledger.fault(
         flag == "unknown",
         "the detect flag is not known",
-        "Write Y or N; or, if the column holds qualifiers, set:"
-        + lines(
+        "Write Y or N; or, if the column holds qualifiers, set:",
+        first_filled([cells["detected"], cells["not_detected"]]),
+        offer(
             "check that it does",
             columns={
                 "qualifier": [n for r in ("qualifier", *roles) for n in cells.names.get(r, [])]
             }
             | dict.fromkeys(roles, ""),
         ),
-        first_filled([cells["detected"], cells["not_detected"]]),
     )
     return marks
 
@@ -128,9 +128,9 @@ def below_limit_by_unknown_code(
     ledger.warn(
         unknown,
         "unknown_qualifier",
-        f"a qualifier{under} that is not known; {counted}. Say what "
-        "it means:" + lines("each is detected, nondetect or rejected", qualifiers=likely),
+        f"a qualifier{under} that is not known; {counted}. Say what it means:",
         marks.codes,
+        offer("each is detected, nondetect or rejected", qualifiers=likely),
     )
     return np.asarray(below)
 
@@ -144,9 +144,9 @@ def warn_of_unread_codes(cells: Cells, detected: Bools, ledger: Ledger) -> None:
         doubted,
         "unread_qualifier",
         "counted as detected, though that column, which was not read, has a U, < or R. If it holds "
-        "qualifiers, set:"
-        + lines(columns={"qualifier": columns[0] if len(columns) == 1 else columns}),
+        "qualifiers, set:",
         cells["unread_code"],
+        offer(columns={"qualifier": columns[0] if len(columns) == 1 else columns}),
     )
 
 
@@ -212,16 +212,17 @@ def _check_numbers(
         ledger.fault(
             column.ambiguous,
             "a number whose mark may be a decimal mark or a thousands separator",
-            "Say which is the decimal mark:" + lines("or the point", decimal=","),
+            "Say which is the decimal mark:",
             cells[role],
+            offer("or the point", decimal=","),
         )
     unreadable = (columns[0].says == "unreadable") & ~by_code
     ledger.fault(
         unreadable,
         "the value is not a number",
-        "Correct it; or, if it is a code, declare it:"
-        + lines("or nondetect_codes", missing_codes=ledger.spellings(unreadable, cells["value"])),
+        "Correct it; or, if it is a code, declare it:",
         cells["value"],
+        offer("or nondetect_codes", missing_codes=ledger.spellings(unreadable, cells["value"])),
     )
     negative = (columns[0].value < 0) & ~by_code
     codes = ledger.spellings(negative, cells["value"])
@@ -230,13 +231,13 @@ def _check_numbers(
     ledger.fault(
         negative,
         "a negative concentration",
-        "If it is a code, declare it in nondetect_codes or missing_codes:"
-        + lines(
+        "If it is a code, declare it in nondetect_codes or missing_codes:",
+        cells["value"],
+        offer(
             "check what each code means",
             nondetect_codes=[_as_number(code) for code in codes if code not in missing],
             missing_codes=list(map(_as_number, missing)),
         ),
-        cells["value"],
     )
 
 
@@ -294,8 +295,9 @@ def _check_units(
     ledger.fault(
         lacking,
         "no unit",
-        "Add it to the file, or set it:" + lines("check each unit", units=usual),
+        "Add it to the file, or set it:",
         what.analyte,
+        offer("check each unit", units=usual),
     )
     written = {
         u for role in (what.unit, cells["limit_unit"]) for u in ledger.spellings(unconverted, role)
@@ -304,9 +306,9 @@ def _check_units(
     ledger.fault(
         unconverted,
         "the unit is not known, or does not suit the medium",
-        "Correct it"
-        + (", or translate it:" + lines("check each unit", units=meant) if meant else "."),
+        "Correct it, or translate it:" if meant else "Correct it.",
         _described(unconverted, "{} / {} in {}", what.unit, cells["limit_unit"], what.medium),
+        offer("check each unit", units=meant),
     )
 
 
@@ -368,9 +370,10 @@ def doubts(results: pd.DataFrame) -> list[Note]:
         if toc.median() < LOW_MEDIAN_TOC_MG_KG:
             text = (
                 f"{source}: the median TOC is {toc.median() / 1e4:.2g} %, which is very low. If "
-                "the values are fractions, set:" + lines("or %", units={"TOC": "fraction"})
+                "the values are fractions, set:"
             )
-            notes.append(Note("implausible", text))
+            fix = offer("or %", units={"TOC": "fraction"})
+            notes.append(Note("implausible", text).offering(fix))
     return notes + _unit_steps(detects)
 
 

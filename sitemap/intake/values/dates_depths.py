@@ -4,6 +4,8 @@ import numpy as np
 
 from sitemap.analytes.units import metres_per
 from sitemap.common import Bools, Floats
+from sitemap.errors import InputError
+from sitemap.fixes import Fix
 from sitemap.intake.columns.layout import Cells
 from sitemap.intake.columns.roles import DEPTH_RANGE, DEPTHS, one_of
 from sitemap.intake.columns.unassigned import depth_unit_line
@@ -35,10 +37,11 @@ def read_dates(column: Text, entry: TableFile, ledger: Ledger) -> tuple[np.ndarr
         given & np.isnat(dates), "the date cannot be read", "Write it as 2012-11-26.", column
     )
     if order == "mixed":
-        ledger.problems.append(
+        text = (
             f"{ledger.source}: some dates have the day first and some the month. Write them all "
             "as 2012-11-26."
         )
+        ledger.problems.append(InputError(text))
     return dates, order == "unknown"
 
 
@@ -87,14 +90,14 @@ def read_depths(
         )
         depths.append(np.where(absent, np.nan, read.value))
     ledger.fault(depths[1] < depths[0], "the interval's bottom is above its top", "Swap them.")
-    fix = "Add a depth_unit column, or set:" + depth_unit_line(
-        [*top.categories, *bottom.categories]
-    )
-    ledger.fault(np.isnan(scale) & (depths[0] > 0), "a depth with no known unit", fix, unit)
+    advice = "Add a depth_unit column, or set:"
+    fix = depth_unit_line([*top.categories, *bottom.categories])
+    ledger.fault(np.isnan(scale) & (depths[0] > 0), "a depth with no known unit", advice, unit, fix)
     ledger.warn(
         np.isnan(scale) & (depths[1] > 0),
         "depth_unit",
-        f"a surface sample whose thickness has no unit. {fix}",
+        f"a surface sample whose thickness has no unit. {advice}",
+        fix=fix,
     )
     return np.round(np.where(depths[0] == 0, 0, depths[0] * scale), 6), np.round(
         depths[1] * scale, 6
@@ -110,14 +113,16 @@ def _intervals_in_names(cells: Cells, entry: Data, ledger: Ledger) -> Text:
         return none
     text = f"{ledger.source}: the samples' names end in depths, such as {listing(used[:3])}"
     warning = f"{text}, which were not read, so every sample counts as a surface sample."
+    fix: Fix = ()
     if "sample" not in cells.roles or not {"station", "x", "longitude"} & set(cells.roles):
-        fix = " Give the stations and the depths columns of their own."
+        warning += " Give the stations and the depths columns of their own."
     elif not entry.depth_unit and any(text[-1].isdigit() for text in used):
-        fix = " To read them, set:" + depth_unit_line(used)
+        warning += " To read them, set:"
+        fix = depth_unit_line(used)
     else:
         ledger.notes.append(Note("columns_inferred", f"{text}, which were read.", "info"))
         return intervals
-    ledger.notes.append(Note("unread_role", warning + fix))
+    ledger.notes.append(Note("unread_role", warning).offering(fix))
     return none
 
 

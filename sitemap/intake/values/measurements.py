@@ -10,7 +10,7 @@ from sitemap.analytes.catalogue import METALS, Match
 from sitemap.analytes.congeners import with_coelution
 from sitemap.analytes.units import WATER_MEDIA, Unit, conversion, parse_unit
 from sitemap.common import Bools, Floats
-from sitemap.intake.advice import lines
+from sitemap.fixes import offer
 from sitemap.intake.columns import words
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.layout import Cells
@@ -103,9 +103,10 @@ def _soil_as_sediment(cells: Cells, chosen: Mapping[str, str], ledger: Ledger) -
     text = (
         f"{ledger.source}: the medium {listing(map(repr, soils))} is taken as sediment, since labs "
         "log it so and the file has no other. The benchmarks do not hold for upland soil. To "
-        "confirm it, set:" + lines("or skip", media=dict.fromkeys(soils, "sediment"))
+        "confirm it, set:"
     )
-    ledger.notes.append(Note("soil_as_sediment", text))
+    fix = offer("or skip", media=dict.fromkeys(soils, "sediment"))
+    ledger.notes.append(Note("soil_as_sediment", text).offering(fix))
     return dict.fromkeys(map(squeeze, soils), "sediment")
 
 
@@ -157,24 +158,25 @@ def check_media(cells: Cells, medium: Text, unit: Text, ledger: Ledger) -> None:
     ledger.fault(
         medium == "unknown",
         "the medium is not known",
-        "Say what each code is:"
-        + lines("or sem, cfree, porewater, pe, pdms, pom, skip", media=unknown),
+        "Say what each code is:",
         cells["medium"],
+        offer("or sem, cfree, porewater, pe, pdms, pom, skip", media=unknown),
     )
     waters = ledger.spellings(medium == "water", cells["medium"])
     ledger.fault(
         medium == "water",
         "a result in water, but not which water",
-        "Say which: freely dissolved (cfree), total in pore water (porewater) or other:"
-        + lines("or cfree, porewater", media=dict.fromkeys(waters, "skip")),
+        "Say which: freely dissolved (cfree), total in pore water (porewater) or other:",
         unit,
+        offer("or cfree, porewater", media=dict.fromkeys(waters, "skip")),
     )
     samplers = ledger.spellings(medium == "sampler", cells["medium"])
     ledger.fault(
         medium == "sampler",
         "a passive sampler of unknown polymer",
-        "Say which:" + lines("or pdms, pom", media=dict.fromkeys(samplers, "pe")),
+        "Say which:",
         cells["medium"],
+        offer("or pdms, pom", media=dict.fromkeys(samplers, "pe")),
     )
 
 
@@ -218,8 +220,9 @@ def identify(
     ledger.fault(
         conflict != "",
         "the name and the CAS number are of different analytes",
-        "Correct one, or say which is meant:" + lines("if the name is right", analytes=meant),
+        "Correct one, or say which is meant:",
         each_text(lambda name, cas: f"{name}, {cas}", cells["analyte"], cells["cas"]),
+        offer("if the name is right", analytes=meant),
     )
     unit = _units(cells, analyte, entry, headers)
     by_method = each_text(medium_of_method, cells["method"], cells["preparation"])
@@ -267,8 +270,8 @@ def _is_wet(cells: Cells, analyte: Text, medium: Text, unit: Text, ledger: Ledge
     ledger.fault(
         solid & (basis == "carbon"),
         "the result is per organic carbon",
-        "Give it per dry weight, with TOC, and leave these out."
-        + lines(where={column: others} if column and others else {}),
+        "Give it per dry weight, with TOC, and leave these out.",
+        fix=offer(where={column: others} if column and others else {}),
     )
     ledger.fault(
         solid & (basis == "unknown"),

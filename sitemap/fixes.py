@@ -1,0 +1,48 @@
+"""The fix that a message offers, as settings that can be written into `site.toml`."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A key and its value. If it is a guess, `choice` says what the user must check."""
+
+    key: str
+    value: Any = field(hash=False)
+    choice: str = ""
+
+    def __str__(self) -> str:
+        line = f"{self.key} = {as_toml(self.value)}"
+        return f"{line}  # {self.choice}" if self.choice else line
+
+
+Fix: TypeAlias = tuple[Setting, ...]
+
+
+def offer(choice: str = "", **settings: Any) -> Fix:
+    """A fix with each of these settings that is not empty."""
+    return tuple(Setting(key, value, choice) for key, value in settings.items() if value)
+
+
+def as_lines(fix: Iterable[Setting]) -> str:
+    """The end of a message: an indented line for each setting."""
+    return "".join(f"\n    {setting}" for setting in fix)
+
+
+def as_toml(value: Any) -> str:
+    """A value on one line.
+
+    >>> as_toml({"unit": "µg/kg", "Total Carbon": ["a", -88]})
+    '{ unit = "µg/kg", "Total Carbon" = ["a", -88] }'
+    """
+    if isinstance(value, Mapping):
+        keys = (k if re.fullmatch(r"[a-z_]+", k) else as_toml(k) for k in value)
+        pairs = (f"{k} = {as_toml(v)}" for k, v in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
