@@ -10,6 +10,7 @@ __all__ = [
     "Site",
     "SitemapError",
     "analyse",
+    "contour",
     "interpolate",
     "krige",
     "plan",
@@ -18,14 +19,14 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from sitemap.api import analyse, plan, run, score
+    from sitemap.api import analyse, contour, plan, run, score
     from sitemap.errors import InputError, OutputError, SitemapError
     from sitemap.interpolation import interpolate, krige
     from sitemap.site import Site
 
 # Loaded on first use, so that `sitemap --help` does not wait for the scientific libraries.
 _HOMES = {"Site": "site", "interpolate": "interpolation", "krige": "interpolation"}
-_HOMES |= dict.fromkeys(("analyse", "plan", "run", "score"), "api")
+_HOMES |= dict.fromkeys(("analyse", "contour", "plan", "run", "score"), "api")
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,6 @@
 """The plain values that an analysis and a plan give, and that `export` writes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,8 @@ import pandas as pd
 from sitemap.chemistry.groups import Group
 from sitemap.geometry.grid import Grid
 from sitemap.notes import Note, as_html
-from sitemap.outputs import Raster
+from sitemap.outputs import ListedMap, Raster
+from sitemap.text import listing
 
 
 @dataclass(frozen=True, repr=False)
@@ -18,6 +19,9 @@ class Analysis:
     """`layers` are those of site.gpkg, and `tables` those of the tables folder.
 
     `folder` is where a run wrote them, if it did. `figure_grid` is fine enough for figures.
+    `groups` are those that were kriged, and `unmapped` those that were only scored. `maps` are the
+    figures that were asked for by name; with none, every group is drawn. A result with no `groups`
+    is only contour maps, and has no footprints or remedy.
     """
 
     name: str
@@ -30,6 +34,16 @@ class Analysis:
     summary: dict[str, Any]
     rasters: dict[str, Raster]
     figure_grid: Grid
+    maps: list[ListedMap] = field(default_factory=list, kw_only=True)
+    unmapped: list[Group] = field(default_factory=list, kw_only=True)
+
+    @property
+    def scored_groups(self) -> list[Group]:
+        return [*self.groups, *self.unmapped]
+
+    @property
+    def isolines(self) -> gpd.GeoDataFrame:
+        return self.layers["isolines"]
 
     @property
     def footprints(self) -> gpd.GeoDataFrame:
@@ -44,6 +58,8 @@ class Analysis:
         return self.tables["areas"]
 
     def __repr__(self) -> str:
+        if not self.groups:
+            return f"<Contour maps of {self.name}: {listing(each.title for each in self.maps)}>"
         acres = self.remedy["area_acres"].sum()
         return (
             f"<Result of {self.name}: {len(self.stations)} stations, a remedy of {acres:,.2f}"
@@ -51,6 +67,9 @@ class Analysis:
         )
 
     def _repr_html_(self) -> str:
+        if not self.groups:
+            classes = pd.DataFrame(self.layers["classes"].drop(columns=["map", "geometry"]))
+            return as_html(f"{self.name}: contour maps", classes, self.notes)
         shown = [
             "operable_unit",
             "contaminant",

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from sitemap import __version__
-from sitemap.errors import SitemapError
+from sitemap.errors import InputError, SitemapError
 from sitemap.terminal.encoding import use_plain_signs
 
 YOUNG_OBJECTS = 200_000  # between searches for garbage; by default some hundreds
@@ -37,6 +37,14 @@ Crs = Annotated[
     str | None,
     typer.Option(metavar="EPSG:CODE", help="The CRS of x and y in tables that state none."),
 ]
+Formats = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--format",
+        metavar="NAME",
+        help="Also write shapefile, geojson, kml or dxf. May be repeated.",
+    ),
+]
 
 
 def _version(asked: bool) -> None:
@@ -59,14 +67,7 @@ def run(
     site: SiteArgument,
     out: Out = None,
     crs: Crs = None,
-    formats: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--format",
-            metavar="NAME",
-            help="Also write shapefile, geojson, kml or dxf. May be repeated.",
-        ),
-    ] = None,
+    formats: Formats = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Krige and simulate on this Dask cluster.")
     ] = None,
@@ -82,7 +83,63 @@ def run(
         result = api.run(
             site, out, crs=crs, formats=formats, scheduler=scheduler, progress=progress, quick=quick
         )
-    results.show_result(result, quick)
+    if result.groups:
+        results.show_result(result, quick)
+    else:
+        results.show_contours(result)
+
+
+@app.command()
+def contour(
+    site: SiteArgument,
+    analytes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--analyte", metavar="NAME", help="An analyte, a sum or TOC. May be repeated."
+        ),
+    ] = None,
+    levels: Annotated[
+        str | None,
+        typer.Option(metavar="25,50,100", help="The isolines; by default round numbers."),
+    ] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option(metavar="mg/kg", help="The unit of the map; by default that of the lab."),
+    ] = None,
+    boundary: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A polygon layer of the water.")
+    ] = None,
+    crs: Crs = None,
+    out: Out = None,
+    formats: Formats = None,
+) -> None:
+    """Draw a contour map of any analyte; needs no level."""
+    from sitemap import api
+    from sitemap.terminal import console, results
+
+    with console.progress_bar() as progress:
+        result = api.contour(
+            site,
+            analytes,
+            out,
+            levels=None if levels is None else _numbers(levels),
+            unit=unit,
+            boundary=boundary,
+            crs=crs,
+            formats=formats,
+            progress=progress,
+        )
+    results.show_contours(result)
+
+
+def _numbers(levels: str) -> list[float]:
+    try:
+        return [float(level) for level in levels.replace(";", ",").replace(",", " ").split()]
+    except ValueError:
+        raise InputError(
+            f"--levels is {levels!r}. Give numbers with commas between them, such as 25,50,100;"
+            " their unit goes in --unit."
+        ) from None
 
 
 @app.command()

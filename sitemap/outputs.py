@@ -1,6 +1,6 @@
 """What a calculation contributes to a result: tables, layers, rasters and notes, by output name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
@@ -30,6 +30,34 @@ class Raster:
         return vars(self) | {"make": partial(copy, self.make())}
 
 
+@dataclass(frozen=True, eq=False)
+class ListedMap:
+    """A figure that the user has asked for. `name` is that of its files, and is unique.
+
+    `show` is "analyte", "group", "remedy", "cut_depth" or "drivers". `group` is the name of a
+    mapped group. `contaminant` names the surface in the tables and in the layer `unsupported`.
+    `levels`, in `unit`, are the isolines and the breaks of the colours; a group may have none.
+    Its rows in the layers `isolines`, `classes` and `analyte_stations` have `name` as their `map`.
+    `sheets` is the scale of its map book, and `dates` says when an analyte was sampled.
+
+    `stations` has the result that stands for each station of an analyte's map. `data_boxes` has a
+    row for each result to show beside its station, the foremost station first.
+    """
+
+    name: str
+    show: str
+    title: str
+    group: str = ""
+    contaminant: str = ""
+    unit: str = ""
+    levels: tuple[float, ...] = ()
+    raster: str = ""
+    sheets: int | None = None
+    dates: str = ""
+    stations: pd.DataFrame | None = None
+    data_boxes: pd.DataFrame | None = None
+
+
 @dataclass(frozen=True)
 class Outputs:
     """Outputs add up: `a + b` holds those of both."""
@@ -46,3 +74,17 @@ class Outputs:
             self.rasters | other.rasters,
             self.notes + other.notes,
         )
+
+
+def stacked_outputs(parts: Sequence[Outputs]) -> Outputs:
+    """The sum of outputs, in which tables or layers of one name are stacked and not replaced."""
+    whole = sum(parts, Outputs())
+    tables = {name: _stacked([part.tables.get(name) for part in parts]) for name in whole.tables}
+    layers = {name: _stacked([part.layers.get(name) for part in parts]) for name in whole.layers}
+    return Outputs(tables, layers, whole.rasters, whole.notes)
+
+
+def _stacked(frames: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
+    present = [frame for frame in frames if frame is not None]
+    filled = [frame for frame in present if len(frame)] or present[:1]
+    return filled[0] if len(filled) == 1 else pd.concat(filled, ignore_index=True)

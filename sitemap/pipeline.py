@@ -3,9 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
 from sitemap.analysis import Analysis
 from sitemap.chemistry.cleanup_levels import check_levels
+from sitemap.chemistry.concentrations import Concentrations
 from sitemap.chemistry.scores import NothingScoredError, Scores, overview, score_survey
+from sitemap.chemistry.settings import ScoringSettings
+from sitemap.contouring.listed_maps import (
+    MapMaker,
+    check_maps,
+    groups_to_krige,
+    with_mapped_results,
+)
 from sitemap.errors import InputError
 from sitemap.geometry.layout import WHOLE_SITE, Layout, lay_out
 from sitemap.group_surfaces import MappedSite, map_groups, rasters
@@ -27,7 +37,7 @@ from sitemap.sampling.cores import proposed_cores
 from sitemap.sampling.stations import new_stations, passive_sampling, pore_water_samples
 from sitemap.site import Site
 from sitemap.summary import summarise
-from sitemap.surfaces.interpolator import Interpolator, check_surface
+from sitemap.surfaces.interpolator import Interpolator, check_surface, settings_remarks
 from sitemap.surfaces.validation import diagnostics
 
 Progress = Callable[[str, float], None]
@@ -45,6 +55,7 @@ class ScoredSite:
     survey: Survey
     layout: Layout | None
     scores: Scores
+    concentrations: Concentrations
 
 
 def survey_site(site: Site, positions: Positions) -> Survey:
@@ -56,8 +67,10 @@ def survey_site(site: Site, positions: Positions) -> Survey:
     return replace(survey, notes=site.notes() + survey.notes)
 
 
-def score_site(site: Site, for_map: bool, survey: Survey | None = None) -> ScoredSite:
-    """Read and score: the part that every command shares."""
+def score_site(
+    site: Site, for_map: bool, survey: Survey | None = None, groups: bool = True
+) -> ScoredSite:
+    """Read and score: the part that every command shares. Contour maps need no `groups`."""
     settings = site.settings
     survey = survey or survey_site(site, "needed" if for_map else "optional")
     layout = _layout(site, survey, for_map)
@@ -65,28 +78,50 @@ def score_site(site: Site, for_map: bool, survey: Survey | None = None) -> Score
     unused = check_levels(scoring, survey, list(layout.units) if layout else None)
     stations = survey.stations.drop(columns="far")
     stations.insert(3, "operable_unit", layout.unit_names if layout else WHOLE_SITE)
-    tests = read_toxicity(site.inputs, settings.toxicity) if settings.toxicity else None
-    try:
-        scores = score_survey(
-            survey.results,
-            survey.samples,
-            stations,
-            scoring,
-            survey.catalogue.canonical,
-            tests,
-            layout.flags if layout else None,
-        )
-    except NothingScoredError as error:
-        message = with_warnings(str(error), survey.notes)
-        raise InputError("\n- ".join([message, *survey.skipped])) from None
-    scores = with_drivers(scores, settings.remedy.drivers)
+    concentrations = Concentrations(survey, stations, scoring)
+    check_maps(settings.maps, concentrations, stations["station"])
+    scores = Scores(stations, [], {}, [])
+    if groups:
+        try:
+            scores = _score_groups(site, survey, layout, stations, scoring)
+        except NothingScoredError as error:
+            if not (for_map and any(entry.analyte for entry in settings.maps)):
+                message = with_warnings(str(error), survey.notes)
+                raise InputError("\n- ".join([message, *survey.skipped])) from None
     notes = [n for n in (layout.notes if layout else []) if for_map or n.code not in _OF_THE_MAP]
     if for_map and layout is not None:
         names = [group.name for group in scores.groups]
-        check_surface(settings.surface, layout, names)
-        check_names(settings.remedy, list(layout.units), names)
+        mapped = [
+            concentrations.of(m.analyte, m.unit).group.name for m in settings.maps if m.analyte
+        ]
+        unscored = [] if groups else list(settings.surface.variograms)
+        check_surface(settings.surface, layout, names + mapped + unscored)
+        groups_to_krige(settings.maps, scores.groups)
+        if groups:
+            check_names(settings.remedy, list(layout.units), names)
     tables, notes = scores.tables | survey.tables, survey.notes + notes + unused + scores.notes
-    return ScoredSite(survey, layout, replace(scores, tables=tables, notes=notes))
+    return ScoredSite(survey, layout, replace(scores, tables=tables, notes=notes), concentrations)
+
+
+def _score_groups(
+    site: Site,
+    survey: Survey,
+    layout: Layout | None,
+    stations: pd.DataFrame,
+    scoring: ScoringSettings,
+) -> Scores:
+    settings = site.settings
+    tests = read_toxicity(site.inputs, settings.toxicity) if settings.toxicity else None
+    scores = score_survey(
+        survey.results,
+        survey.samples,
+        stations,
+        scoring,
+        survey.catalogue.canonical,
+        tests,
+        layout.flags if layout else None,
+    )
+    return with_drivers(scores, settings.remedy.drivers)
 
 
 def check_site(site: Site, survey: Survey) -> Scores:
@@ -120,7 +155,6 @@ def _remedy_inputs(site: Site, layout: Layout) -> RemedyInputs:
 
 
 def _map_site(site: Site, scored: ScoredSite, workers: Workers, report: Progress) -> MappedSite:
-    assert scored.layout is not None
     done = 0.1
 
     def advance(share: float) -> None:
@@ -128,10 +162,40 @@ def _map_site(site: Site, scored: ScoredSite, workers: Workers, report: Progress
         report("Kriging", done := done + 0.3 * share)
 
     advance(0)
+    kriged = groups_to_krige(site.settings.maps, scored.scores.groups)
+    interpolator = _interpolator(site, scored, workers)
+    mapped = map_groups(replace(scored.scores, groups=kriged), interpolator, advance)
+    return replace(mapped, scores=scored.scores)
+
+
+def _interpolator(site: Site, scored: ScoredSite, workers: Workers) -> Interpolator:
+    assert scored.layout is not None
     surface, radius_m = site.settings.surface, site.settings.remedy.influence_radius_m
     covariates = open_covariates(site.inputs, surface.covariates, scored.layout.crs)
-    interpolator = Interpolator(scored.layout, surface, workers, covariates, radius_m)
-    return map_groups(scored.scores, interpolator, advance)
+    return Interpolator(scored.layout, surface, workers, covariates, radius_m)
+
+
+@one_blas_thread()
+def contour_site(site: Site, workers: Workers, report: Progress = quiet) -> Analysis:
+    """Contour maps of the analytes in `[[maps]]`, with no scores and no remedy."""
+    report("Reading", 0)
+    scored = score_site(site, for_map=True, groups=False)
+    tables = {name: table for name, table in scored.scores.tables.items() if name != "input_rows"}
+    scored = replace(scored, scores=replace(scored.scores, tables=tables))
+    return _contours_alone(site, scored, workers, report)
+
+
+def _contours_alone(site: Site, scored: ScoredSite, workers: Workers, report: Progress) -> Analysis:
+    stages = Stages(workers, report)
+    stages.begin("Kriging", 0.4, 1)
+    interpolator, scores = _interpolator(site, scored, stages), scored.scores
+    mapped = MappedSite(scores, interpolator, {}, settings_remarks(interpolator))
+    base = mapped.layout.base_layers(scores.stations).layers
+    outputs = Outputs(layers={name: base[name] for name in ("boundary", "operable_units")})
+    outputs += overview(scores)
+    outputs += Outputs(scores.tables, notes=mapped.notes + scores.notes)
+    analysis = _analysis(site, scored, mapped, outputs)
+    return replace(analysis, stations=with_mapped_results(analysis.stations, analysis.maps))
 
 
 @one_blas_thread()
@@ -141,6 +205,9 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
     report("Reading and scoring", 0)
     scored = score_site(site, for_map=True)
     assert scored.layout is not None
+    of_analytes = any(entry.analyte for entry in settings.maps)
+    if of_analytes and not groups_to_krige(settings.maps, scored.scores.groups):
+        return _contours_alone(site, scored, workers, report)
     given = _remedy_inputs(site, scored.layout)
     stages = Stages(workers, report)
     mapped = _map_site(site, scored, stages, report)
@@ -167,11 +234,17 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
     outputs += swac_outputs(swac_goals, mapped, remedy, settings.remedy)
     outputs += scenarios(mapped, delineation, remedy, settings.remedy)
     outputs += overview(scores) + Outputs(scores.tables, notes=scores.notes)
-    notes = ranked(outputs.notes)
+    return _analysis(site, scored, mapped, outputs)
+
+
+def _analysis(site: Site, scored: ScoredSite, mapped: MappedSite, outputs: Outputs) -> Analysis:
+    """The outputs so far, with the listed maps and the record of the run."""
+    maps, outputs = MapMaker(mapped, scored.concentrations, outputs).listed(site.settings.maps)
+    notes, kriged = ranked(outputs.notes), [group.name for group in mapped.surfaces]
     return Analysis(
         name=site.name,
         folder=None,
-        stations=scores.stations,
+        stations=mapped.stations,
         groups=list(mapped.surfaces),
         layers=outputs.layers,
         tables=outputs.tables,
@@ -179,6 +252,8 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
         summary=summarise(site, scored.survey, mapped, outputs.tables, notes),
         rasters=outputs.rasters,
         figure_grid=mapped.interpolator.coarse,
+        maps=maps,
+        unmapped=[group for group in scored.scores.groups if group.name not in kriged],
     )
 
 

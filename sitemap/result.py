@@ -26,15 +26,40 @@ Formats = str | Sequence[str] | None
 
 @dataclass(frozen=True, repr=False)
 class Result(Analysis):
-    """A finished analysis. `layers` are those of site.gpkg, and `tables` those of its folder."""
+    """A finished analysis. `layers` are those of site.gpkg, and `tables` those of its folder.
+
+    Examples
+    --------
+    >>> import sitemap, tempfile
+    >>> site = sitemap.Site.load("example_sites/gasworks-reach")
+    >>> coarse = site.with_settings(surface={"cell_size": 25, "simulations": 0})
+    >>> result = sitemap.analyse(coarse)
+    >>> result.surface("pah")["tu"].dims
+    ('y', 'x')
+    >>> from matplotlib.figure import Figure
+    >>> axes = result.plot("pah", Figure().subplots())
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     (result.write(out, quick=True) / "site.gpkg").exists()
+    True
+    """
 
     site: Site = field(kw_only=True)
 
     def surface(self, group: str, bounds: Sequence[float] | None = None) -> "xr.Dataset":
-        """A group's rasters as a dataset with its CRS: `tu`, `log10_sd`, `probability` and more.
+        """Give the rasters of a group, or of an analyte's map, as a dataset with its CRS.
 
-        `bounds` (west, south, east, north) cuts out a part. Without kriging there is no measure of
-        uncertainty, and `log10_sd` and `probability` are NaN.
+        Parameters
+        ----------
+        group
+            The name of a group, such as "pah", or of an analyte's map, such as "lead".
+        bounds
+            West, south, east and north, to cut out a part.
+
+        Returns
+        -------
+        xarray.Dataset
+            With `tu` (for an analyte, `concentration`), `log10_sd`, `probability` and more. What
+            is not known is NaN: a probability needs a level, and both need kriging.
         """
         self._check_group(group)
         rasters = [raster for raster in self.rasters.values() if raster.group == group]
@@ -46,14 +71,37 @@ class Result(Analysis):
         return as_dataset(grid, variables, self.layers["boundary"].crs, bounds)
 
     def plot(self, group: str, ax: "Axes | None" = None) -> "Axes":
-        """Draw a group's surface, footprint and stations, in map coordinates."""
+        """Draw a group's surface, footprint and stations, in map coordinates.
+
+        Parameters
+        ----------
+        group
+            The name of a group, such as "pah".
+        ax
+            The Matplotlib axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         from sitemap.export.maps.artists import plot_group
 
         self._check_group(group)
         return plot_group(self, group, ax)
 
     def write(self, out: PathLike, *, formats: Formats = None, quick: bool = False) -> Path:
-        """Write what `run` writes, and return the folder."""
+        """Write what `run` writes.
+
+        Parameters
+        ----------
+        out, formats, quick
+            As for `run`.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+        """
         options = options_for(self.site, formats, quick)
         folder = folder_for(self.site, out, "run")
         with figure_queue(not quick) as figures:

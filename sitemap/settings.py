@@ -7,7 +7,9 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, ValidationError
 
+from sitemap.chemistry.concentrations import with_analytes
 from sitemap.chemistry.settings import Chemistry, CleanupLevel, ScoringSettings, Screening
+from sitemap.contouring.settings import MapSettings
 from sitemap.errors import InputError
 from sitemap.export.settings import OutputSettings
 from sitemap.intake.settings import Boundary, Data, SurveySettings, Toxicity
@@ -30,6 +32,7 @@ class Settings(Section):
     cleanup_levels: list[CleanupLevel] = []
     surface: SurfaceSettings = SurfaceSettings()
     remedy: RemedySettings = RemedySettings()
+    maps: list[MapSettings] = []
     output: OutputSettings = OutputSettings()
 
     @property
@@ -41,12 +44,13 @@ class Settings(Section):
 
     @property
     def survey(self) -> SurveySettings:
+        mapped = [analyte for entry in self.maps for analyte in entry.analytes]
         return SurveySettings(
             self.data,
             self.crs,
             self.exclude_stations,
             self.chemistry.prefer_methods,
-            self.scoring.added_analytes,
+            with_analytes(self.scoring, mapped).added_analytes,
             self.screening.criteria if self.screening else None,
         )
 

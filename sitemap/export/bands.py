@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import shapely
 
 from sitemap.analysis import Analysis
-from sitemap.export.styles import Scale, level_scale, scale_for
+from sitemap.export.styles import Scale, level_scale, scale_for, sequential_scale
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.grid import Field
 from sitemap.geometry.shapes import tidy
@@ -24,6 +24,9 @@ class Bands:
 
 def raster_scale(result: Analysis, name: str, field: Field) -> Scale:
     """The colour classes of one of a result's rasters."""
+    for listed in result.maps:
+        if listed.show == "analyte" and name == listed.raster:
+            return sequential_scale(listed.levels)
     for group in result.groups:
         if name == group.value_column:
             return level_scale(group)

@@ -59,7 +59,7 @@ def write_deliverables(
 ) -> None:
     """`figures` may have a pool of processes, which then draws while the data are written."""
     report("Writing rasters", 0)
-    if options.quick:
+    if options.quick or not result.groups:
         scales, _ = _write_rasters(folder / "rasters", result, set(), report)
         _write_data(folder, result, scales, options, report)
         return
@@ -99,7 +99,8 @@ def _write_data(
         for name in options.formats:
             (folder / name).mkdir()
             WRITERS[name](folder / name, result)
-    write_project(folder / "site.qgz", result, layers, scales)
+    if result.groups:
+        write_project(folder / "site.qgz", result, layers, scales)
     write_tables(folder, result.stations, result.tables)
     summary = json.dumps(result.summary, indent=1, ensure_ascii=False, allow_nan=False)
     (folder / "summary.json").write_text(summary, "utf-8")

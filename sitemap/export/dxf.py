@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from sitemap.analysis import Analysis
-from sitemap.text import unique_slugs
+from sitemap.text import plain_number, unique_slugs
 
 
 class _Kind(NamedTuple):
@@ -26,6 +26,7 @@ _LAYERS = {
     "exclusions": _Kind(9),
     "unsupported": _Kind(252, "contaminant"),
     "contours": _Kind(3, "contaminant"),
+    "isolines": _Kind(3, "map"),
     "footprints": _Kind(5, "contaminant"),
     "open_edges": _Kind(6, "contaminant"),
     "buried": _Kind(200),
@@ -34,6 +35,7 @@ _LAYERS = {
     "cut_contours": _Kind(2),
     "section_lines": _Kind(150),
     "stations": _Kind(7),
+    "analyte_stations": _Kind(7, "map"),
 }
 TEXT_HEIGHT_M = 2
 SHORTEST_LABELLED = 20  # a contour's length, in heights of its text
@@ -74,7 +76,7 @@ def _cad_layers(name: str, layer: gpd.GeoDataFrame, split_by: str) -> dict[str, 
 
 
 def _add_features(space: Any, features: gpd.GeoDataFrame, layer: str, text_height: float) -> None:
-    """Draw features at their `z`. Stations are named, and contours of the cut labelled."""
+    """Draw features at their `z`. Stations are named, and contours labelled."""
 
     def write(text: str, x: float, y: float, z: float = 0) -> None:
         space.add_text(text, height=text_height, dxfattribs={"layer": layer, "insert": (x, y, z)})
@@ -83,12 +85,20 @@ def _add_features(space: Any, features: gpd.GeoDataFrame, layer: str, text_heigh
         for shape in shapely.get_parts(row.geometry):
             if isinstance(shape, shapely.Point):
                 space.add_point((shape.x, shape.y), dxfattribs={"layer": layer})
-                write(row.station, shape.x + text_height, shape.y)
+                name = f"{row.station}: {row.label}" if "label" in features else row.station
+                write(name, shape.x + text_height, shape.y)
             for line in _lines(shape):
                 _add_polyline(space, line, layer, row.z)
-            if "elevation" in features and shape.length > SHORTEST_LABELLED * text_height:
+            if (level := _level(row)) and shape.length > SHORTEST_LABELLED * text_height:
                 middle = shape.interpolate(0.5, normalized=True)
-                write(f"{row.elevation:g} {row.vertical_unit}", middle.x, middle.y, row.z)
+                write(level, middle.x, middle.y, row.z)
+
+
+def _level(feature: Any) -> str:
+    """What a contour of the cut or an isoline is labelled with; "" for any other feature."""
+    if hasattr(feature, "elevation"):
+        return f"{feature.elevation:g} {feature.vertical_unit}"
+    return f"{plain_number(feature.level, 6)} {feature.unit}" if hasattr(feature, "level") else ""
 
 
 def _lines(shape: shapely.Geometry) -> list[shapely.LineString]:

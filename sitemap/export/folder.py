@@ -84,6 +84,7 @@ MANIFEST = "sitemap-manifest.json"
 _STAGING, _BACKUP = ".sitemap-new-", ".sitemap-old"
 _CERTAIN = {
     "run": ("stations.csv", "site.gpkg"),
+    "contour": ("stations.csv", "site.gpkg"),
     "score": ("stations.csv",),
     "plan": ("plan.gpkg",),
 }

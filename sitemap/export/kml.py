@@ -14,7 +14,9 @@ from sitemap.export import styles
 from sitemap.export.styles import NOT_SCORED, Symbol, layer_classes, layer_symbol, station_scores
 from sitemap.export.xml import node, xml_text
 
-_NAMING = ("station", "polygon", "name", "scenario", "operable_unit", "contaminant", "level_tu")
+# The first two of these fields that a layer has name its features; a station needs only one.
+_NAMING = ["station", "polygon", "name", "scenario", "operable_unit", "contaminant", "level_tu"]
+_NAMING += ["analyte", "level", "above"]
 _FIELD_TYPES = {"i": "int", "u": "int", "f": "double", "b": "bool"}
 _ICON = "https://maps.google.com/mapfiles/kml/shapes/placemark_circle.png"  # white, so it tints
 FILL_OPACITY = 0.55  # imagery shows through

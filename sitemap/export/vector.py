@@ -32,6 +32,7 @@ ALWAYS = {
     "stations": "Point",
     "operable_units": "MultiPolygon",
     "contours": "LineString",
+    "isolines": "LineString",
     "footprints": "MultiPolygon",
     "remedy": "Polygon",
 }

@@ -8,9 +8,10 @@ from sitemap.chemistry.scores import Scores, exceedances
 from sitemap.export.labels import Row, cell, number, titles, with_bound_marks
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
+from sitemap.outputs import ListedMap
 from sitemap.terminal.console import say, show_gravest_notes, show_notes, show_table
 from sitemap.terminal.reading import show_source
-from sitemap.text import counted, listing
+from sitemap.text import counted, listing, plain_number, readable, rounded
 
 _FOOTPRINT_COLUMNS = {
     "Stations\nabove": "stations_above",
@@ -59,6 +60,49 @@ def show_result(result: Analysis, quick: bool = False) -> None:
     show_gravest_notes(result.notes, "summary.json" if quick else "the report")
     report = "" if quick else "report.html, or "
     say(f"Results are in {result.folder}: open {report}site.qgz in QGIS.")
+
+
+def show_contours(result: Analysis) -> None:
+    """For each map: its stations, its isolines, and how well the stations predict each other."""
+    for source in result.summary["sources"]:
+        show_source(source["name"], source["description"], source["rows"], source["outcomes"])
+    for listed in result.maps:
+        if listed.stations is not None:
+            say(f"\n{_results_sentence(listed, listed.stations)}", "bold")
+        lines = result.isolines[result.isolines["map"] == listed.name]
+        if levels := [plain_number(level, 6) for level in lines["level"].unique()]:
+            say(f"Isolines at {'; '.join(levels)} {listed.unit}.")
+        if sentence := _validation_sentence(result, listed):
+            say(sentence)
+    show_gravest_notes(result.notes, "summary.json")
+    figures = listing(f"maps/{listed.name}.pdf" for listed in result.maps)
+    say(f"Results are in {result.folder}: open {figures}, or site.qgz in QGIS.")
+
+
+def _results_sentence(listed: ListedMap, stations: pd.DataFrame) -> str:
+    sampled = f", sampled {listed.dates}" if listed.dates else ""
+    opening = f"{listed.title}: {counted(len(stations), 'station')}{sampled}"
+    detected = stations[stations["detected"]]
+    if detected.empty:
+        return f"{opening}; none has a detection."
+    lowest, highest = readable(detected["value"].min()), readable(detected["value"].max())
+    count = "all" if len(detected) == len(stations) else f"{len(detected):,}"
+    return f"{opening}; detected at {count}, from {lowest} to {highest} {listed.unit}."
+
+
+def _validation_sentence(result: Analysis, listed: ListedMap) -> str:
+    rows = result.tables.get("validation", pd.DataFrame()).to_dict("records")
+    for row in rows:
+        if (
+            row["contaminant"] == listed.contaminant
+            and row["used"]
+            and number(row, "rmse_log10") > 0
+        ):
+            factor = rounded(10 ** row["rmse_log10"])
+            return (
+                f"Left out in turn, a station is typically predicted within a factor of {factor}."
+            )
+    return ""
 
 
 def _footprint_table(result: Analysis) -> pd.DataFrame:

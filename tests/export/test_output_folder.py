@@ -59,7 +59,7 @@ def test_a_failure_at_any_move_restores_the_earlier_result(out, monkeypatch, fai
 def test_the_next_run_undoes_a_swap_that_was_killed(out, last_move):
     before = contents(out)
     script = f"""
-import os, pathlib, test_output_folder as t
+import os, pathlib, export.test_output_folder as t
 moves, replace = iter(range(99)), pathlib.Path.replace
 pathlib.Path.replace = lambda a, b: os._exit(9) if next(moves) == {last_move} else replace(a, b)
 t.write(pathlib.Path({str(out)!r}), t.SECOND)"""

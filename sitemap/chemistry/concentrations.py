@@ -1,0 +1,164 @@
+"""The concentration of any analyte or sum, with no level: for contour maps and tables of results.
+
+It is worked out as for a cleanup level, so that a map and a remedy rest on the same samples.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sitemap.analytes.units import level_unit
+from sitemap.chemistry.cleanup_levels import _Names, assess_levels, near_matches
+from sitemap.chemistry.groups import Group
+from sitemap.chemistry.samples import Assessment, Samples, Scored, governing_rows
+from sitemap.chemistry.scores import _station_table
+from sitemap.chemistry.settings import CleanupLevel, ScoringSettings, site_sums
+from sitemap.chemistry.sum_definitions import packaged_sums, with_sum_names
+from sitemap.common import significant
+from sitemap.errors import InputError
+from sitemap.intake.survey import Survey
+from sitemap.notes import Note
+from sitemap.text import listing, slug
+
+NO_LEVEL = 1e15  # in any unit, more than a sediment can hold
+# The usual spelling of each unit, by the mg/kg in one of it.
+UNITS = {1e4: "%", 1e3: "g/kg", 1.0: "mg/kg", 1e-3: "µg/kg", 1e-6: "ng/kg"}
+IN_PERCENT = ("TOC", "Black carbon", "Solids", "Moisture")
+_OF_SUMS = ("sums", "sum_members")
+
+
+@dataclass(frozen=True)
+class Concentration:
+    """An analyte in one unit. `group` has its title, its unit and the names of its columns.
+
+    `stations` has those columns, with a row for each station. `results` has a row for each sample
+    with a result, where `counts` marks the one that stands for its station. `working` has the
+    tables of a sum.
+    """
+
+    group: Group
+    stations: pd.DataFrame
+    results: pd.DataFrame
+    working: dict[str, pd.DataFrame]
+    notes: list[Note]
+
+
+def with_analytes(settings: ScoringSettings, analytes: Iterable[str]) -> ScoringSettings:
+    """Settings under which these analytes are read as carefully as those with a level."""
+    added = (CleanupLevel(analyte=name, level=NO_LEVEL, unit="mg/kg") for name in analytes)
+    return replace(settings, cleanup_levels=(*settings.cleanup_levels, *added))
+
+
+class Concentrations:
+    """Gives the concentrations of a survey's analytes and sums, by the site's own rules."""
+
+    def __init__(self, survey: Survey, stations: pd.DataFrame, settings: ScoringSettings) -> None:
+        self._survey, self._stations = survey, stations
+        self._settings = replace(settings, screening=None, criteria=None)
+        self._canonical = with_sum_names(survey.catalogue.canonical)
+        self._samples: Samples | None = None
+        self._made: dict[tuple[str, str], Concentration] = {}
+
+    def of(self, written: str, unit: str | None = None) -> Concentration:
+        """An analyte at each station, in `unit`, or else in that of its level or of the lab."""
+        _Names(self._settings, self._survey).check_measured(written, "The map")
+        analyte = self._canonical(written)
+        unit = unit.strip() if unit else self._usual_unit(analyte)
+        if (analyte, unit) not in self._made:
+            self._made[analyte, unit] = self._concentration(analyte, unit)
+        return self._made[analyte, unit]
+
+    def _concentration(self, analyte: str, unit: str) -> Concentration:
+        samples = self._samples = self._samples or Samples(
+            self._survey.samples, self._survey.results, self._stations, self._settings.chemistry
+        )
+        if _per_carbon(analyte, unit) and np.isnan(samples.foc).all():
+            raise InputError(
+                f"{analyte} cannot be given in {unit}, since no sample has TOC. Add TOC, or use a"
+                ' dry-weight unit such as "mg/kg".'
+            )
+        assessment = self._assess(samples, [self._unjudged(analyte, unit)])
+        (scored,) = assessment.scored
+        stations, notes = _station_table(samples, self._stations, Assessment([scored]), {})
+        notes = [note for note in notes if note.group == analyte] + assessment.notes
+        working = {name: table for name, table in assessment.tables.items() if name in _OF_SUMS}
+        results = self._results(samples, scored)
+        return Concentration(scored.group, stations, results, working, notes)
+
+    def _assess(self, samples: Samples, levels: list[CleanupLevel]) -> Assessment:
+        settings = replace(self._settings, cleanup_levels=tuple(levels))
+        return assess_levels(samples, settings, self._survey.catalogue.canonical, ())
+
+    def _levels(self, analyte: str) -> list[CleanupLevel]:
+        levels = self._settings.cleanup_levels
+        return [level for level in levels if self._canonical(level.analyte) == analyte]
+
+    def _unjudged(self, analyte: str, unit: str) -> CleanupLevel:
+        """A level that nothing exceeds, with the name and the rules of the site's own, if any."""
+        levels = self._levels(analyte)
+        alike = [level for level in levels if level_unit(level.unit)[1] == level_unit(unit)[1]]
+        return CleanupLevel(
+            name=alike[0].group_name if alike else slug(analyte),
+            analyte=analyte,
+            level=NO_LEVEL,
+            unit=unit,
+            nondetect_factor=(alike or levels)[0].nondetect_factor if levels else None,
+        )
+
+    def _usual_unit(self, analyte: str) -> str:
+        """The dry-weight unit of the analyte's level, or that in which most results came."""
+        for level in self._levels(analyte):
+            if not level_unit(level.unit)[1]:
+                return level.unit.strip()
+        if analyte in IN_PERCENT:
+            return "%"
+        sums = {**packaged_sums(), **site_sums(self._settings.chemistry.sums, self._canonical)}
+        names = [analyte, *sums[analyte].members] if analyte in sums else [analyte]
+        rows = self._survey.rows
+        reported = rows["analyte"].isin(names) & (rows["medium"] == "sediment")
+        counts = rows.loc[reported, "unit_as_written"].value_counts()
+        for spelling in counts.index[counts > 0]:
+            try:
+                return UNITS[level_unit(spelling)[0]]
+            except (ValueError, KeyError):
+                continue
+        return "mg/kg"
+
+    def _results(self, samples: Samples, scored: Scored) -> pd.DataFrame:
+        """A non-detect is given at its limit, as a lab reports it."""
+        group, columns = scored.group, scored.columns
+        detected = columns[group.column("detected")] > 0
+        limit = significant(columns[group.column("at_limits")] * NO_LEVEL)
+        counts = np.zeros(len(samples), dtype=bool)
+        counts[governing_rows(samples, scored)] = True
+        above = np.zeros(len(samples), dtype=bool)
+        if levels := [level for level in self._levels(group.title) if not level.swac]:
+            above = np.any([judged.tu > 1 for judged in self._assess(samples, levels).scored], 0)
+        table = samples.table[["station", "sample", "date", "top_m", "bottom_m"]].assign(
+            analyte=group.title,
+            value=np.where(detected, columns[group.value_column], limit),
+            unit=group.unit,
+            detected=detected,
+            qualifier=np.where(detected, "", "U"),
+            lower_bound=columns[group.columns.lower_bound],
+            exceeds=detected & above,
+            counts=counts,
+        )
+        return table.dropna(subset="value")
+
+
+def _per_carbon(analyte: str, unit: str) -> bool:
+    """Whether a unit is per organic carbon. One that does not fit sediment is refused."""
+    choices = [*UNITS.values(), "mg/kg OC"]
+    try:
+        per_carbon = level_unit(unit)[1]
+    except ValueError:
+        raise InputError(
+            f"The unit {unit!r} does not fit {analyte} in sediment.{near_matches(unit, choices)}"
+            f" Use a mass per dry sediment or per organic carbon: {listing(choices)}."
+        ) from None
+    if per_carbon and analyte == "TOC":
+        raise InputError(f'TOC cannot be given per organic carbon, as {unit!r} is. Use "%".')
+    return per_carbon

@@ -1,0 +1,1 @@
+"""The maps that a user asks for by name: contour maps of any analyte, and `[[maps]]`."""

@@ -1,0 +1,299 @@
+"""Turns `[[maps]]` into the figures of a result, and says which groups must be kriged for them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sitemap.chemistry.cleanup_levels import near_matches
+from sitemap.chemistry.concentrations import Concentration, Concentrations
+from sitemap.chemistry.groups import Group, measured_groups
+from sitemap.contouring.analyte_maps import (
+    analyte_rasters,
+    contour_layers,
+    round_levels,
+    undrawn_levels,
+)
+from sitemap.contouring.settings import MapSettings
+from sitemap.errors import InputError
+from sitemap.geometry.shapes import tidy
+from sitemap.group_surfaces import MappedSite, group_points
+from sitemap.notes import Note
+from sitemap.outputs import ListedMap, Outputs, stacked_outputs
+from sitemap.surfaces.interpolator import remarks
+from sitemap.surfaces.observations import Points
+from sitemap.surfaces.surface import Surface
+from sitemap.surfaces.validation import diagnostics
+from sitemap.text import listing, readable, slug, unique_slugs
+
+_SHOWN = {"remedy": "Remedy", "cut_depth": "Depth of cut", "drivers": "What drives the remedy"}
+_NEEDS = {
+    "remedy": "a cleanup level, or results that have toxic units",
+    "drivers": "a remedy",
+    "cut_depth": "a remedy, and cores",
+}
+
+
+def named_group(written: str, groups: Sequence[Group]) -> Group:
+    """The group that a map names, by its name or its title."""
+    by_name = {slug(group.title): group for group in groups} | {g.name: g for g in groups}
+    if slug(written) in by_name:
+        return by_name[slug(written)]
+    names = [group.name for group in groups]
+    choices = f" They are: {listing(names, 20)}." if names else ""
+    raise InputError(
+        f"[[maps]] names the group {written!r}, which is not one of this site's groups."
+        f"{near_matches(written, names)}{choices} To map a concentration, use analyte in place of"
+        " group."
+    )
+
+
+def groups_to_krige(entries: Sequence[MapSettings], groups: Sequence[Group]) -> list[Group]:
+    """Every group; or, where maps are listed, only their groups and the remedy's drivers."""
+    listed = [named_group(entry.group, groups) for entry in entries if entry.group]
+    return [group for group in groups if not entries or group.in_remedy or group in listed]
+
+
+def check_maps(
+    entries: Sequence[MapSettings], concentrations: Concentrations, stations: pd.Series
+) -> None:
+    """Refuse an analyte, a unit or a station that does not fit, before any kriging."""
+    for entry in entries:
+        if entry.analyte:
+            concentrations.of(entry.analyte, entry.unit)
+        for analyte in entry.data_boxes:
+            concentrations.of(analyte)
+        for name in set(entry.data_box_stations) - set(stations):
+            raise InputError(
+                f"[[maps]]: data_box_stations names {name!r}, which is not one of the site's"
+                f" stations.{near_matches(name, stations)}"
+            )
+
+
+def with_mapped_results(stations: pd.DataFrame, maps: Sequence[ListedMap]) -> pd.DataFrame:
+    """The stations, with the result that each analyte's map has for them."""
+    for listed in maps:
+        if listed.stations is not None:
+            parts = listed.stations.set_index("station")[["value", "unit", "qualifier", "date"]]
+            added = parts.add_prefix(f"{listed.name}_")
+            stations = stations.join(
+                added.drop(columns=list(stations), errors="ignore"), on="station"
+            )
+    return stations
+
+
+class MapMaker:
+    """Makes each listed map. `made` is what the run has made already, such as its remedy."""
+
+    def __init__(self, site: MappedSite, concentrations: Concentrations, made: Outputs) -> None:
+        self._site, self._concentrations, self._made = site, concentrations, made
+        self._groups = measured_groups(site.surfaces)
+        self._surfaces = {group.name: site.surfaces[group] for group in self._groups}
+        self._maps: list[ListedMap] = []
+        self._parts: list[Outputs] = []
+
+    def listed(self, entries: Sequence[MapSettings]) -> tuple[list[ListedMap], Outputs]:
+        """The figures, and `made` with what they add. A driver that none shows gets its own."""
+        for entry in entries:
+            self._add(entry)
+        shown = {listed.contaminant for listed in self._maps}
+        drivers = [group.source for group in self._site.driving] if entries else []
+        for name in dict.fromkeys(group.name for group in drivers if group.name not in shown):
+            self._add(MapSettings(group=name))
+        return self._maps, stacked_outputs([self._made, *self._parts])
+
+    def _add(self, entry: MapSettings) -> None:
+        listed: ListedMap | None
+        if entry.analyte:
+            listed = self._of_analyte(entry, self._concentrations.of(entry.analyte, entry.unit))
+        elif entry.group:
+            listed = self._of_group(entry, named_group(entry.group, self._site.scores.groups))
+        else:
+            listed = self._of_remedy(str(entry.show))
+        if listed is not None:
+            boxes = self._data_boxes(entry, listed) if entry.data_boxes else None
+            self._maps.append(replace(listed, sheets=entry.sheets, data_boxes=boxes))
+
+    def _free_name(self, wanted: str, also_taken: Sequence[str] = ()) -> str:
+        return unique_slugs([wanted], (*(listed.name for listed in self._maps), *also_taken))[0]
+
+    def _warn(self, note: Note) -> None:
+        self._parts.append(Outputs(notes=[note]))
+
+    def _of_remedy(self, show: str) -> ListedMap | None:
+        raster = show if show in self._made.rasters else ""
+        has_layer = show in self._made.layers and (show == "remedy" or len(self._made.layers[show]))
+        if raster or has_layer:
+            return ListedMap(self._free_name(show), show, _SHOWN[show], raster=raster)
+        text = f'[[maps]] has show = "{show}", which is not drawn: it needs {_NEEDS[show]}.'
+        self._warn(Note("map_not_drawn", text))
+        return None
+
+    def _of_group(self, entry: MapSettings, group: Group) -> ListedMap | None:
+        if group.name not in self._surfaces:  # no station of it is on the map, as a note says
+            return None
+        listed = ListedMap(
+            self._free_name(group.columns.tu),
+            "group",
+            group.title,
+            group=group.name,
+            contaminant=group.name,
+            unit=group.unit,
+            levels=tuple(entry.levels),
+            raster=group.value_column,
+        )
+        if entry.levels:
+            self._contour(listed, self._surfaces[group.name], 1.0, chosen_by_user=True)
+        return listed
+
+    def _of_analyte(self, entry: MapSettings, concentration: Concentration) -> ListedMap:
+        group, layout = concentration.group, self._site.layout
+        points = group_points(group, concentration.stations, self._site.interpolator)
+        if points is None:
+            raise InputError(
+                f"{group.title} cannot be mapped: no station on the map has a surface result for"
+                " it. Check the boundary, and the depths and dates of its samples."
+            )
+        contaminant, factor = self._surface_for(concentration, points)
+        surface, stations = self._surfaces[contaminant], self._stations(concentration)
+        detections = stations.loc[stations["detected"], "value"]
+        if detections.empty:
+            text = "it was detected at no station, so the map shows only detection limits."
+            self._warn(Note("nothing_detected", text).about(group.title))
+        spanned = detections.to_numpy() if detections.nunique() > 1 else points.values
+        name = self._free_name(group.title, [*self._made.rasters, *_SHOWN])
+        listed = ListedMap(
+            name,
+            "analyte",
+            group.title,
+            contaminant=contaminant,
+            unit=group.unit,
+            levels=tuple(entry.levels) or round_levels(spanned),
+            raster=name,
+            dates=_years(stations["date"]),
+            stations=stations,
+        )
+        self._contour(listed, surface, factor, chosen_by_user=bool(entry.levels))
+        layer = layout.points(stations.assign(map=name), self._site.stations)
+        self._parts += [
+            analyte_rasters(listed, surface, factor),
+            Outputs(layers={"analyte_stations": layer}, notes=concentration.notes),
+            Outputs(concentration.working if not self._has_level(contaminant) else {}),
+        ]
+        return listed
+
+    def _has_level(self, name: str) -> bool:
+        return any(group.name == name for group in self._site.scores.groups)
+
+    def _surface_for(self, concentration: Concentration, points: Points) -> tuple[str, float]:
+        """The name of the analyte's surface, and the factor from its unit to the map's.
+
+        One analyte has one surface: it is kriged only if the run has not kriged it already.
+        """
+        group, site = concentration.group, self._site
+        name = group.name
+        if name in self._surfaces:
+            if factor := _factor_between(self._surfaces[name].points, points):
+                return name, factor
+            name = unique_slugs([f"{name}_concentration"], tuple(self._surfaces))[0]
+        surface = self._surfaces[name] = site.interpolator.surface(name, points)
+        self._parts += [
+            diagnostics({name: surface}, site.layout, ratios=False),
+            Outputs(notes=remarks(group.title, surface, site.interpolator, levels=False)),
+            self._uncharacterised(name, group.title, surface),
+        ]
+        return name, 1.0
+
+    def _uncharacterised(self, name: str, title: str, surface: Surface) -> Outputs:
+        layout = self._site.layout
+        far = tidy(layout.water.difference(surface.counted(layout.water)))
+        table = layout.by_unit(far, contaminant=name).query("area_m2 > 0")
+        share = far.area / layout.water.area
+        text = f"{share:.0%} of the water is far from any station, and has no isolines."
+        notes = [Note("unsupported_area", text).about(title)] if share >= 0.005 else []
+        return Outputs(layers={"unsupported": layout.layer(table)}, notes=notes)
+
+    def _contour(
+        self, listed: ListedMap, surface: Surface, factor: float, chosen_by_user: bool
+    ) -> None:
+        outputs = contour_layers(listed, surface, factor, self._site.layout)
+        if chosen_by_user:
+            drawn = list(outputs.layers["isolines"]["level"])
+            outputs += Outputs(notes=undrawn_levels(listed, drawn, surface, factor))
+        self._parts.append(outputs)
+
+    def _on_map(self, results: pd.DataFrame) -> pd.DataFrame:
+        """The results of the stations that are on the map, with their places."""
+        site = self._site
+        places = site.stations.loc[site.layout.zone >= 0, ["station", "operable_unit", "x", "y"]]
+        return places.merge(results, on="station")
+
+    def _stations(self, concentration: Concentration) -> pd.DataFrame:
+        """The result that stands for each station, with the `label` that a map gives it."""
+        results = concentration.results
+        table = self._on_map(results[results["counts"]]).drop(columns="counts")
+        labels = [
+            _label(row.value, row.detected, row.lower_bound, row.qualifier)
+            for row in table.itertuples()
+        ]
+        return table.assign(label=labels)
+
+    def _data_boxes(self, entry: MapSettings, listed: ListedMap) -> pd.DataFrame:
+        """Every result of the analytes at the chosen stations, the foremost station first."""
+        tables = []
+        for analyte in entry.data_boxes:
+            concentration = self._concentrations.of(analyte)
+            if listed.show == "analyte" and concentration.group.title == listed.title:
+                concentration = self._concentrations.of(analyte, listed.unit)
+            tables.append(concentration.results)
+        results = self._on_map(pd.concat(tables))
+        stations = entry.data_box_stations or self._exceeding(results, listed)
+        if not stations:
+            text = (
+                "no station exceeds a level for the analytes of its data boxes, so it has none."
+                " Name the stations under data_box_stations."
+            )
+            self._warn(Note("no_data_boxes", text).about(listed.title))
+        order = results["station"].map({name: place for place, name in enumerate(stations)})
+        return results.loc[order.dropna().sort_values(kind="stable").index].reset_index(drop=True)
+
+    def _exceeding(self, results: pd.DataFrame, listed: ListedMap) -> list[str]:
+        """The stations that exceed for the mapped group, or else for an analyte of the boxes.
+
+        The highest comes first. Analytes are compared by the rank of each result among their own.
+        """
+        if listed.group:
+            group = named_group(listed.group, self._groups)
+            ratios = self._site.toxic_units(group).sort_values(ascending=False)
+            return list(self._site.stations.loc[ratios.index[ratios > 1], "station"])
+        ranked = results.assign(rank=results.groupby("analyte")["value"].rank(ascending=False))
+        exceeding = ranked[ranked["exceeds"]].sort_values(
+            ["counts", "rank"], ascending=[False, True]
+        )
+        return list(exceeding["station"].unique())
+
+
+def _factor_between(kriged: Points, wanted: Points) -> float | None:
+    """The factor by which two sets of results differ, if they differ only by their unit."""
+    if not np.array_equal(kriged.rows, wanted.rows) or not kriged.values.max() > 0:
+        return None
+    factor = float(wanted.values.max() / kriged.values.max())
+    return factor if np.allclose(kriged.values * factor, wanted.values, atol=0) else None
+
+
+def _label(value: float, detected: bool, lower_bound: bool, qualifier: str) -> str:
+    """
+    >>> _label(0.5, False, False, "U"), _label(1234.5, True, True, "J")
+    ('<0.5', '≥1,234 J')
+    """
+    if not detected:
+        return f"<{readable(value)}"
+    number = f"≥{readable(value)}" if lower_bound else readable(value)
+    return f"{number} {qualifier}".strip()
+
+
+def _years(dates: pd.Series) -> str:
+    """The first and last year of sampling, or "" if no sample has a date."""
+    years = dates.dropna().dt.year
+    return " to ".join(dict.fromkeys(map(str, [years.min(), years.max()]))) if len(years) else ""

@@ -1,0 +1,157 @@
+"""Contour maps of any analyte, and the list of figures, on sites whose truth is known."""
+
+import ezdxf
+import geopandas as gpd
+import numpy as np
+import pytest
+import rasterio
+import shapely
+from builders import ORIGIN, codes, command, lattice, local, mapped_site, metal_rows, row
+from pytest import approx
+
+import sitemap
+from sitemap.contouring.analyte_maps import round_levels
+
+BOX = shapely.box(0, 0, 600, 400)
+COARSE = "[surface]\ncell_size = 10\nsimulations = 0\n"
+LEVEL = '[[cleanup_levels]]\nanalyte = "Lead"\nlevel = 100\nunit = "mg/kg"\n'
+
+
+def lead(x):
+    """In mg/kg: 10 at the west end, and tenfold every 400 m. Kriging of logs reproduces it."""
+    return 10 ** (1 + x / 400)
+
+
+def bulk_rows(mg_kg, name, **place):
+    return [
+        row("Lead", mg_kg, "mg/kg", name, **place),
+        row("Zinc", 2 * mg_kg, "mg/kg", name, **place),
+        row("Aroclor 1254", mg_kg, "ug/kg", name, **place),
+        row("Aroclor 1260", 3 * mg_kg, "ug/kg", name, **place),
+        row("TOC", 1 + (place["x"] - ORIGIN[0]) / 300, "%", name, **place),
+    ]
+
+
+def site(folder, settings="", rows=bulk_rows):
+    xy = lattice(step=50)
+    return mapped_site(folder / "site", xy, lead(xy[:, 0]), COARSE + settings, BOX, rows=rows)
+
+
+def listed(folder, maps, settings="", **more):
+    return sitemap.analyse(
+        sitemap.Site.load(site(folder, settings, **more)).with_settings(maps=maps)
+    )
+
+
+def east_of(isolines, level):
+    return shapely.get_coordinates(local(isolines[isolines["level"] == level]))[:, 0]
+
+
+@pytest.mark.slow
+def test_one_command_maps_lead_with_no_level(tmp_path):
+    out = tmp_path / "out"
+    flags = ["--analyte", "Pb", "--levels", "25,100,5000", "--format", "dxf", "--format", "kml"]
+    done = command("contour", site(tmp_path), *flags, "--out", out)
+    said = " ".join(done.stdout.split())
+    assert "Isolines at 25; 100 mg/kg" in said and "no isoline is drawn at 5,000 mg/kg" in said
+    assert "toxic units" not in said
+    isolines = gpd.read_file(out / "site.gpkg", layer="isolines")
+    assert set(zip(isolines["analyte"], isolines["unit"], strict=True)) == {("Lead", "mg/kg")}
+    assert east_of(isolines, 100) == approx(400, abs=2)
+    assert east_of(isolines, 25) == approx(400 * np.log10(2.5), abs=2)
+    classes = gpd.read_file(out / "site.gpkg", layer="classes")
+    assert list(classes["area_m2"]) == approx([63_670, 96_330, 80_000], rel=0.01)
+    with rasterio.open(out / "rasters" / "lead.tif") as raster:
+        assert next(raster.sample([ORIGIN + 205]))[0] == approx(lead(205), rel=0.01)
+    assert not {"remedy", "footprints"} & set(gpd.list_layers(out / "site.gpkg")["name"])
+    texts = ezdxf.readfile(out / "dxf" / "site.dxf").modelspace().query("TEXT")
+    assert "100 mg/kg" in {text.dxf.text for text in texts}
+
+
+def test_a_sum_toc_and_another_unit(tmp_path):
+    maps = [{"analyte": "Total PCBs", "levels": [400]}, {"analyte": "TOC", "levels": [2]}]
+    maps += [{"analyte": "Lead", "unit": "ug/kg", "levels": [100_000]}]
+    maps += [{"analyte": "Zinc", "unit": "mg/kg OC", "levels": [2 * lead(300) / 0.02]}]
+    result = listed(tmp_path, maps)
+    assert [each.unit for each in result.maps] == ["µg/kg", "%", "ug/kg", "mg/kg OC"]
+    for each, east in zip(result.maps, [400, 300, 400, 300], strict=True):
+        assert east_of(result.isolines, each.levels[0]) == approx(east, abs=4)
+    assert result.stations["total_pcbs_value"].max() == approx(4 * lead(575))
+    assert set(result.tables["validation"]["contaminant"]) == {"total_pcbs", "toc", "lead", "zinc"}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_default_levels_are_round_and_span_the_results(seed):
+    random = np.random.default_rng(seed)
+    values = 10 ** random.normal(random.uniform(-4, 4), random.uniform(0.02, 1.2), 60)
+    levels = np.array(round_levels(values))
+    assert 3 <= len(levels) <= 8 and values.min() < levels[0] < levels[-1] < values.max()
+    assert levels == approx([float(f"{level:.3g}") for level in levels], rel=1e-9)
+    assert np.bincount(np.searchsorted(levels, values)).max() < 0.6 * len(values)
+
+
+def test_a_map_and_a_cleanup_level_share_one_surface(tmp_path):
+    result = listed(tmp_path, [{"analyte": "Lead", "unit": "ug/kg"}], LEVEL)
+    assert result.rasters["lead"].make().values == approx(
+        1000 * result.rasters["lead_value"].make().values, rel=1e-5
+    )
+    assert list(result.tables["models"]["contaminant"]) == ["lead"]
+    assert [each.name for each in result.maps] == ["lead"]
+
+
+def test_only_listed_groups_and_drivers_are_kriged_and_the_rest_are_scored(tmp_path):
+    def rows(mg_kg, name, **place):
+        return bulk_rows(mg_kg, name, **place)[:2] + metal_rows(mg_kg / 50, name, **place)
+
+    zinc = LEVEL.replace("Lead", "Zinc") + '[remedy]\ndrivers = ["lead"]\n'
+    maps = [{"group": "Zinc", "levels": [200]}, {"show": "remedy"}, {"show": "cut_depth"}]
+    result = listed(tmp_path, maps, LEVEL + zinc, rows=rows)
+    assert {group.name for group in result.groups} == {"lead", "zinc"}
+    assert [group.name for group in result.unmapped] == ["metals"]
+    assert result.stations["metals_tu"].max() == approx(lead(575) / 50)
+    assert not [name for name in result.rasters if "metals" in name]
+    assert [each.name for each in result.maps] == ["zinc_tu", "remedy", "lead_tu"]
+    assert east_of(result.isolines, 200) == approx(400, abs=2) and "map_not_drawn" in codes(result)
+    assert result.remedy.area.sum() == approx(200 * 400, rel=0.02)
+
+
+def test_data_boxes_are_for_the_chosen_stations_or_those_that_exceed(tmp_path):
+    boxes = {"analyte": "Zinc", "data_boxes": ["Lead", "Zinc"]}
+    result = listed(tmp_path, [boxes, boxes | {"data_box_stations": ["S3", "S1"]}], LEVEL)
+    exceeding, chosen = (each.data_boxes for each in result.maps[:2])
+    assert exceeding["station"].nunique() == 4 * 8 and exceeding["x"][0] == ORIGIN[0] + 575
+    assert list(exceeding.groupby("analyte")["exceeds"].all()) == [True, False]
+    assert list(chosen["station"]) == ["S3", "S3", "S1", "S1"]
+    assert list(chosen["value"]) == approx([lead(175), 2 * lead(175), lead(75), 2 * lead(75)])
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--analyte", "Leed"], "Did you mean 'Lead'?"),
+        (["--analyte", "Lead", "--unit", "mg/L"], "does not fit Lead in sediment"),
+        (["--analyte", "Lead", "--unit", "mg/kh"], "Did you mean 'mg/kg'"),
+        (["--analyte", "TOC", "--unit", "mg/kg OC"], 'Use "%"'),
+        (["--analyte", "Lead", "--levels", "25 mg/kg"], "their unit goes in --unit"),
+        (["--analyte", "Lead", "--levels", "0,5"], "numbers above 0"),
+        (["--analyte", "Lead", "--levels", "nan"], "numbers above 0"),
+        ([], "--analyte Lead"),
+    ],
+)
+def test_what_cannot_be_mapped_is_refused_with_the_way_out(tmp_path, flags, words):
+    done = command("contour", site(tmp_path), *flags, "--out", tmp_path / "out")
+    assert done.returncode == 2 and words in done.stderr and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ('group = "leed"', "Did you mean 'lead'?"),
+        ('analyte = "Lead"\nshow = "remedy"', "one of analyte, group and show"),
+        ('show = "remedy"\ndata_boxes = ["Zink"]', "Did you mean 'Zinc'?"),
+        ('show = "remedy"\ndata_boxes = ["Zinc"]\ndata_box_stations = ["S-11"]', "'S11'"),
+    ],
+)
+def test_check_finds_a_fault_in_the_list(tmp_path, entry, words):
+    done = command("check", site(tmp_path, f"{LEVEL}[[maps]]\n{entry}"))
+    assert done.returncode == 2 and words in done.stderr
