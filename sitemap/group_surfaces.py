@@ -1,4 +1,8 @@
-"""A surface for each contaminant group, with its rasters: what every remedy starts from."""
+"""A surface for each contaminant group: what every remedy starts from.
+
+This is where chemistry meets the surfaces. The groups' surfaces, simulations, concentrations and
+rasters are all made here, and later stages take them as plain values.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,18 +12,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from sitemap.chemistry.groups import COMBINED, Group, Index
+from sitemap.chemistry.groups import COMBINED, Group, Index, measured_groups, score_of
 from sitemap.chemistry.pore_water import MEASURED
 from sitemap.chemistry.scores import Scores
 from sitemap.common import Bools, Floats
 from sitemap.errors import InputError
-from sitemap.geometry.grid import Field
+from sitemap.geometry.grid import Field, Grid
 from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import merged
 from sitemap.notes import Note
 from sitemap.outputs import Outputs, Raster
+from sitemap.parallel import Workers
 from sitemap.surfaces.interpolator import Interpolator, remarks, settings_remarks
 from sitemap.surfaces.observations import Points
+from sitemap.surfaces.settings import SurfaceSettings
 from sitemap.surfaces.simulation import simulate
 from sitemap.surfaces.surface import Surface
 from sitemap.text import listing
@@ -29,35 +35,40 @@ MOSTLY_LIMITS = 2  # a score is censored if its non-detects could more than doub
 SHORT_SUITE_POWER = 4
 LEAST_COMPLETE_SHARE = 0.5
 
+Values = Callable[[], Floats]
+
 
 def group_points(group: Group, stations: pd.DataFrame, interpolator: Interpolator) -> Points | None:
-    """In the group's own unit. None if no station on the map has a value."""
+    """Gather a group's stations, in its own unit. None if none on the map has a value."""
     if (points := interpolator.points(stations[group.value_column])) is None:
         return None
-    own, columns = stations.iloc[points.rows], group.columns
+    mapped, columns = stations.iloc[points.rows], group.columns
 
     def numbers(column: str) -> Floats:
-        return own[column].to_numpy(float) if column in own else np.full(len(own), np.nan)
+        return mapped[column].to_numpy(float) if column in mapped else np.full(len(mapped), np.nan)
 
     level = group.levels(interpolator.layout.units)[points.zone]
-    detected, at_limits = (
-        numbers(group.column(part)) * level for part in ("detected", "at_limits")
-    )
+    detected = numbers(group.column("detected")) * level
+    at_limits = numbers(group.column("at_limits")) * level
     limited = at_limits > MOSTLY_LIMITS * detected
     low = np.where(limited, np.minimum(detected, points.values), points.values)
     high = np.where(limited, np.maximum(at_limits, points.values), points.values)
-    short = _understated(own[columns.lower_bound].eq(True).to_numpy())
-    share = numbers(columns.count) / (group.suite or np.nan)
-    factor = np.where(
-        (share > 0) & (share < 1), np.maximum(share, 1e-3) ** -SHORT_SUITE_POWER, np.inf
-    )
+
+    short = _understated(mapped[columns.lower_bound].eq(True).to_numpy())
+    share_of_suite = numbers(columns.count) / (group.suite or np.nan)
+    is_known = (share_of_suite > 0) & (share_of_suite < 1)
+    factor = np.where(is_known, np.maximum(share_of_suite, 1e-3) ** -SHORT_SUITE_POWER, np.inf)
     high[short] = np.maximum(high[short], points.zero_limit) * factor[short]
-    measured = own[columns.route].isin(MEASURED).to_numpy()
+
+    measured = mapped[columns.route].isin(MEASURED).to_numpy()
     return replace(points, low=low, high=high, measured=measured, bulk=numbers(columns.esbtu))
 
 
 def _understated(lower_bound: Bools) -> Bools:
-    """Where most scores are lower bounds, the surface is one too, and they are taken as given."""
+    """Mark the scores that the surface takes as too low.
+
+    Where most scores are lower bounds, the surface is one too, and they are taken as given.
+    """
     return lower_bound & (1 - lower_bound.mean() >= LEAST_COMPLETE_SHARE)
 
 
@@ -71,14 +82,38 @@ class Simulated:
 
 @dataclass(frozen=True)
 class MappedSite:
+    """The scores of a site, and a surface for each of its groups.
+
+    The surfaces lie on `grid`. `coarse` is the same grid or, on a large site, a coarser one for
+    volumes and figures.
+    """
+
     scores: Scores
-    interpolator: Interpolator
+    layout: Layout
+    settings: SurfaceSettings
+    grid: Grid
+    coarse: Grid
     surfaces: dict[Group, Surface]
     notes: list[Note]
 
-    @property
-    def layout(self) -> Layout:
-        return self.interpolator.layout
+    @classmethod
+    def of(
+        cls,
+        scores: Scores,
+        interpolator: Interpolator,
+        surfaces: dict[Group, Surface],
+        notes: list[Note],
+    ) -> "MappedSite":
+        """Keep of the interpolator only its layout, settings and grids."""
+        return cls(
+            scores,
+            interpolator.layout,
+            interpolator.settings,
+            interpolator.grid,
+            interpolator.coarse,
+            surfaces,
+            notes + settings_remarks(interpolator),
+        )
 
     @property
     def stations(self) -> pd.DataFrame:
@@ -93,6 +128,11 @@ class MappedSite:
         """The groups that the remedy answers to."""
         return {group: surface for group, surface in self.surfaces.items() if group.in_remedy}
 
+    @property
+    def measured(self) -> dict[Group, Surface]:
+        """The groups with a surface of their own. Action levels share that of their goal."""
+        return {group: self.surfaces[group] for group in measured_groups(self.surfaces)}
+
     @cached_property
     def characterised(self) -> shapely.MultiPolygon:
         """The water that the remedy may take in: that which counts for any driving group."""
@@ -106,30 +146,10 @@ class MappedSite:
             return self.layout.unit_areas_m2
         return np.asarray(self.layout.by_unit(shape)["area_m2"], dtype=float)
 
-    def with_group(self, group: Group, like: Group) -> "MappedSite":
-        """With one more group, which judges the surface of `like` against its own levels."""
-        surface = self.surfaces[like].with_levels(group.levels(self.layout.units))
-        return replace(self, surfaces=self.surfaces | {group: surface})
-
-    @cached_property
-    def simulated(self) -> Simulated:
-        """Of the kriged groups; and the combined area, if all the driving groups are kriged."""
-        settings, grid = self.interpolator.settings, self.interpolator.grid
-        kriged = {g: surface for g, surface in self.surfaces.items() if surface.has_uncertainty}
-        if not (kriged and settings.simulations):
-            return Simulated({}, {})
-        driving = [index for index, group in enumerate(kriged) if group.in_remedy]
-        workers, names = self.interpolator.workers, [group.name for group in kriged]
-        runs = simulate(
-            list(kriged.values()), driving, settings.simulations, settings.seed, workers
-        )
-        cells = np.bincount(grid.zone + 1, minlength=len(self.layout.units) + 1)[1:]
-        areas = runs.exceeding * (self.layout.unit_areas_m2 / np.maximum(cells, 1))[:, None]
-        combined = [COMBINED] * (len(driving) == len(self.driving))
-        return Simulated(
-            dict(zip(names + combined, areas, strict=False)),
-            dict(zip(names, runs.averages, strict=True)),
-        )
+    def mg_kg_per_unit(self, group: Group) -> float:
+        """The usual bulk concentration, in mg/kg, of sediment that has 1 in the group's unit."""
+        ratios = self.stations[group.columns.total_mg_kg] / self.stations[group.value_column]
+        return float(ratios.dropna().median()) if ratios.notna().any() else np.nan
 
     def probability_notes(self, probability: float, asked_by: str) -> list[Note]:
         """A warning if `probability` can have no effect on some driving group."""
@@ -153,6 +173,7 @@ def map_groups(
     interpolator: Interpolator,
     advance: Callable[[float], None] = lambda share: None,
 ) -> MappedSite:
+    """Make the surface of each group. `advance` is told of each share of the work that is done."""
     surfaces, notes = {}, []
     for group in scores.groups:
         if (points := group_points(group, scores.stations, interpolator)) is None:
@@ -169,66 +190,129 @@ def map_groups(
             "Nothing can be mapped: no station on the map has toxic units for its surface interval."
             " `sitemap score` gives the tables; [[screening.map]] maps a bulk analyte."
         )
-    return MappedSite(scores, interpolator, surfaces, notes + settings_remarks(interpolator))
+    return MappedSite.of(scores, interpolator, surfaces, notes)
 
 
-# The name of a raster, and its variable, title, style and values.
-_Planned = dict[str, tuple[str, str, str, Callable[[], Floats]]]
+def simulate_groups(site: MappedSite, workers: Workers) -> Simulated:
+    """Simulate the kriged groups; and the combined area, if all the driving groups are kriged."""
+    kriged = {group: surface for group, surface in site.surfaces.items() if surface.has_uncertainty}
+    if not (kriged and site.settings.simulations):
+        return Simulated({}, {})
+    driving = [index for index, group in enumerate(kriged) if group.in_remedy]
+    runs = simulate(
+        list(kriged.values()), driving, site.settings.simulations, site.settings.seed, workers
+    )
+    *of_groups, combined = runs.exceeding * site.layout.cell_areas_m2(site.grid)[:, None]
+    names = [group.name for group in kriged]
+    areas = dict(zip(names, of_groups, strict=True))
+    if len(driving) == len(site.driving):
+        areas[COMBINED] = combined
+    return Simulated(areas, dict(zip(names, runs.averages, strict=True)))
 
 
-def rasters(site: MappedSite) -> Outputs:
-    grid, made = site.interpolator.grid, {}
+def concentrations(site: MappedSite, interpolator: Interpolator) -> dict[Group, Field]:
+    """Map each group's mean bulk concentration, in mg/kg."""
+    fields = {}
+    for group, surface in site.measured.items():
+        total = site.stations[group.columns.total_mg_kg]
+        factor = site.mg_kg_per_unit(group)
+        converted = factor * site.stations[group.value_column]
+        if total.notna().any() and np.allclose(total, converted, atol=0, equal_nan=True):
+            fields[group] = Field(surface.grid, surface.own_unit(surface.expected()) * factor)
+        elif points := interpolator.points(total):
+            kriged = interpolator.concentration(surface, points)
+            fields[group] = Field(kriged.grid, kriged.expected())
+    return fields
 
-    def field(values: Callable[[], Floats]) -> Field:
-        return Field(grid, values())
 
+def bulk_surfaces(
+    site: MappedSite, interpolator: Interpolator, spread: bool
+) -> dict[Group, Surface]:
+    """Map by bulk screening alone the groups that have measured pore water."""
+    surfaces = {}
+    for group, surface in site.measured.items():
+        bulk = site.stations.get(group.columns.esbtu)
+        if bulk is None or not site.stations[group.columns.route].isin(MEASURED).any():
+            continue
+        if points := interpolator.points(bulk):
+            surfaces[group] = interpolator.bulk_alone(group.name, surface, points, spread)
+    return surfaces
+
+
+def rasters(site: MappedSite, interpolator: Interpolator) -> Outputs:
+    """List every raster of the groups. The values of each are worked out when it is wanted."""
+    listed: dict[str, Raster] = {}
     for group in site.surfaces:
-        planned = _surfaces(site, group) | _goals(site, group) | _index(site, group, group.index)
-        for name, (variable, title, style, values) in planned.items():
-            made[name] = Raster(title, style, partial(field, values), group.name, variable)
-    if driving := site.driving:
-        toxic = all(group.predicts_toxicity for group in driving)
-        title = f"Combined: highest {'toxic units' if toxic else 'ratio to a limit'} (median)"
-        medians = [_bare(surface).estimate for surface in driving.values()]
-        highest = partial(field, lambda: reduce(np.maximum, (median() for median in medians)))
-        made[f"{COMBINED}_tu"] = Raster(title, "tu", highest, COMBINED, "tu")
-    return Outputs(rasters=made)
+        listed |= _surface_rasters(site, group)
+        listed |= _goal_rasters(site, interpolator, group)
+        if group.index is not None:
+            listed |= _index_raster(site, interpolator, group, group.index)
+    if site.driving:
+        title = f"Combined: highest {score_of(site.driving).name} (median)"
+        medians = [_bare(surface).estimate for surface in site.driving.values()]
+        highest = partial(_field, site.grid, partial(_highest, medians))
+        listed[f"{COMBINED}_tu"] = Raster(title, "tu", highest, COMBINED, "tu")
+    return Outputs(rasters=listed)
+
+
+def _raster(
+    grid: Grid, group: Group, values: Values, *, variable: str, title: str, style: str
+) -> Raster:
+    return Raster(title, style, partial(_field, grid, values), group.name, variable)
+
+
+def _field(grid: Grid, values: Values) -> Field:
+    return Field(grid, values())
+
+
+def _highest(surfaces: list[Values]) -> Floats:
+    return reduce(np.maximum, (values() for values in surfaces))
 
 
 def _bare(surface: Surface) -> Surface:
-    """Without the grids that only the analysis needs, so that a result does not hold on to them."""
+    """Drop the grids that only the analysis needs, so that a result does not hold on to them."""
     bare = replace(surface, support=None)
     vars(bare)["cell_levels"] = surface.cell_levels  # slow to work out again
     return bare
 
 
-def _surfaces(site: MappedSite, group: Group) -> _Planned:
-    surface, columns, toxic = _bare(site.surfaces[group]), group.columns, group.predicts_toxicity
+def _surface_rasters(site: MappedSite, group: Group) -> dict[str, Raster]:
+    surface, columns = _bare(site.surfaces[group]), group.columns
+    raster = partial(_raster, site.grid, group)
     title = f"{group.title}: {group.ratio_name} (median)"
-    made: _Planned = {columns.tu: ("tu", title, "tu", surface.estimate)}
-    if not (toxic or group.serves):
-        title = f"{group.title}: concentration (median, {group.unit})"
-        made[group.value_column] = (
-            "value",
-            title,
-            "concentration",
-            lambda: surface.values(surface.centre),
+    listed = {columns.tu: raster(surface.estimate, variable="tu", title=title, style="tu")}
+    if group.has_concentrations:
+        listed[group.value_column] = raster(
+            partial(surface.values, surface.centre),
+            variable="value",
+            title=f"{group.title}: concentration (median, {group.unit})",
+            style="concentration",
         )
     if surface.has_uncertainty:
-        title = (
-            f"{group.title}: probability of exceeding {'1.0' if toxic else group.threshold_text()}"
+        listed[columns.probability] = raster(
+            surface.chance_above,
+            variable="probability",
+            title=f"{group.title}: probability of exceeding {group.limit_text}",
+            style="probability",
         )
-        made[columns.probability] = ("probability", title, "probability", surface.chance_above)
-        title = f"{group.title}: standard deviation of log10 {'TU' if toxic else 'concentration'}"
-        made[columns.log10_sd] = ("log10_sd", title, "sd", surface.log10_sd)
-    return made
+        listed[columns.log10_sd] = raster(
+            surface.log10_sd,
+            variable="log10_sd",
+            title=f"{group.title}: standard deviation of log10 {group.score.mapped}",
+            style="sd",
+        )
+    return listed
 
 
-def _goals(site: MappedSite, group: Group) -> _Planned:
-    """Only stations with the same suite are pooled, since a goal is a total of its compounds."""
-    stations, interpolator, made = site.stations, site.interpolator, {}
+def _goal_rasters(site: MappedSite, interpolator: Interpolator, group: Group) -> dict[str, Raster]:
+    """Krige the remediation goals.
+
+    Only stations with the same suite are pooled, since a goal is a total of its compounds.
+    """
+    stations, listed = site.stations, {}
     pooled = stations.get(group.column("goal_mapped"), stations["station"].notna()).eq(True)
-    compounds = stations.get(group.column("goal_compounds"), pooled * 0)[pooled].max()
+    counts = stations.get(group.column("goal_compounds"))
+    compounds = 0 if counts is None else counts[pooled].max()
     suite = f", total of {compounds:.0f} compounds" if compounds > 1 else ""
     for variable, column, unit in (
         ("goal", group.columns.goal_mg_kg, "mg/kg"),
@@ -236,24 +320,24 @@ def _goals(site: MappedSite, group: Group) -> _Planned:
     ):
         if (goal := stations.get(column)) is None:
             continue
-        if points := interpolator.points(
-            goal.where(pooled & (goal > 0)), stations[group.columns.tu]
-        ):
-            kriged = interpolator.companion(site.surfaces[group], points, interpolator.grid)
+        usable = goal.where(pooled & (goal > 0))
+        if points := interpolator.points(usable, stations[group.columns.tu]):
+            kriged = interpolator.companion(site.surfaces[group], points, site.grid)
             title = f"{group.title}: remediation goal ({unit}{suite})"
-            made[group.column(variable)] = (variable, title, "goal", kriged.estimate)
-    return dict(made)
+            listed[group.column(variable)] = _raster(
+                site.grid, group, kriged.estimate, variable=variable, title=title, style="goal"
+            )
+    return listed
 
 
-def _index(site: MappedSite, group: Group, index: Index | None) -> _Planned:
-    """The capacity is kriged apart, so the index's contour at its threshold is that of 1.0 TU."""
-    if index is None:
-        return {}
-    surface, interpolator = site.surfaces[group], site.interpolator
-    tu = site.stations[index.tu_column]
+def _index_raster(
+    site: MappedSite, interpolator: Interpolator, group: Group, index: Index
+) -> dict[str, Raster]:
+    """Map an index. Its capacity is kriged apart, so its threshold's contour is that of 1.0 TU."""
+    surface, tu = site.surfaces[group], site.stations[index.tu_column]
     if (capacities := interpolator.points(site.stations[index.capacity_column], tu)) is None:
         return {}
-    capacity = interpolator.companion(surface, capacities, interpolator.grid)
+    capacity = interpolator.companion(surface, capacities, site.grid)
     if not tu.equals(site.stations[group.columns.tu]) and (points := interpolator.points(tu)):
         surface = interpolator.surface(group.name, points, surface.levels)
     surface = _bare(surface)
@@ -261,4 +345,7 @@ def _index(site: MappedSite, group: Group, index: Index | None) -> _Planned:
     def values() -> Floats:
         return np.asarray(index.threshold + capacity.estimate() * (surface.estimate() - 1))
 
-    return {index.name: (index.name, index.title, "index", values)}
+    raster = _raster(
+        site.grid, group, values, variable=index.name, title=index.title, style="index"
+    )
+    return {index.name: raster}

@@ -17,8 +17,15 @@ from sitemap.contouring.listed_maps import (
     with_mapped_results,
 )
 from sitemap.errors import InputError
-from sitemap.geometry.layout import WHOLE_SITE, Layout, lay_out
-from sitemap.group_surfaces import MappedSite, map_groups, rasters
+from sitemap.geometry.layout import UNDIVIDED, Layout, lay_out
+from sitemap.group_surfaces import (
+    MappedSite,
+    bulk_surfaces,
+    concentrations,
+    map_groups,
+    rasters,
+    simulate_groups,
+)
 from sitemap.intake.gis import read_outlines
 from sitemap.intake.rasters import open_covariates
 from sitemap.intake.remedy_files import RemedyInputs, read_remedy_inputs
@@ -27,17 +34,21 @@ from sitemap.intake.toxicity import read_toxicity
 from sitemap.notes import ranked, with_warnings
 from sitemap.outputs import Outputs
 from sitemap.parallel import Stages, Workers, one_blas_thread
-from sitemap.remedy.action_levels import action_levels, swac_outputs, with_action_levels
+from sitemap.remedy.action_levels import action_levels
+from sitemap.remedy.averages import averages
+from sitemap.remedy.depth.model import model_depth
 from sitemap.remedy.drivers import drivers, with_drivers
-from sitemap.remedy.footprints import delineate
-from sitemap.remedy.remediation import remediate
+from sitemap.remedy.footprints import bulk_comparison, delineate
+from sitemap.remedy.remediation import draw_remedy, remedy_outputs
 from sitemap.remedy.scenarios import scenarios
 from sitemap.remedy.settings import check_names
+from sitemap.remedy.swac_goals import swac_outputs, with_action_levels
 from sitemap.sampling.cores import proposed_cores
-from sitemap.sampling.stations import new_stations, passive_sampling, pore_water_samples
+from sitemap.sampling.pore_water import passive_sampling, pore_water_samples
+from sitemap.sampling.stations import new_stations
 from sitemap.site import Site
 from sitemap.summary import summarise
-from sitemap.surfaces.interpolator import Interpolator, check_surface, settings_remarks
+from sitemap.surfaces.interpolator import Interpolator, check_surface
 from sitemap.surfaces.validation import diagnostics
 
 Progress = Callable[[str, float], None]
@@ -77,7 +88,7 @@ def score_site(
     scoring = replace(settings.scoring, criteria=survey.criteria)
     unused = check_levels(scoring, survey, list(layout.units) if layout else None)
     stations = survey.stations.drop(columns="far")
-    stations.insert(3, "operable_unit", layout.unit_names if layout else WHOLE_SITE)
+    stations.insert(3, "operable_unit", layout.unit_names if layout else UNDIVIDED)
     concentrations = Concentrations(survey, stations, scoring)
     check_maps(settings.maps, concentrations, stations["station"])
     scores = Scores(stations, [], {}, [])
@@ -154,7 +165,9 @@ def _remedy_inputs(site: Site, layout: Layout) -> RemedyInputs:
     return read_remedy_inputs(site.inputs, remedy.outline, remedy.bathymetry, layout.crs, in_water)
 
 
-def _map_site(site: Site, scored: ScoredSite, workers: Workers, report: Progress) -> MappedSite:
+def _map_site(
+    site: Site, scored: ScoredSite, interpolator: Interpolator, report: Progress
+) -> MappedSite:
     done = 0.1
 
     def advance(share: float) -> None:
@@ -163,7 +176,6 @@ def _map_site(site: Site, scored: ScoredSite, workers: Workers, report: Progress
 
     advance(0)
     kriged = groups_to_krige(site.settings.maps, scored.scores.groups)
-    interpolator = _interpolator(site, scored, workers)
     mapped = map_groups(replace(scored.scores, groups=kriged), interpolator, advance)
     return replace(mapped, scores=scored.scores)
 
@@ -189,12 +201,12 @@ def _contours_alone(site: Site, scored: ScoredSite, workers: Workers, report: Pr
     stages = Stages(workers, report)
     stages.begin("Kriging", 0.4, 1)
     interpolator, scores = _interpolator(site, scored, stages), scored.scores
-    mapped = MappedSite(scores, interpolator, {}, settings_remarks(interpolator))
-    base = mapped.layout.base_layers(scores.stations).layers
+    mapped = MappedSite.of(scores, interpolator, {}, [])
+    base = mapped.layout.base_layers(scores.stations)
     outputs = Outputs(layers={name: base[name] for name in ("boundary", "operable_units")})
     outputs += overview(scores)
     outputs += Outputs(scores.tables, notes=mapped.notes + scores.notes)
-    analysis = _analysis(site, scored, mapped, outputs)
+    analysis = _analysis(site, scored, mapped, interpolator, outputs)
     return replace(analysis, stations=with_mapped_results(analysis.stations, analysis.maps))
 
 
@@ -210,36 +222,51 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
         return _contours_alone(site, scored, workers, report)
     given = _remedy_inputs(site, scored.layout)
     stages = Stages(workers, report)
-    mapped = _map_site(site, scored, stages, report)
+    interpolator = _interpolator(site, scored, stages)
+    mapped = _map_site(site, scored, interpolator, report)
+
     stages.begin("Drawing footprints", 0.4, 0.65)
     mapped, swac_goals = with_action_levels(mapped, settings.remedy)
+    simulated = simulate_groups(mapped, stages)
     layout, scores = mapped.layout, mapped.scores
-    surfaces = {
-        group.name: surface for group, surface in mapped.surfaces.items() if not group.serves
-    }
-    outputs = Outputs(notes=mapped.notes) + layout.base_layers(scores.stations)
+    probability = settings.remedy.exceedance_probability
+    outputs = Outputs(layers=layout.base_layers(scores.stations), notes=mapped.notes)
     if (tests := scores.tables.get("toxicity")) is not None:
         outputs += Outputs(layers={"toxicity": layout.points(tests, scores.stations)})
-    delineation = delineate(mapped, settings.remedy.exceedance_probability)
-    outputs += delineation.outputs + diagnostics(surfaces, layout)
+    delineation = delineate(mapped, simulated, probability)
+    by_bulk = bulk_surfaces(mapped, interpolator, spread=probability != 0.5)
+    outputs += delineation.outputs + bulk_comparison(mapped, by_bulk, delineation)
+    outputs += Outputs(notes=mapped.probability_notes(probability, "[remedy]"))
+    outputs += diagnostics({group.name: s for group, s in mapped.measured.items()}, layout)
+
     stages.begin("Kriging goals", 0.65, 0.8)
-    outputs += rasters(mapped)
+    outputs += rasters(mapped, interpolator)
+    mg_kg = concentrations(mapped, interpolator)
+
     stages.begin("Designing the remedy", 0.8, 0.9)
-    remedy = remediate(
-        mapped, delineation, settings.remedy, settings.chemistry.surface_depth_m, given
+    depth = model_depth(mapped, settings.remedy.cut_depth_m, settings.chemistry.surface_depth_m)
+    remedy = draw_remedy(
+        mapped, delineation, depth, probability, settings.remedy, mg_kg, given.outline
     )
-    outputs += remedy.outputs + action_levels(mapped, remedy.depth, settings.remedy)
+    outputs += Outputs(notes=given.notes)
+    outputs += remedy_outputs(mapped, delineation, remedy, settings.remedy, given.bed)
+    outputs += averages(mapped, simulated, remedy.shape, mg_kg, settings.remedy)
+    outputs += action_levels(mapped, depth, settings.remedy)
+
     stages.begin("Comparing alternatives", 0.9, 1)
-    outputs += drivers(mapped, remedy)
-    outputs += swac_outputs(swac_goals, mapped, remedy, settings.remedy)
-    outputs += scenarios(mapped, delineation, remedy, settings.remedy)
+    outputs += drivers(mapped, remedy, outputs.layers["remedy"])
+    outputs += swac_outputs(swac_goals, mapped, remedy, outputs.tables["averages"], settings.remedy)
+    outputs += scenarios(mapped, delineation, remedy, settings.remedy, mg_kg, given.bed)
     outputs += overview(scores) + Outputs(scores.tables, notes=scores.notes)
-    return _analysis(site, scored, mapped, outputs)
+    return _analysis(site, scored, mapped, interpolator, outputs)
 
 
-def _analysis(site: Site, scored: ScoredSite, mapped: MappedSite, outputs: Outputs) -> Analysis:
+def _analysis(
+    site: Site, scored: ScoredSite, mapped: MappedSite, interpolator: Interpolator, outputs: Outputs
+) -> Analysis:
     """The outputs so far, with the listed maps and the record of the run."""
-    maps, outputs = MapMaker(mapped, scored.concentrations, outputs).listed(site.settings.maps)
+    maker = MapMaker(mapped, interpolator, scored.concentrations, outputs)
+    maps, outputs = maker.listed(site.settings.maps)
     notes, kriged = ranked(outputs.notes), [group.name for group in mapped.surfaces]
     return Analysis(
         name=site.name,
@@ -251,7 +278,7 @@ def _analysis(site: Site, scored: ScoredSite, mapped: MappedSite, outputs: Outpu
         notes=notes,
         summary=summarise(site, scored.survey, mapped, outputs.tables, notes),
         rasters=outputs.rasters,
-        figure_grid=mapped.interpolator.coarse,
+        figure_grid=mapped.coarse,
         maps=maps,
         unmapped=[group for group in scored.scores.groups if group.name not in kriged],
     )
@@ -260,7 +287,8 @@ def _analysis(site: Site, scored: ScoredSite, mapped: MappedSite, outputs: Outpu
 @one_blas_thread()
 def plan_site(site: Site, count: int) -> Outputs:
     """Where to sample next."""
-    mapped = _map_site(site, score_site(site, for_map=True), Workers(), quiet)
+    scored = score_site(site, for_map=True)
+    mapped = _map_site(site, scored, _interpolator(site, scored, Workers()), quiet)
     mapped, _ = with_action_levels(mapped, site.settings.remedy)
     layers = {
         "proposed_stations": new_stations(mapped.layout, mapped.surfaces, count),

@@ -62,7 +62,7 @@ def summarise(
     tables: dict[str, pd.DataFrame],
     notes: list[Note],
 ) -> dict[str, Any]:
-    layout, grid = mapped.layout, mapped.interpolator.grid
+    layout, grid = mapped.layout, mapped.grid
     methods = {group: surface.method for group, surface in mapped.surfaces.items()}
     settings = site.settings.model_dump(mode="json")
     settings |= {"name": site.name, "crs": layout.crs.to_string()}

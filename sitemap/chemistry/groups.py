@@ -31,11 +31,13 @@ MOST_LEVELS_NAMED = 4
 class Score:
     """The words for a kind of score.
 
-    `threshold` is what follows "above", and `meaning` is a sentence that says what that implies.
+    `mapped` is what the surface is made of. `threshold` is what follows "above", and `meaning` is a
+    sentence that says what that implies.
     """
 
     name: str
     symbol: str
+    mapped: str
     threshold: str
     average_after: str
     meaning: str = ""
@@ -44,12 +46,17 @@ class Score:
 TOXIC_UNITS = Score(
     name="toxic units",
     symbol="TU",
+    mapped="TU",
     threshold="1.0 TU",
     average_after="Remaining average",
     meaning="Above 1.0 toxic unit (TU), sediment may harm the animals living in it.",
 )
 RATIOS = Score(
-    name="ratio to a limit", symbol="ratio", threshold="1.0", average_after="SWAC after the remedy"
+    name="ratio to a limit",
+    symbol="ratio",
+    mapped="concentration",
+    threshold="1.0",
+    average_after="SWAC after the remedy",
 )
 
 
@@ -165,11 +172,9 @@ class Group:
         return TOXIC_UNITS if self.predicts_toxicity else RATIOS
 
     @property
-    def rasters(self) -> dict[str, str]:
-        """The variable of each raster that maps the median, by the raster's name."""
-        if self.value_column == self.column("value"):
-            return {self.columns.tu: "tu", self.value_column: "value"}
-        return {self.columns.tu: "tu"}
+    def has_concentrations(self) -> bool:
+        """Whether it has concentrations of its own to map, beside its ratios."""
+        return not self.predicts_toxicity and self.serves is None
 
     @property
     def has_one_level(self) -> bool:

@@ -21,7 +21,7 @@ from sitemap.geometry.shapes import tidy
 from sitemap.group_surfaces import MappedSite, group_points
 from sitemap.notes import Note
 from sitemap.outputs import ListedMap, Outputs, stacked_outputs
-from sitemap.surfaces.interpolator import remarks
+from sitemap.surfaces.interpolator import Interpolator, remarks
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.surface import Surface
 from sitemap.surfaces.validation import diagnostics
@@ -86,8 +86,15 @@ def with_mapped_results(stations: pd.DataFrame, maps: Sequence[ListedMap]) -> pd
 class MapMaker:
     """Makes each listed map. `made` is what the run has made already, such as its remedy."""
 
-    def __init__(self, site: MappedSite, concentrations: Concentrations, made: Outputs) -> None:
+    def __init__(
+        self,
+        site: MappedSite,
+        interpolator: Interpolator,
+        concentrations: Concentrations,
+        made: Outputs,
+    ) -> None:
         self._site, self._concentrations, self._made = site, concentrations, made
+        self._interpolator = interpolator
         self._groups = measured_groups(site.surfaces)
         self._surfaces = {group.name: site.surfaces[group] for group in self._groups}
         self._maps: list[ListedMap] = []
@@ -149,7 +156,7 @@ class MapMaker:
 
     def _of_analyte(self, entry: MapSettings, concentration: Concentration) -> ListedMap:
         group, layout = concentration.group, self._site.layout
-        points = group_points(group, concentration.stations, self._site.interpolator)
+        points = group_points(group, concentration.stations, self._interpolator)
         if points is None:
             raise InputError(
                 f"{group.title} cannot be mapped: no station on the map has a surface result for"
@@ -197,10 +204,10 @@ class MapMaker:
             if factor := _factor_between(self._surfaces[name].points, points):
                 return name, factor
             name = unique_slugs([f"{name}_concentration"], tuple(self._surfaces))[0]
-        surface = self._surfaces[name] = site.interpolator.surface(name, points)
+        surface = self._surfaces[name] = self._interpolator.surface(name, points)
         self._parts += [
             diagnostics({name: surface}, site.layout, ratios=False),
-            Outputs(notes=remarks(group.title, surface, site.interpolator, levels=False)),
+            Outputs(notes=remarks(group.title, surface, self._interpolator, levels=False)),
             self._uncharacterised(name, group.title, surface),
         ]
         return name, 1.0

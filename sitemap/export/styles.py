@@ -301,11 +301,6 @@ def station_symbol(count: int, fill: str, marker: str = "circle") -> Symbol:
     return Symbol(fill, INK, size / 11, marker=marker, size=size)
 
 
-def mapped_as(group: Group) -> Group:
-    """Remedial action levels are drawn over the concentrations of the goal that they serve."""
-    return group.source
-
-
 def station_scores(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
     """Each station's highest `ratio` to the limit among some groups, and the `kind` of that score.
 

@@ -17,6 +17,16 @@ from sitemap.notes import Note, with_warnings
 from sitemap.text import counted
 
 LEAST_MARGIN_M = 5
+INSET_M = 0.05
+HAIRLINE_M = 1
+
+# For a boundary that does not fit its stations.
+REACH_M = 300  # the largest shift that is looked for
+STEP_M = 10
+MIN_STATIONS = 3
+MAX_STATIONS = 150  # enough to judge by
+ON_THE_BANK_M = 10
+_COMPASS = ("east", "northeast", "north", "northwest", "west", "southwest", "south", "southeast")
 
 
 def assumed_outline(xy: Floats, metres_per_unit: float) -> shapely.Geometry:
@@ -52,14 +62,6 @@ def assumed_outline(xy: Floats, metres_per_unit: float) -> shapely.Geometry:
         for part in shapely.get_parts(outline)
     ]
     return shapely.union_all(filled).simplify(margin / 50)
-
-
-REACH_M = 300  # the largest shift that is looked for
-STEP_M = 10
-MIN_STATIONS = 3
-MAX_STATIONS = 150  # enough to judge by
-ON_THE_BANK_M = 10
-_COMPASS = ("east", "northeast", "north", "northwest", "west", "southwest", "south", "southeast")
 
 
 @dataclass(frozen=True)
@@ -163,10 +165,6 @@ def _avoided(boundary: shapely.Geometry, xy: Floats, metres_per_unit: float) -> 
     inside = int(covers(boundary, xy).sum())
     by_chance = special.bdtr(inside, len(xy), share)
     return bool(inside <= len(xy) / 4 and by_chance < (0.001 if inside else 0.3))
-
-
-INSET_M = 0.05
-HAIRLINE_M = 1
 
 
 @dataclass(frozen=True)

@@ -54,14 +54,14 @@ class Grid:
         size = TILE + 1
         square = np.full((size, size), np.nan, dtype=values.dtype)
         for down, right in ((0, 0), (0, 1), (1, 0), (1, 1)):
-            if (own := self.tiles.get((tile[0] + down, tile[1] + right))) is None:
+            if (span := self.tiles.get((tile[0] + down, tile[1] + right))) is None:
                 continue
-            cells: slice | Ints = own
+            cells: slice | Ints = span
             if down:  # only its first row
-                first = np.searchsorted(self.row[own], np.int32((tile[0] + 1) * TILE), "right")
-                cells = own = slice(own.start, own.start + first)
+                first = np.searchsorted(self.row[span], np.int32((tile[0] + 1) * TILE), "right")
+                cells = span = slice(span.start, span.start + first)
             if right:
-                cells = own.start + np.flatnonzero(self.column[own] == (tile[1] + 1) * TILE)
+                cells = span.start + np.flatnonzero(self.column[span] == (tile[1] + 1) * TILE)
             row, column = self.row[cells] - tile[0] * TILE, self.column[cells] - tile[1] * TILE
             square.ravel()[row * size + column] = values[cells]
         return square
@@ -73,8 +73,8 @@ class Grid:
             corner = self.transform @ Affine.translation(across * TILE, down * TILE)
             if len(near := tree.query(shapely.box(*_box(corner, TILE)))):
                 burnt = _burn(tree.geometries[near], corner, TILE)
-                own = burnt[self.row[cells] - down * TILE, self.column[cells] - across * TILE]
-                index[cells] = np.where(own < 0, -1, near[own])
+                found = burnt[self.row[cells] - down * TILE, self.column[cells] - across * TILE]
+                index[cells] = np.where(found < 0, -1, near[found])
         return index
 
     def averager(self, shapes: Sequence[shapely.Geometry]) -> Callable[[Floats], Floats]:
@@ -85,9 +85,9 @@ class Grid:
         under = self.cell_at(shapely.get_coordinates(small))
 
         def means(values: Floats) -> Floats:
-            own = label_sums(label, values, len(shapes) + 1)[1:] / np.maximum(count, 1)
-            own[count == 0] = values[under]
-            return np.asarray(own)
+            averages = label_sums(label, values, len(shapes) + 1)[1:] / np.maximum(count, 1)
+            averages[count == 0] = values[under]
+            return np.asarray(averages)
 
         return means
 
@@ -113,11 +113,11 @@ class Grid:
         column = ((xy[:, 0] - self.west) // self.cell).astype(int)
         index, tile = np.zeros(len(xy), dtype=int), row // TILE * MAX_SIDE + column // TILE
         order = np.argsort(tile, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1) if len(xy) else []:
-            if (cells := self.tiles.get(divmod(int(tile[own[0]]), MAX_SIDE))) is not None:
+        for members in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1) if len(xy) else []:
+            if (cells := self.tiles.get(divmod(int(tile[members[0]]), MAX_SIDE))) is not None:
                 keys = self.row[cells].astype(np.int64) * self.width + self.column[cells]
-                at = np.searchsorted(keys, row[own] * self.width + column[own])
-                index[own] = cells.start + np.minimum(at, len(keys) - 1)
+                at = np.searchsorted(keys, row[members] * self.width + column[members])
+                index[members] = cells.start + np.minimum(at, len(keys) - 1)
         return index
 
 

@@ -12,18 +12,19 @@ from pyproj import CRS
 from sitemap.common import SQUARE_METRES_PER_ACRE, Bools, Floats, Ints
 from sitemap.errors import InputError
 from sitemap.geometry.boundary import INSET_M, Water, assumed_water, bounded_water
+from sitemap.geometry.grid import Grid
 from sitemap.geometry.points import clusters
 from sitemap.geometry.shapes import covers, merged, polygons, tidy
 from sitemap.intake.crs import unit_in_metres
 from sitemap.intake.gis import Drawn, Outlines
 from sitemap.notes import Note
-from sitemap.outputs import Outputs
 from sitemap.text import listing, natural_key
 
-WHOLE_SITE = "Site"
+UNDIVIDED = "Site"  # the one unit of a site that has no operable units
 OUTSIDE = "Outside units"
 SLIVER_M = 0.5
 MAX_OVERLAP = 0.05
+COINCIDENT_M = 0.5
 
 
 def divide(
@@ -33,11 +34,11 @@ def divide(
     source: str,
     metres_per_unit: float,
 ) -> tuple[dict[str, shapely.MultiPolygon], list[Note]]:
-    """Features with one name are one unit. Water in no unit becomes a unit of its own."""
+    """Divide the water into units, by the features' names. Water in none is a unit of its own."""
     units: dict[str, shapely.MultiPolygon] = {}
     notes, free = [], tidy(water)
     for name in sorted(set(names), key=natural_key):
-        drawn = merged(shape for own, shape in zip(names, shapes, strict=True) if own == name)
+        drawn = merged(shape for label, shape in zip(names, shapes, strict=True) if label == name)
         wet, units[name] = drawn.intersection(water), tidy(drawn.intersection(free))
         free = tidy(free.difference(drawn))
         if wet.area - units[name].area <= 1e-6 * wet.area:
@@ -79,9 +80,6 @@ def divide(
     return units, notes
 
 
-COINCIDENT_M = 0.5
-
-
 @dataclass(frozen=True)
 class Layout:
     """The arrays have a row per station. `zone` indexes `units`, and is −1 off the map.
@@ -116,6 +114,11 @@ class Layout:
     def excluded(self) -> shapely.MultiPolygon:
         return merged(self.exclusions.geometry)
 
+    def cell_areas_m2(self, grid: Grid) -> Floats:
+        """The area that one cell of each unit stands for, so that its cells add up to the unit."""
+        cells = np.bincount(grid.zone + 1, minlength=len(self.units) + 1)[1:]
+        return np.asarray(self.unit_areas_m2 / np.maximum(cells, 1))
+
     def layer(self, table: pd.DataFrame, shapes: object = "geometry") -> gpd.GeoDataFrame:
         return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=self.crs)
 
@@ -134,19 +137,18 @@ class Layout:
         placed = ~np.isnan(xy[:, 0])
         return self.layer(table[placed], list(shapely.points(xy[placed])))
 
-    def base_layers(self, stations: pd.DataFrame) -> Outputs:
+    def base_layers(self, stations: pd.DataFrame) -> dict[str, gpd.GeoDataFrame]:
         """The stations, operable units, boundary and exclusion zones, as a run hands them over."""
         units = self.by_unit(self.water, boundary_assumed=self.assumed)
         whole = pd.DataFrame(
             {"boundary_assumed": [self.assumed], "area_m2": units["area_m2"].sum()}
         )
-        layers = {
+        return {
             "stations": self.points(stations, stations),
             "operable_units": self.layer(units.assign(geometry=list(self.units.values()))),
             "boundary": self.layer(whole, [self.water]),
             "exclusions": self.exclusions,
         }
-        return Outputs(layers=layers)
 
 
 def lay_out(
@@ -156,7 +158,10 @@ def lay_out(
     shore_tolerance_m: float,
     for_map: bool = True,
 ) -> Layout:
-    """`stations` has `x`, `y` and `far`, which marks those far from all the rest."""
+    """Find the water and its units, and place the stations in them.
+
+    `stations` has `x`, `y` and `far`, which marks those far from all the rest.
+    """
     metres_per_unit, xy = unit_in_metres(crs), stations[["x", "y"]].to_numpy()
     placed, drawn_units = ~np.isnan(xy[:, 0]), outlines.operable_units
     together = placed & ~stations["far"].to_numpy()
@@ -166,7 +171,7 @@ def lay_out(
         water = assumed_water(xy, together, metres_per_unit, drawn_units is not None)
     else:  # nothing will depend on its shape
         water = Water(tidy(shapely.multipoints(xy[together]).envelope.buffer(1)), together, [])
-    notes, units = [*outlines.notes, *water.notes], {WHOLE_SITE: water.shape}
+    notes, units = [*outlines.notes, *water.notes], {UNDIVIDED: water.shape}
     if drawn_units is not None:
         names, shapes = list(drawn_units.features["name"]), list(drawn_units.features.geometry)
         units, more = divide(water.shape, names, shapes, drawn_units.source, metres_per_unit)

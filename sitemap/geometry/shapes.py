@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from sitemap.common import Floats, Objects
+from sitemap.geometry.thiessen import nearest_station, thiessen_polygons
 
 
 def polygons(shapes: shapely.Geometry | Iterable[shapely.Geometry], least: float = 0) -> Objects:
@@ -27,23 +28,15 @@ def covers(shape: shapely.Geometry, xy: Floats) -> np.ndarray:
     return np.asarray(shapely.intersects_xy(shape, *xy.T))
 
 
-def thiessen(xy: Floats, extent: shapely.Geometry) -> Objects:
-    """The Thiessen polygon of each distinct point, reaching at least to the edge of `extent`."""
-    if len(xy) == 1:
-        return np.array([extent.envelope])
-    cells = shapely.voronoi_polygons(
-        shapely.multipoints(xy), extend_to=extent.envelope, ordered=True
-    )
-    return np.asarray(shapely.make_valid(shapely.get_parts(cells)))
-
-
 def influence_area(
     place: Floats, stations: Floats, water: shapely.Geometry, radius: float
 ) -> shapely.MultiPolygon:
-    """The water nearer to one of the stations than to any other, up to `radius` from it."""
+    """Draw the water nearer to the station at `place` than to any other, up to `radius` from it."""
     point = shapely.Point(place)
-    near = np.unique(stations[np.linalg.norm(stations - place, axis=1) <= 2 * radius], axis=0)
     disc = point.buffer(radius)
-    cell = thiessen(near, disc)[np.linalg.norm(near - place, axis=1).argmin()]
+    neighbours = stations[np.linalg.norm(stations - place, axis=1) <= 2 * radius]
+    neighbours = np.unique(neighbours, axis=0)
+    (itself,), _ = nearest_station(neighbours, place[None])
+    cell = thiessen_polygons(neighbours, disc)[itself]
     parts = polygons(cell.intersection(disc).intersection(water))
     return tidy(parts[shapely.distance(parts, point).argmin()])

@@ -1,69 +1,74 @@
 """The areas of the footprints, with their ranges, their Thiessen figures and what is unknown."""
 
-from functools import reduce
-
 import numpy as np
 import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from sitemap.chemistry.groups import COMBINED, Group
+from sitemap.chemistry.groups import COMBINED, Group, judged_by_place
 from sitemap.common import SQUARE_METRES_PER_ACRE, Bools, Floats, Ints, significant
+from sitemap.geometry.grid import Grid
 from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import covers, merged, tidy
-from sitemap.group_surfaces import MappedSite
+from sitemap.geometry.thiessen import nearest_station
+from sitemap.group_surfaces import MappedSite, Simulated
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.surfaces.surface import Surface
 from sitemap.text import listing
 
-MOST_CELLS = 400_000
+MOST_CELLS = 400_000  # for the Thiessen figures
+LEAST_SHARE = 0.005  # of the water, for a warning
+STEPS_PER_REACH = 10
+PERCENTILES = (5, 50, 95)
+_KEY = ["operable_unit", "contaminant"]
+_ADDED = ["thiessen_m2", "extrapolated_m2", "open_edge_m"]
+
+Shapes = dict[Group, shapely.MultiPolygon]
+
+
+def thiessen_ratios(surface: Surface, cells: Ints) -> Floats:
+    """Give each cell the result of its nearest station, as a ratio to the cell's level."""
+    nearest, _ = nearest_station(surface.points.xy, surface.grid.xy(cells))
+    return np.asarray(surface.points.values[nearest] / surface.levels[surface.grid.zone[cells]])
 
 
 def thiessen_averages(site: MappedSite, group: Group) -> Floats:
-    """The average ratio in each unit, over the water that counts."""
-    cells, size = _cells(site), len(site.layout.units) + 1
-    zone = site.surfaces[group].counted_zone[cells] + 1
+    """Average the nearest station's ratio in each unit, over the water that counts."""
+    surface, cells = site.surfaces[group], _even_sample(site.grid)
+    cells = cells[surface.counted_zone[cells] >= 0]
+    zone, units = site.grid.zone[cells], len(site.layout.units)
+    sums = np.bincount(zone, thiessen_ratios(surface, cells), units)
     with np.errstate(invalid="ignore"):
-        sums = np.bincount(zone, _ratios(site, group, cells), size)
-        return np.asarray((sums / np.bincount(zone, minlength=size))[1:])
+        return np.asarray(sums / np.bincount(zone, minlength=units))
 
 
-def thiessen_areas(site: MappedSite) -> list[Floats]:
-    """The exceeding m² in each unit: for each group, and then for the driving groups together."""
-    cells, zones = _cells(site), len(site.layout.units)
+def _thiessen_m2(site: MappedSite) -> list[Floats]:
+    """Measure each unit's area whose nearest station exceeds: by group, and then combined."""
+    cells, units = _even_sample(site.grid), len(site.layout.units)
     above = {
-        group: (_ratios(site, group, cells) > 1) & (surface.counted_zone[cells] >= 0)
+        group: (thiessen_ratios(surface, cells) > 1) & (surface.counted_zone[cells] >= 0)
         for group, surface in site.surfaces.items()
     }
-    combined = reduce(np.logical_or, (above[g] for g in site.driving), np.zeros(len(cells), bool))
-    zone = site.interpolator.grid.zone[cells]
-    each_m2 = site.layout.unit_areas_m2 / np.maximum(np.bincount(zone, minlength=zones), 1)
-    return [np.bincount(zone, own, zones) * each_m2 for own in (*above.values(), combined)]
+    combined = np.zeros(len(cells), dtype=bool)
+    for group in site.driving:
+        combined |= above[group]
+    zone = site.grid.zone[cells]
+    each_m2 = site.layout.unit_areas_m2 / np.maximum(np.bincount(zone, minlength=units), 1)
+    return [np.bincount(zone, exceeds, units) * each_m2 for exceeds in (*above.values(), combined)]
 
 
-def _cells(site: MappedSite) -> Ints:
-    grid = site.interpolator.grid
+def _even_sample(grid: Grid) -> Ints:
+    """Take every cell in the water or, on a large grid, every so many in a staggered pattern."""
     step = int(np.sqrt(len(grid) / MOST_CELLS)) + 1
     return np.flatnonzero((grid.zone >= 0) & ((grid.row + 2 * grid.column) % step**2 == 0))
 
 
-def _ratios(site: MappedSite, group: Group, cells: Ints) -> Floats:
-    surface = site.surfaces[group]
-    if surface.support is not None and surface.space.lattice is None:
-        nearest = surface.support.nearest[cells].astype(int)
-    else:
-        nearest = KDTree(surface.points.xy).query(surface.grid.xy(cells), workers=-1)[1]
-    return np.asarray(surface.points.values[nearest] / surface.levels[surface.grid.zone[cells]])
-
-
-Shapes = dict[Group, shapely.MultiPolygon]
-LEAST_SHARE = 0.005  # of the water, for a warning
-STEPS_PER_REACH = 10
-
-
 def coverage(site: MappedSite, footprints: Shapes, extents: Shapes) -> tuple[pd.DataFrame, Outputs]:
-    """A row for each unit and group, and for the driving groups together; and the layers."""
+    """Measure the water that no station supports, and the footprints' open edges.
+
+    Returns a row for each unit and group, and for the driving groups together; and the layers.
+    """
     layout, notes = site.layout, []
     far = {group: unsupported(surface, layout.water) for group, surface in site.surfaces.items()}
     guessed = {group: tidy(extents[group].intersection(far[group])) for group in far}
@@ -71,29 +76,31 @@ def coverage(site: MappedSite, footprints: Shapes, extents: Shapes) -> tuple[pd.
     reach_m = {
         g: s.support.reach * layout.metres_per_unit for g, s in site.surfaces.items() if s.support
     }
-    tables, lines = [], []
+    tables, lines = {}, []
     for name, groups in ({g.name: [g] for g in far} | {COMBINED: list(site.driving)}).items():
         beyond_m = min((reach_m[group] for group in groups), default=np.nan)
         table = layout.by_unit(merged(far[g] for g in groups), contaminant=name, beyond_m=beyond_m)
         table["extrapolated_m2"] = layout.by_unit(merged(guessed[g] for g in groups))["area_m2"]
         edge = shapely.union_all([edges[g] for g in groups] or [shapely.MultiLineString()])
         lines.append(_edge_by_unit(edge, name, layout))
-        tables.append(table.assign(open_edge_m=lines[-1]["length_m"]))
-        if name != COMBINED:
-            notes += _notes(groups[0], tables[-1], site)
-    table, drawn = pd.concat(tables, ignore_index=True), pd.concat(lines, ignore_index=True)
+        tables[name] = table.assign(open_edge_m=lines[-1]["length_m"])
+    for group in site.measured:
+        notes += _unsupported_notes(site, group, tables[group.name])
+    for group in judged_by_place(site.surfaces):
+        notes += _open_edge_notes(group, tables[group.name])
+    table = pd.concat(tables.values(), ignore_index=True)
+    drawn = pd.concat(lines, ignore_index=True)
     added = ["extrapolated_m2", "open_edge_m"]
     layers = {
         "unsupported": layout.layer(table.drop(columns=added).query("area_m2 > 0")),
         "open_edges": layout.layer(drawn.query("length_m > 0")),
     }
-    figures = table[["operable_unit", "contaminant", "area_m2", *added]]
-    return figures.rename(columns={"area_m2": "unsupported_m2"}), Outputs(
-        layers=layers, notes=notes
-    )
+    figures = table[[*_KEY, "area_m2", *added]].rename(columns={"area_m2": "unsupported_m2"})
+    return figures, Outputs(layers=layers, notes=notes)
 
 
 def unsupported(surface: Surface, water: shapely.MultiPolygon) -> shapely.MultiPolygon:
+    """Find the water that is too far from any station to be characterised."""
     if surface.support is None or surface.support.shape is water:
         return shapely.MultiPolygon()
     return tidy(water.difference(surface.support.shape))
@@ -102,7 +109,7 @@ def unsupported(surface: Surface, water: shapely.MultiPolygon) -> shapely.MultiP
 def open_edge(
     surface: Surface, footprint: shapely.MultiPolygon, layout: Layout
 ) -> shapely.Geometry:
-    """The stretches of a footprint's edge that neither a clean station nor the shore closes."""
+    """Find the parts of a footprint's edge that neither a clean station nor the shore closes."""
     if footprint.is_empty or surface.support is None:
         return shapely.MultiLineString()
     step = surface.support.reach / STEPS_PER_REACH
@@ -127,11 +134,11 @@ def _is_open(xy: Floats, surface: Surface, layout: Layout, tolerance: float) -> 
     here, stations = surface.space.embed(xy), surface.space.embed(points.xy)
     near = KDTree(stations).query(here, list(range(1, min(len(points), 12) + 1)))[1]
     towards = stations[near] - here[:, None]
-    past = (
-        np.einsum("ijk,ik->ij", towards, towards[:, 0])
-        < 0.5 * (towards[:, 0] ** 2).sum(axis=1)[:, None]
-    )
-    closed = (clean[near] & past & (np.linalg.norm(towards, axis=2) < 1.5 * reach)).any(axis=1)
+    distance = np.linalg.norm(towards, axis=2)
+    to_nearest = towards[:, 0]
+    # Beside or beyond: less than half as far in the direction of the nearest station as it is.
+    past = np.einsum("ijk,ik->ij", towards, to_nearest) < 0.5 * distance[:, :1] ** 2
+    closed = (clean[near] & past & (distance < 1.5 * reach)).any(axis=1)
     is_open = ~clean[near[:, 0]] & ~closed
     if not layout.assumed:
         shore = layout.water.boundary
@@ -139,53 +146,50 @@ def _is_open(xy: Floats, surface: Surface, layout: Layout, tolerance: float) -> 
         is_open[is_open] = ~shapely.dwithin(shore, shapely.points(xy[is_open]), tolerance)
     # Between stations, an edge is a matter of interpolation, and the probability speaks for it.
     sampled = shapely.multipoints(points.xy).convex_hull
-    return np.asarray(
-        is_open & (~covers(sampled, xy) | (np.linalg.norm(towards[:, 0], axis=1) > reach / 2))
-    )
+    between_stations = covers(sampled, xy) & (distance[:, 0] <= reach / 2)
+    return np.asarray(is_open & ~between_stations)
 
 
 def _edge_by_unit(edge: shapely.Geometry, name: str, layout: Layout) -> pd.DataFrame:
     lines = shapely.get_parts(shapely.line_merge(edge))
     middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
     zone = shapely.STRtree(list(layout.units.values())).nearest(middles)
-    shapes = [shapely.MultiLineString(list(lines[zone == own])) for own in range(len(layout.units))]
+    shapes = [shapely.MultiLineString(list(lines[zone == i])) for i in range(len(layout.units))]
     length_m = shapely.length(shapes) * layout.metres_per_unit
     where = {"operable_unit": list(layout.units), "contaminant": name}
     return pd.DataFrame(where | {"length_m": length_m, "geometry": shapes})
 
 
-def _notes(group: Group, table: pd.DataFrame, site: MappedSite) -> list[Note]:
-    notes, sums = [], table[["area_m2", "extrapolated_m2", "open_edge_m"]].sum()
-    share = sums["area_m2"] / site.layout.unit_areas_m2.sum()
-    if share > LEAST_SHARE and not group.serves:
-        counts = site.interpolator.settings.extrapolate
-        acres = float(significant(sums["area_m2"] / SQUARE_METRES_PER_ACRE, 2))
-        text = (
-            f"{share:.0%} of the water ({acres:,g} acres) is over"
-            f" {table['beyond_m'].iloc[0]:,.0f} m from any station. It is not characterised,"
-            f" and is {'extrapolated into' if counts else 'left out of'} the footprint, remedy and"
-            " averages."
-        )
-        notes.append(Note("unsupported_area", text).about(group.title))
-    if sums["open_edge_m"] > 0 and not group.swac:
-        units = table.loc[table["open_edge_m"] > 0, "operable_unit"]
-        where = f" in {listing(units)}" if len(table) > 1 else ""
-        text = (
-            f"{float(significant(sums['open_edge_m'], 2)):,.0f} m of the footprint's"
-            f" edge{where} is not closed by clean stations. It may reach farther: see the"
-            " open_edges layer, and `sitemap plan`."
-        )
-        notes.append(Note("footprint_not_closed", text).about(group.title, units))
-    return notes
+def _unsupported_notes(site: MappedSite, group: Group, table: pd.DataFrame) -> list[Note]:
+    area_m2 = table["area_m2"].sum()
+    share = area_m2 / site.layout.unit_areas_m2.sum()
+    if share <= LEAST_SHARE:
+        return []
+    acres = float(significant(area_m2 / SQUARE_METRES_PER_ACRE, 2))
+    fate = "extrapolated into" if site.settings.extrapolate else "left out of"
+    text = (
+        f"{share:.0%} of the water ({acres:,g} acres) is over {table['beyond_m'].iloc[0]:,.0f} m"
+        f" from any station. It is not characterised, and is {fate} the footprint, remedy and"
+        " averages."
+    )
+    return [Note("unsupported_area", text).about(group.title)]
 
 
-PERCENTILES = (5, 50, 95)
-_KEY = ["operable_unit", "contaminant"]
-_ADDED = ["thiessen_m2", "extrapolated_m2", "open_edge_m"]
+def _open_edge_notes(group: Group, table: pd.DataFrame) -> list[Note]:
+    units = table.loc[table["open_edge_m"] > 0, "operable_unit"]
+    if units.empty:
+        return []
+    length_m = float(significant(table["open_edge_m"].sum(), 2))
+    where = f" in {listing(units)}" if len(table) > 1 else ""
+    text = (
+        f"{length_m:,.0f} m of the footprint's edge{where} is not closed by clean stations. It may"
+        " reach farther: see the open_edges layer, and `sitemap plan`."
+    )
+    return [Note("footprint_not_closed", text).about(group.title, units)]
 
 
-def areas(site: MappedSite, footprints: Shapes, extents: Shapes) -> Outputs:
-    """The `footprints` layer, and the tables of areas, which also have the units with none.
+def areas(site: MappedSite, simulated: Simulated, footprints: Shapes, extents: Shapes) -> Outputs:
+    """Make the `footprints` layer, and the tables of areas, which also have the units with none.
 
     `extents` are the footprints before they were cut to the water that counts.
     """
@@ -198,11 +202,11 @@ def areas(site: MappedSite, footprints: Shapes, extents: Shapes) -> Outputs:
     drawn = pd.concat(parts, ignore_index=True).assign(boundary_assumed=site.layout.assumed)
     unknown, outputs = coverage(site, footprints, extents)
     table = drawn.drop(columns="geometry").join(unknown.set_index(_KEY), on=_KEY)
-    table["thiessen_m2"] = np.concatenate(thiessen_areas(site))
+    table["thiessen_m2"] = np.concatenate(_thiessen_m2(site))
     whole = _whole_site(table)
     tables = {
-        "areas": _with_ranges(table, site),
-        "site_areas": _with_ranges(whole, site).drop(columns="operable_unit"),
+        "areas": _with_ranges(table, site, simulated),
+        "site_areas": _with_ranges(whole, site, simulated).drop(columns="operable_unit"),
     }
     layers = {"footprints": site.layout.layer(drawn.query("area_m2 > 0"))}
     return Outputs(tables, layers, notes=notes) + outputs
@@ -243,7 +247,7 @@ def _whole_site(table: pd.DataFrame) -> pd.DataFrame:
 
 def _extent_notes(site: MappedSite, group: Group, table: pd.DataFrame) -> list[Note]:
     share = table["area_m2"].sum() / max(site.characterised_m2(group).sum(), 1e-9)
-    limit = "1.0" if group.predicts_toxicity else group.threshold_text()
+    limit = group.limit_text
     if share == 0 and table["lower_bound"].any():
         most = site.stations.get(group.columns.count, pd.Series(dtype=float)).max()
         short = group.suite is not None and most < group.suite
@@ -265,13 +269,12 @@ def _extent_notes(site: MappedSite, group: Group, table: pd.DataFrame) -> list[N
     return []
 
 
-def _with_ranges(table: pd.DataFrame, site: MappedSite) -> pd.DataFrame:
-    """Percentiles of the truly exceeding area, per unit and, under the unit "", for the site."""
-    rows = [
-        (unit, name, *np.percentile(own, PERCENTILES))
-        for name, runs in site.simulated.areas.items()
-        for unit, own in zip([*site.layout.units, ""], [*runs, runs.sum(axis=0)], strict=True)
-    ]
+def _with_ranges(table: pd.DataFrame, site: MappedSite, simulated: Simulated) -> pd.DataFrame:
+    """Add percentiles of the truly exceeding area, per unit and, as the unit "", for the site."""
+    rows = []
+    for name, runs in simulated.areas.items():
+        by_unit = dict(zip(site.layout.units, runs, strict=True)) | {"": runs.sum(axis=0)}
+        rows += [(unit, name, *np.percentile(m2, PERCENTILES)) for unit, m2 in by_unit.items()]
     columns = [f"area_p{p:02}_m2" for p in PERCENTILES]
     ranges = pd.DataFrame(rows, columns=[*_KEY, *columns]).astype(dict.fromkeys(columns, float))
     return table.drop(columns=_ADDED).join(ranges.set_index(_KEY), on=_KEY).join(table[_ADDED])

@@ -7,17 +7,26 @@ import shapely
 from sitemap.chemistry.groups import Group
 from sitemap.common import Floats, Ints
 from sitemap.geometry.grid import Field, Grid
-from sitemap.group_surfaces import MappedSite
+from sitemap.group_surfaces import MappedSite, Simulated
 from sitemap.outputs import Outputs
 from sitemap.remedy.areas import thiessen_averages
 from sitemap.remedy.settings import RemedySettings
 from sitemap.surfaces.surface import Surface
 
+# The columns in the group's own unit, each with the column of ratios that it comes from.
+_IN_OWN_UNIT = {
+    "swac_before": "before_tu",
+    "swac_after": "after_tu",
+    "swac_p05": "before_p05_tu",
+    "swac_p95": "before_p95_tu",
+    "swac_thiessen": "thiessen_tu",
+}
+
 
 def before_and_after(
     zone: Ints, values: Floats, treated: np.ndarray, replacement: Floats
 ) -> tuple[Floats, Floats]:
-    """The mean in each zone before and after its `treated` cells take the zone's replacement."""
+    """Average each zone before and after its `treated` cells take the zone's replacement."""
     size = len(replacement) + 1
     with np.errstate(invalid="ignore"):
         count = np.bincount(zone + 1, minlength=size)[1:]
@@ -27,87 +36,61 @@ def before_and_after(
         return before / count, np.maximum(before - removed + placed, 0) / count
 
 
-def concentrations(site: MappedSite) -> dict[Group, Field]:
-    """Each group's mean bulk concentration, in mg/kg."""
-    interpolator, fields = site.interpolator, {}
-    for group, surface in site.surfaces.items():
-        total = site.stations[group.columns.total_mg_kg]
-        per_unit = _mg_kg_per_unit(site, group)
-        if (
-            np.allclose(total, per_unit * site.stations[group.value_column], atol=0, equal_nan=True)
-            and total.notna().any()
-        ):
-            fields[group] = Field(surface.grid, surface.own_unit(surface.expected()) * per_unit)
-        elif points := interpolator.points(total):
-            kriged = interpolator.concentration(surface, points)
-            fields[group] = Field(kriged.grid, kriged.expected())
-    return fields
-
-
 def averages(
     site: MappedSite,
-    pieces: list[shapely.Geometry],
+    simulated: Simulated,
+    remedy: shapely.Geometry,
     bulk: dict[Group, Field],
     settings: RemedySettings,
 ) -> Outputs:
-    """Over the water that counts for each group, with the range and the Thiessen average."""
-    grids = {id(grid): grid for grid in (site.interpolator.grid, *(f.grid for f in bulk.values()))}
-    treated, rows = {key: grid.labels(pieces) >= 0 for key, grid in grids.items()}, []
+    """Average each group over the water that counts, with its range and its Thiessen average.
+
+    `bulk` has the concentrations in mg/kg.
+    """
+    treated, tables = site.grid.labels([remedy]) >= 0, []
     for group, surface in site.surfaces.items():
-        columns: dict[str, object] = {
-            "operable_unit": list(site.layout.units),
-            "contaminant": group.name,
-        }
-        clean = replacement_ratios(site, group, settings)
-        before, after = before_and_after(
-            surface.counted_zone, surface.expected(), treated[id(surface.grid)], clean
+        table = pd.DataFrame({"operable_unit": list(site.layout.units), "contaminant": group.name})
+        table["before_tu"], table["after_tu"] = before_and_after(
+            surface.counted_zone,
+            surface.expected(),
+            treated,
+            replacement_ratios(site, group, settings),
         )
-        columns |= {"before_tu": before, "after_tu": after}
-        if (field := bulk.get(group)) is not None:
-            zone = _counted_zone(site, surface, field.grid)
-            columns["before_mg_kg"], columns["after_mg_kg"] = before_and_after(
-                zone,
+        if (field := bulk.get(group.source)) is not None:
+            table["before_mg_kg"], table["after_mg_kg"] = before_and_after(
+                _counted_zone(site, surface, field.grid),
                 field.values,
-                treated[id(field.grid)],
-                _replacement_mg_kg(site, group, settings),
+                treated if field.grid is site.grid else field.grid.labels([remedy]) >= 0,
+                _replacement_mg_kg(site, group.source, settings),
             )
-        runs = site.simulated.averages.get(group.name, np.full((len(before), 1), np.nan))
-        low, high = np.percentile(runs, (5, 95), axis=1)
-        plain = thiessen_averages(site, group)
-        columns |= {"before_p05_tu": low, "before_p95_tu": high, "thiessen_tu": plain}
-        columns |= {
-            "characterised_m2": site.characterised_m2(group),
-            "unit": group.unit,
-            "level": surface.levels,
-        }
-        ratios = {"before": before, "after": after, "p05": low, "p95": high, "thiessen": plain}
-        columns |= {f"swac_{name}": ratio * surface.levels for name, ratio in ratios.items()}
-        rows.append(pd.DataFrame(columns))
-    return Outputs({"averages": pd.concat(rows, ignore_index=True)})
+        runs = simulated.averages.get(group.name, np.full((len(table), 1), np.nan))
+        table["before_p05_tu"], table["before_p95_tu"] = np.percentile(runs, (5, 95), axis=1)
+        table["thiessen_tu"] = thiessen_averages(site, group)
+        table["characterised_m2"] = site.characterised_m2(group)
+        table["unit"], table["level"] = group.unit, surface.levels
+        for swac, ratio in _IN_OWN_UNIT.items():
+            table[swac] = table[ratio] * surface.levels
+        tables.append(table)
+    return Outputs({"averages": pd.concat(tables, ignore_index=True)})
 
 
 def replacement_ratios(site: MappedSite, group: Group, settings: RemedySettings) -> Floats:
-    """What the new surface scores in each unit. For a level, its stated concentration decides."""
-    levels = group.levels(site.layout.units)
-    if (goal := group.serves) is not None:
-        return replacement_ratios(site, goal, settings) * goal.levels(site.layout.units) / levels
-    if group.predicts_toxicity or group.name not in settings.replacement_mg_kg:
-        return np.full(len(levels), float(settings.replacement_tu))
-    return settings.replacement_mg_kg[group.name] / _mg_kg_per_unit(site, group) / levels
+    """Score the new surface in each unit. For a level, its stated concentration decides."""
+    source, units = group.source, site.layout.units
+    if source.has_concentrations and source.name in settings.replacement_mg_kg:
+        value = settings.replacement_mg_kg[source.name] / site.mg_kg_per_unit(source)
+        return value / group.levels(units)
+    return settings.replacement_tu * (source.levels(units) / group.levels(units))
 
 
 def _replacement_mg_kg(site: MappedSite, group: Group, settings: RemedySettings) -> Floats:
-    """By default the new surface has the site's usual concentration per toxic unit."""
-    group = group.serves or group
-    usual = settings.replacement_tu and settings.replacement_tu * _mg_kg_per_unit(site, group)
+    """Find the new surface's concentration: by default, the site's usual one per toxic unit."""
+    levels = group.levels(site.layout.units)
     if (stated := settings.replacement_mg_kg.get(group.name)) is not None:
-        return np.full(len(site.layout.units), float(stated))
-    return usual * group.levels(site.layout.units)
-
-
-def _mg_kg_per_unit(site: MappedSite, group: Group) -> float:
-    ratios = (site.stations[group.columns.total_mg_kg] / site.stations[group.value_column]).dropna()
-    return float(ratios.median()) if len(ratios) else np.nan
+        return np.full(len(levels), float(stated))
+    if settings.replacement_tu == 0:
+        return np.zeros(len(levels))
+    return settings.replacement_tu * site.mg_kg_per_unit(group) * levels
 
 
 def _counted_zone(site: MappedSite, surface: Surface, grid: Grid) -> Ints:

@@ -1,4 +1,4 @@
-"""From footprints, or the analyst's own outline, to a remedy that can be built."""
+"""From footprints, or the analyst's own outline, to a buildable remedy and what it leaves out."""
 
 from dataclasses import dataclass, replace
 
@@ -10,14 +10,23 @@ from sitemap.common import SQUARE_METRES_PER_ACRE, Floats, Objects
 from sitemap.errors import InputError
 from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import covers, merged, polygons, tidy
+from sitemap.group_surfaces import MappedSite
 from sitemap.intake.gis import Drawn
 from sitemap.notes import Note
-from sitemap.remedy.footprints import Exceedance
+from sitemap.outputs import Outputs
+from sitemap.remedy.demands import Demand, highest_at_any_depth, required
 from sitemap.remedy.settings import RemedySettings
-from sitemap.text import rounded
+from sitemap.text import counted, listing, rounded
 
 MAX_MANAGEMENT_UNITS = 100_000
 CRUMB_M2 = 1e-4
+SLIVER_M = 0.1  # a trip through another CRS or format moves an edge by less
+NOTICED_SHARE = 0.002
+_CAUSES = {
+    "left_by_outline_m2": "outside the outline",
+    "left_by_tidying_m2": "too narrow or small to build",
+    "left_in_exclusions_m2": "in exclusion zones",
+}
 
 
 @dataclass(frozen=True)
@@ -30,14 +39,17 @@ class Design:
 
 
 def design_remedy(
-    demands: list[Exceedance],
+    demands: list[Demand],
     units: dict[str, shapely.MultiPolygon],
     water: shapely.Geometry,
     excluded: shapely.Geometry,
     settings: RemedySettings,
     metres_per_unit: float,
 ) -> Design:
-    """The site is shaped as a whole and then split, so that a unit's border cuts off no slivers."""
+    """Shape what is demanded into polygons that can be built.
+
+    The site is shaped as a whole and then split, so that a unit's border cuts off no slivers.
+    """
     anchors = np.vstack([np.zeros((0, 2)), *(demand.anchors for demand in demands)])
     open_water = tidy(water.difference(excluded))
     anchors = anchors[covers(open_water, anchors)]
@@ -47,15 +59,10 @@ def design_remedy(
     else:
         squares = _squares(shape, settings.management_unit_m / metres_per_unit)
         parts = {  # a square may reach clean water beyond a pier
-            name: own[shapely.intersects(shape, own) & ~shapely.touches(shape, own)]
-            for name, own in by_unit(squares, units, excluded, metres_per_unit).items()
+            name: pieces[shapely.intersects(shape, pieces) & ~shapely.touches(shape, pieces)]
+            for name, pieces in by_unit(squares, units, excluded, metres_per_unit).items()
         }
     return accounted(parts, demands, units, excluded, metres_per_unit)
-
-
-def required(demands: list[Exceedance]) -> shapely.MultiPolygon:
-    """The footprints, with the areas of influence of the stations that they miss."""
-    return merged(area for d in demands for area in [d.footprint, *d.influence.values()])
 
 
 def by_unit(
@@ -70,15 +77,15 @@ def by_unit(
         room = tidy(unit.difference(excluded))
         shapely.prepare(room)
         near = np.array(blocks, dtype=object)[shapely.intersects(room, blocks)]
-        own = polygons(shapely.intersection(near, room), CRUMB_M2 / metres_per_unit**2)
-        corner = shapely.bounds(own)
-        parts[name] = own[np.lexsort((corner[:, 0], -corner[:, 3]))]
+        pieces = polygons(shapely.intersection(near, room), CRUMB_M2 / metres_per_unit**2)
+        west, _, _, north = shapely.bounds(pieces).T
+        parts[name] = pieces[np.lexsort((west, -north))]
     return parts
 
 
 def accounted(
     parts: dict[str, Objects],
-    demands: list[Exceedance],
+    demands: list[Demand],
     units: dict[str, shapely.MultiPolygon],
     excluded: shapely.Geometry,
     metres_per_unit: float,
@@ -103,7 +110,7 @@ def accounted(
             | {k: max(0.0, round(v * metres_per_unit**2, 3)) for k, v in areas.items()}
         )
         all_left += list(polygons(left, 100 * CRUMB_M2 / metres_per_unit**2))
-    rows = [(name, part) for name, own in parts.items() for part in own]
+    rows = [(name, part) for name in parts for part in parts[name]]
     pieces = pd.DataFrame(rows, columns=["operable_unit", "geometry"])
     shapes = pieces["geometry"].to_numpy()
     pieces.insert(0, "polygon", [f"R{number}" for number in range(1, len(pieces) + 1)])
@@ -120,15 +127,10 @@ def _buildable(
     settings: RemedySettings,
     metres_per_unit: float,
 ) -> shapely.MultiPolygon:
-    grow, gap, width, tolerance = (
-        length / metres_per_unit
-        for length in (
-            settings.buffer_m,
-            settings.close_gaps_m,
-            settings.min_width_m,
-            settings.simplify_m,
-        )
-    )
+    grow = settings.buffer_m / metres_per_unit
+    gap = settings.close_gaps_m / metres_per_unit
+    width = settings.min_width_m / metres_per_unit
+    tolerance = settings.simplify_m / metres_per_unit
     least = settings.min_area_m2 / metres_per_unit**2
     shape = asked.buffer(grow) if grow else asked
     if gap:
@@ -178,7 +180,7 @@ def _patch(
 
 
 def _squares(shape: shapely.Geometry, side: float) -> list[shapely.Geometry]:
-    """The squares of a regular grid that hold any of the shape."""
+    """Find the squares of a regular grid that hold any of the shape, by quartering large ones."""
     if shape.area / side**2 + shape.length / side > MAX_MANAGEMENT_UNITS:
         raise InputError(
             f"[remedy] management_unit_m would give over {MAX_MANAGEMENT_UNITS:,} squares. Use"
@@ -194,43 +196,34 @@ def _squares(shape: shapely.Geometry, side: float) -> list[shapely.Geometry]:
         if span == 1:
             return list(squares[hit])
         span //= 2
-        corners = (corners[hit, None] + span * np.array([[0, 0], [0, 1], [1, 0], [1, 1]])).reshape(
-            -1, 2
-        )
+        quarters = span * np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+        corners = (corners[hit, None] + quarters).reshape(-1, 2)
 
 
-def _reasons(pieces: Objects, demands: list[Exceedance]) -> pd.DataFrame:
+def _reasons(pieces: Objects, demands: list[Demand]) -> pd.DataFrame:
     """Why each piece is there, the groups that drive it, and the missed stations that it covers."""
     tree = shapely.STRtree(pieces)
-    causes_by_piece: list[tuple[dict[str, None], dict[str, None], dict[str, None]]] = [
-        ({}, {}, {}) for _ in pieces
-    ]
+    rows = []
     for demand in demands:
         causes = [("contour", "", part) for part in polygons(demand.footprint)]
         causes += [("exceeding station", name, area) for name, area in demand.influence.items()]
         for reason, station, area in causes:
             for index in tree.query(area, predicate="intersects"):
                 if pieces[index].intersection(area).area > 1e-9 * pieces[index].area:
-                    reasons, groups, stations = causes_by_piece[index]
-                    reasons[reason] = groups[demand.group] = stations[station] = None
-    rows = [
-        (
-            " and ".join(sorted(reasons)) or "buildability",
-            ", ".join(groups),
-            ", ".join(filter(None, stations)),
-        )
-        for reasons, groups, stations in causes_by_piece
-    ]
-    return pd.DataFrame(rows, columns=["reason", "contaminants", "stations"], dtype=object)
+                    rows.append((index, reason, demand.group, station))
+    found = pd.DataFrame(rows, columns=["piece", "reason", "contaminants", "stations"])
+    listed = found.groupby("piece").agg(
+        {
+            "reason": lambda reasons: " and ".join(sorted(set(reasons))),
+            "contaminants": lambda groups: ", ".join(groups.unique()),
+            "stations": lambda names: ", ".join(filter(None, names.unique())),
+        }
+    )
+    listed = listed.astype(object).reindex(range(len(pieces)), fill_value="")
+    return listed.assign(reason=listed["reason"].replace("", "buildability")).astype(object)
 
 
-SLIVER_M = 0.1  # a trip through another CRS or format moves an edge by less
-NOTICED_SHARE = 0.002
-
-
-def outlined(
-    outline: Drawn, demands: list[Exceedance], layout: Layout
-) -> tuple[Design, list[Note]]:
+def outlined(outline: Drawn, demands: list[Demand], layout: Layout) -> tuple[Design, list[Note]]:
     """The polygons as drawn, less land and exclusion zones, split by unit. Overlaps count once."""
     drawn = polygons(outline.features.geometry.to_numpy())
     if not merged(drawn).intersection(layout.water).area:
@@ -239,7 +232,7 @@ def outlined(
         )
     metres_per_unit = layout.metres_per_unit
     parts = by_unit(_apart(drawn), layout.units, layout.excluded, metres_per_unit)
-    parts = {name: _without_slivers(own, metres_per_unit) for name, own in parts.items()}
+    parts = {name: _without_slivers(parts[name], metres_per_unit) for name in parts}
     design = accounted(parts, demands, layout.units, layout.excluded, metres_per_unit)
     account = design.account.assign(
         added_by_outline_m2=design.account["added_by_tidying_m2"],
@@ -256,8 +249,8 @@ def _apart(drawn: Objects) -> list[shapely.Geometry]:
     later, earlier = shapely.STRtree(drawn).query(drawn, predicate="intersects")
     overlap = (earlier < later) & ~shapely.touches(drawn[later], drawn[earlier])
     shapes = list(drawn)
-    for own, other in zip(later[overlap], earlier[overlap], strict=True):
-        shapes[own] = shapes[own].difference(drawn[other])
+    for index, other in zip(later[overlap], earlier[overlap], strict=True):
+        shapes[index] = shapes[index].difference(drawn[other])
     return shapes
 
 
@@ -282,3 +275,53 @@ def _clipped(source: str, drawn: Objects, layout: Layout) -> list[Note]:
     ]
     text = f"The quantities leave out part of the outline {source}: {', and '.join(parts)}."
     return [Note("outline_clipped", text)] if parts else []
+
+
+def account(site: MappedSite, demands: list[Demand], design: Design) -> Outputs:
+    """Report what the design adds to the demands, and what it leaves of them."""
+    rows = [(name, d.group, area) for d in demands for name, area in d.influence.items()]
+    influence = pd.DataFrame(rows, columns=["station", "contaminant", "geometry"])
+    layers = {
+        "influence": site.layout.layer(influence),
+        "left_in_place": site.layout.layer(site.layout.by_unit(design.left).query("area_m2 > 0")),
+    }
+    sums = design.account.filter(items=list(_CAUSES)).sum()
+    left = [f"{area:,.0f} m² {_CAUSES[name]}" for name, area in sums.items() if area >= 1]
+    text = (
+        f"The remedy leaves exceeding sediment in place: {', and '.join(left)}. See the"
+        " left_in_place layer."
+    )
+    notes = [Note("left_in_place", text)] if left else []
+    return Outputs({"remedy_account": design.account}, layers, notes=notes)
+
+
+def stranded(site: MappedSite, remedy: shapely.Geometry, settings: RemedySettings) -> Outputs:
+    """List every station above 1.0 that the remedy does not hold, and why."""
+    layout, stations = site.layout, site.stations
+    tu = stations[[group.columns.tu for group in site.driving]].astype(float)
+    if settings.follow == "any-depth":
+        tu = tu.assign(**{g.columns.tu: highest_at_any_depth(site, g) for g in site.driving})
+    points = shapely.points(np.nan_to_num(stations[["x", "y"]].to_numpy(float)))
+    shapely.prepare(remedy)
+    hair, anchors = 1e-3 / layout.metres_per_unit, np.nan_to_num(layout.anchors)
+    outside = (tu > 1).any(axis=1) & ~shapely.dwithin(remedy, points, hair)
+    beside = shapely.dwithin(remedy, shapely.points(anchors), hair)
+    reasons = {
+        "no coordinates": layout.flags["no_position"],
+        "off the map": layout.flags["off_map"],
+        "in an exclusion zone": covers(layout.excluded, anchors),
+        "on land; the water beside it is in the remedy": layout.flags["outside_shoreline"] & beside,
+    }
+    otherwise = "outside the outline" if settings.outline else "not covered"
+    reason = np.select(list(reasons.values()), list(reasons), otherwise)
+    table = stations[["station", "operable_unit"]].assign(highest_tu=tu.max(axis=1), reason=reason)
+    table = table[outside].reset_index(drop=True)
+    notes = [
+        Note(
+            "stranded",
+            f"{counted(len(left), 'station')} above 1.0 outside the remedy ({why}):"
+            f" {listing(left['station'], 10)}.",
+        )
+        for why, left in table.groupby("reason")
+    ]
+    return Outputs({"stranded": table}, {"stranded": layout.points(table, stations)}, notes=notes)

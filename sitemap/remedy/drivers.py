@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -12,10 +13,11 @@ from sitemap.chemistry.groups import Group
 from sitemap.chemistry.scores import Scores
 from sitemap.common import SQUARE_METRES_PER_ACRE, Floats, Objects
 from sitemap.errors import InputError
-from sitemap.geometry.shapes import covers, merged, polygons
+from sitemap.geometry.shapes import covers, polygons
 from sitemap.group_surfaces import MappedSite
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
+from sitemap.remedy.demands import required
 from sitemap.remedy.remediation import Remedy
 from sitemap.text import counted, listing, slug
 
@@ -50,18 +52,16 @@ def with_drivers(scores: Scores, drivers: list[str] | None) -> Scores:
     return replace(scores, groups=groups, notes=scores.notes + notes)
 
 
-def drivers(site: MappedSite, remedy: Remedy) -> Outputs:
-    """The table and layer `drivers`, and the layer `remedy` with each polygon's driver."""
-    asked = {demand.group: demand for demand in remedy.demands}
+def drivers(site: MappedSite, remedy: Remedy, by_polygon: gpd.GeoDataFrame) -> Outputs:
+    """Make the table and layer `drivers`, and add each polygon's driver to the remedy's layer."""
     demands = {
-        group: merged([asked[group.name].footprint, *asked[group.name].influence.values()])
-        for group in site.driving
+        group: required([demand])
+        for group, demand in zip(site.driving, remedy.demands, strict=True)
     }
-    parts = _parts(site, remedy.pieces, demands)
+    parts = _parts(site, remedy.design.pieces, demands)
     layer = parts.drop(columns="groups").assign(
         area_acres=parts["area_m2"] / SQUARE_METRES_PER_ACRE
     )
-    by_polygon = remedy.outputs.layers["remedy"]
     largest = parts.groupby(["polygon", "contaminant"], as_index=False)["area_m2"].sum()
     largest = largest.sort_values("area_m2").groupby("polygon")["contaminant"].last()
     driver = by_polygon["polygon"].map(largest).fillna("").astype(object)
@@ -92,7 +92,9 @@ def _parts(
     where = pieces.iloc[parts["piece"].astype(int)][["polygon", "operable_unit"]]
     return where.reset_index(drop=True).assign(
         contaminant=np.array(_highest(site, parts), dtype=object),
-        drivers=np.array([", ".join(g.name for g in own) for own in parts["groups"]], dtype=object),
+        drivers=np.array(
+            [", ".join(g.name for g in asking) for asking in parts["groups"]], dtype=object
+        ),
         area_m2=shapely.area(parts["geometry"].to_numpy()).astype(float) * square_metres,
         groups=parts["groups"].to_numpy(),
         geometry=parts["geometry"].to_numpy(),
@@ -107,7 +109,7 @@ def _highest(site: MappedSite, parts: pd.DataFrame) -> list[str]:
     if parts.empty or not site.driving:
         return [""] * len(parts)
     shapes = parts["geometry"].to_numpy()
-    asks = np.array([[group in own for own in parts["groups"]] for group in site.driving])
+    asks = np.array([[group in asking for asking in parts["groups"]] for group in site.driving])
     ratios = np.ones(asks.shape)
     if len(shared := np.flatnonzero(asks.sum(axis=0) != 1)):
         ratios[:, shared] = list(_ratios(site, shapes[shared]))
@@ -122,7 +124,7 @@ def _highest(site: MappedSite, parts: pd.DataFrame) -> list[str]:
 
 def _ratios(site: MappedSite, shapes: Objects) -> Iterator[Floats]:
     """For each group and shape: the mapped average or the highest station, whichever is higher."""
-    means, tree = site.interpolator.grid.averager(list(shapes)), shapely.STRtree(shapes)
+    means, tree = site.grid.averager(list(shapes)), shapely.STRtree(shapes)
     for group, surface in site.driving.items():
         ratios, scores = means(surface.estimate()), site.toxic_units(group).dropna()
         places = shapely.points(site.layout.anchors[scores.index])
@@ -135,14 +137,14 @@ def _table(site: MappedSite, parts: pd.DataFrame) -> pd.DataFrame:
     """For each unit and group: the remedy that it asks for, asks for alone, and drives."""
     rows = []
     for unit in site.layout.units:
-        own = parts[parts["operable_unit"] == unit]
-        area_m2 = own["area_m2"].to_numpy()
+        in_unit = parts[parts["operable_unit"] == unit]
+        area_m2 = in_unit["area_m2"].to_numpy()
         for group in site.driving:
-            asks = np.array([group in groups for groups in own["groups"]], dtype=bool)
+            asks = np.array([group in groups for groups in in_unit["groups"]], dtype=bool)
             areas = {
                 "area": area_m2[asks].sum(),
-                "area_alone": area_m2[(own["drivers"] == group.name).to_numpy()].sum(),
-                "area_driven": area_m2[(own["contaminant"] == group.name).to_numpy()].sum(),
+                "area_alone": area_m2[(in_unit["drivers"] == group.name).to_numpy()].sum(),
+                "area_driven": area_m2[(in_unit["contaminant"] == group.name).to_numpy()].sum(),
             }
             rows.append(
                 {"operable_unit": unit, "contaminant": group.name}

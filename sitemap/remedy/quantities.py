@@ -17,12 +17,12 @@ _SUMMED = ("area_", "neat_", "slope_", "overdredge_", "volume_", "dry_")
 def quantities(
     area_m2: Floats, depth_m: Floats, slopes_m3: Floats, settings: RemedySettings
 ) -> dict[str, Floats]:
-    """The neat line, the side slopes and the overdredge, and their sum. NaN without a depth."""
-    neat, unknown = area_m2 * depth_m, 0 * depth_m
+    """Add up the neat line, the side slopes and the overdredge. All are NaN without a depth."""
+    has_depth = ~np.isnan(depth_m)
     parts = {
-        "neat_": neat,
-        "slope_": slopes_m3 + unknown,
-        "overdredge_": area_m2 * settings.overdredge_m + unknown,
+        "neat_": area_m2 * depth_m,
+        "slope_": np.where(has_depth, slopes_m3, np.nan),
+        "overdredge_": np.where(has_depth, area_m2 * settings.overdredge_m, np.nan),
     }
     whole = np.sum(list(parts.values()), axis=0)
     columns = {"depth_m": depth_m}
@@ -39,7 +39,7 @@ def measured(
     layout: Layout,
     bed: Bed | None,
 ) -> tuple[pd.DataFrame, Walls | None]:
-    """The pieces that are to be dredged, with their quantities; and the walls, if laid back."""
+    """Measure the pieces that are to be dredged. Returns them, and their walls if laid back."""
     shapes, walls = pieces["geometry"].to_numpy(), None
     mean: Floats = np.full(len(pieces), np.nan)
     slopes: Floats = np.zeros(len(pieces))
@@ -53,6 +53,7 @@ def measured(
 
 
 def with_masses(pieces: pd.DataFrame, kg_per_m2: dict[Group, Field]) -> pd.DataFrame:
+    """Add the mass of each group within each piece."""
     shapes = list(pieces["geometry"])
     return pieces.assign(
         **{g.columns.mass_kg: pieces["area_m2"] * f.means(shapes) for g, f in kg_per_m2.items()}
@@ -62,7 +63,7 @@ def with_masses(pieces: pd.DataFrame, kg_per_m2: dict[Group, Field]) -> pd.DataF
 def per_unit(
     pieces: pd.DataFrame, units: list[str], has_depth: bool, settings: RemedySettings
 ) -> pd.DataFrame:
-    """A unit with no pieces has zeros; what cannot be known is NaN in every unit."""
+    """Sum the pieces of each unit. One with none has zeros; what cannot be known is NaN."""
     columns = [name for name in pieces if name.startswith(_SUMMED)]
     columns += [name for name in pieces if name.endswith("_mass_kg")]
     sums = pieces.groupby("operable_unit")[columns].sum(min_count=1).astype(float)

@@ -1,6 +1,7 @@
 """The remedy that the footprints call for, or a scenario's, with its quantities."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,41 +13,53 @@ from sitemap.geometry.grid import Field
 from sitemap.geometry.shapes import merged, tidy
 from sitemap.group_surfaces import MappedSite
 from sitemap.intake.gis import Drawn
-from sitemap.intake.remedy_files import RemedyInputs
+from sitemap.intake.rasters import Bed
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
-from sitemap.remedy.averages import averages, concentrations
-from sitemap.remedy.demands import Demands, account, find_demands, stranded
+from sitemap.remedy.demands import Demand, any_depth_demands, required, surface_demands
 from sitemap.remedy.depth.core_tables import core_outputs, sections
 from sitemap.remedy.depth.cut import contamination_raster, cut_outputs
-from sitemap.remedy.depth.model import Depth, model_depth
+from sitemap.remedy.depth.model import Depth
 from sitemap.remedy.depth.volumes import (
     BURIED,
     BURIED_THIESSEN,
     NEAT,
     THIESSEN,
+    Buried,
     buried_outputs,
+    find_buried,
     inventories,
     volume_ranges,
 )
-from sitemap.remedy.design import Design, design_remedy, outlined, required
-from sitemap.remedy.footprints import Delineation, Exceedance
+from sitemap.remedy.design import Design, account, design_remedy, outlined, stranded
+from sitemap.remedy.footprints import Delineation
 from sitemap.remedy.quantities import measured, per_unit, whole_site, with_masses
 from sitemap.remedy.settings import RemedySettings
 
+_FLAGS = ["area_is_lower_bound", "volume_is_lower_bound"]
+
 
 @dataclass(frozen=True)
-class Alternative:
-    """`pieces` are the design's, with the mass of each group within the neat line."""
+class Remedy:
+    """A design at one threshold and probability, with what it was drawn from.
+
+    `demands` are those that it answers to, and `contaminated` is the area at any depth. The
+    design's pieces have the mass of each group within the neat line.
+    """
 
     depth: Depth
-    demands: Demands
+    demands: list[Demand]
+    contaminated: shapely.MultiPolygon
+    buried: Buried
     design: Design
-    pieces: pd.DataFrame
     notes: list[Note]
 
+    @cached_property
+    def shape(self) -> shapely.MultiPolygon:
+        return merged(self.design.pieces["geometry"])
 
-def draw_alternative(
+
+def draw_remedy(
     site: MappedSite,
     delineation: Delineation,
     depth: Depth,
@@ -54,25 +67,32 @@ def draw_alternative(
     settings: RemedySettings,
     bulk: dict[Group, Field],
     outline: Drawn | None = None,
-) -> Alternative:
+) -> Remedy:
+    """Design the remedy at the threshold of `depth`, or take the analyst's `outline` as it.
+
+    `bulk` has each group's concentration in mg/kg.
+    """
     layout, notes = site.layout, list[Note]()
-    demands = find_demands(site, delineation, depth, settings, probability)
+    at_surface = surface_demands(site, delineation, settings, depth.threshold, probability)
+    at_any_depth = any_depth_demands(site, at_surface, depth, settings, probability)
+    demands = at_any_depth if settings.follow == "any-depth" else at_surface
+    contaminated = required(at_any_depth)
+    buried = find_buried(site, depth, required(at_surface), contaminated)
     if outline is not None:
-        design, notes = outlined(outline, demands.followed, layout)
+        design, notes = outlined(outline, demands, layout)
     else:
         unknown = layout.water.difference(site.characterised)
         if not unknown.is_empty:
-            unknown = unknown.difference(required(demands.followed))
+            unknown = unknown.difference(required(demands))
         barred = merged([layout.excluded, unknown])
         design = design_remedy(
-            demands.followed, layout.units, layout.water, barred, settings, layout.metres_per_unit
+            demands, layout.units, layout.water, barred, settings, layout.metres_per_unit
         )
-    pieces = design.pieces
     if settings.dry_density_t_m3 and depth.field:
-        covered = tidy(demands.buried.possible.intersection(merged(pieces["geometry"])))
+        covered = tidy(buried.possible.intersection(merged(design.pieces["geometry"])))
         kg_per_m2 = inventories(site, depth, covered, bulk, settings.dry_density_t_m3)
-        pieces = with_masses(pieces, kg_per_m2)
-    return Alternative(depth, demands, design, pieces, notes)
+        design = replace(design, pieces=with_masses(design.pieces, kg_per_m2))
+    return Remedy(depth, demands, contaminated, buried, design, notes)
 
 
 def combined_areas(delineation: Delineation) -> pd.DataFrame:
@@ -88,61 +108,29 @@ def exceeding_m2(delineation: Delineation) -> Floats:
     return np.asarray(percentiles.to_numpy(float))
 
 
-_FLAGS = ["area_is_lower_bound", "volume_is_lower_bound"]
-
-
-@dataclass(frozen=True)
-class Remedy:
-    """`pieces` are its polygons with their quantities. The rest is what scenarios start from."""
-
-    alternative: Alternative
-    pieces: pd.DataFrame
-    ranges: pd.DataFrame
-    bulk: dict[Group, Field]
-    inputs: RemedyInputs
-    surface_depth_m: float
-    outputs: Outputs
-
-    @property
-    def demands(self) -> list[Exceedance]:
-        """What each driving group asks of the remedy."""
-        return self.alternative.demands.followed
-
-    @property
-    def depth(self) -> Depth:
-        return self.alternative.depth
-
-
-def remediate(
+def remedy_outputs(
     site: MappedSite,
     delineation: Delineation,
+    remedy: Remedy,
     settings: RemedySettings,
-    surface_depth_m: float,
-    inputs: RemedyInputs | None = None,
-) -> Remedy:
-    inputs, bulk = inputs or RemedyInputs(), concentrations(site)
-    depth = model_depth(site, settings.cut_depth_m, surface_depth_m)
-    weighed = bulk if settings.dry_density_t_m3 and depth.field else {}
-    coarse = {group: field.on(site.interpolator.coarse) for group, field in weighed.items()}
-    drawn = draw_alternative(
-        site, delineation, depth, delineation.probability, settings, coarse, inputs.outline
-    )
-    pieces, walls = measured(drawn.pieces, depth.field, settings, site.layout, inputs.bed)
-    ranges = volume_ranges(site, depth, drawn.demands.buried, exceeding_m2(delineation))
-    whole = merged(pieces["geometry"])
-    cut = cut_outputs(site, depth, whole, walls, inputs.bed)
+    bed: Bed | None,
+) -> Outputs:
+    """Measure the remedy: its areas, volumes and cut, and what it leaves at and below the bed."""
+    depth = remedy.depth
+    pieces, walls = measured(remedy.design.pieces, depth.field, settings, site.layout, bed)
+    ranges = volume_ranges(site, depth, remedy.buried, exceeding_m2(delineation))
+    cut = cut_outputs(site, depth, remedy.shape, walls, bed)
     outputs = (
         _quantities(site, delineation, depth, pieces, ranges, settings)
-        + Outputs(notes=inputs.notes + drawn.notes)
-        + account(site, drawn.demands.followed, drawn.design)
-        + stranded(site, whole, settings)
-        + averages(site, list(pieces["geometry"]), bulk, settings)
-        + _below_the_surface(site, drawn, whole, ranges, settings)
+        + Outputs(notes=remedy.notes)
+        + account(site, remedy.demands, remedy.design)
+        + stranded(site, remedy.shape, settings)
+        + _below_the_surface(site, remedy, ranges, settings)
         + cut
     )
     if "cut_depth_m" in cut.rasters:
-        outputs += sections(site, depth, whole, cut.rasters["cut_depth_m"].make(), inputs.bed)
-    return Remedy(drawn, pieces, ranges, coarse or bulk, inputs, surface_depth_m, outputs)
+        outputs += sections(site, depth, remedy.shape, cut.rasters["cut_depth_m"].make(), bed)
+    return outputs
 
 
 def _quantities(
@@ -153,7 +141,7 @@ def _quantities(
     ranges: pd.DataFrame,
     settings: RemedySettings,
 ) -> Outputs:
-    """Per polygon, per unit and for the site."""
+    """Tabulate the areas and volumes per polygon, per unit and for the site."""
     layout, ranges = site.layout, ranges[[*NEAT, THIESSEN]]
     table = per_unit(pieces, list(layout.units), depth.field is not None, settings)
     table = table.assign(
@@ -171,18 +159,14 @@ def _quantities(
 
 
 def _below_the_surface(
-    site: MappedSite,
-    drawn: Alternative,
-    whole: shapely.Geometry,
-    ranges: pd.DataFrame,
-    settings: RemedySettings,
+    site: MappedSite, remedy: Remedy, ranges: pd.DataFrame, settings: RemedySettings
 ) -> Outputs:
-    depth, demands = drawn.depth, drawn.demands
+    depth = remedy.depth
     could_follow = settings.follow == "surface" and settings.outline is None
     of_buried = ranges[[*BURIED, BURIED_THIESSEN]]
     advice = ' To take it in, add to [remedy]:\nfollow = "any-depth"' if could_follow else ""
     return (
-        core_outputs(site, depth, drawn.pieces, whole, settings.overdredge_m)
-        + buried_outputs(site, depth, demands.buried, of_buried, whole, advice)
-        + contamination_raster(site, depth, merged([whole, demands.contaminated]))
+        core_outputs(site, depth, remedy.design.pieces, remedy.shape, settings.overdredge_m)
+        + buried_outputs(site, depth, remedy.buried, of_buried, remedy.shape, advice)
+        + contamination_raster(site, depth, merged([remedy.shape, remedy.contaminated]))
     )

@@ -3,17 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from sitemap.chemistry.groups import Group
 from sitemap.common import Bools
+from sitemap.geometry.grid import Field
 from sitemap.group_surfaces import MappedSite
+from sitemap.intake.rasters import Bed
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.remedy.averages import before_and_after, replacement_ratios
 from sitemap.remedy.depth.core_tables import laid_bare
 from sitemap.remedy.depth.model import model_depth
-from sitemap.remedy.depth.volumes import NEAT, THIESSEN, volume_ranges
+from sitemap.remedy.depth.volumes import NEAT, NOTHING_BURIED, THIESSEN, volume_ranges
 from sitemap.remedy.footprints import Delineation
 from sitemap.remedy.quantities import measured, per_unit
-from sitemap.remedy.remediation import Alternative, Remedy, draw_alternative
+from sitemap.remedy.remediation import Remedy, combined_areas, draw_remedy, exceeding_m2
 from sitemap.remedy.settings import RemedySettings, Scenario, Technology
 
 _KEYS = ["scenario", "threshold_tu", "exceedance_probability"]
@@ -29,20 +32,6 @@ _SUMS = [
     "dry_tonnes",
     "cost",
 ]
-
-
-def scenario_totals(scenarios: pd.DataFrame | None) -> Outputs:
-    """A total is blank if any part is unknown, and a lower bound if any part is one."""
-    if scenarios is None or scenarios.empty:
-        return Outputs()
-    by_scenario = scenarios.groupby(_KEYS, sort=False, dropna=False)
-    bounds = [name for name in scenarios if name.endswith("_is_lower_bound")]
-    masses = [name for name in scenarios if name.endswith(("_mass_kg", "_mass_left_kg"))]
-    sums = by_scenario[[name for name in _SUMS if name in scenarios] + masses]
-    totals = sums.agg(lambda parts: parts.sum(skipna=False)).join(by_scenario[bounds].any())
-    return Outputs({"site_scenarios": totals.reset_index()})
-
-
 _REMOVED = [
     "volume_m3",
     "volume_yd3",
@@ -55,27 +44,51 @@ _DRAWN = ["operable_unit", "reason", "contaminants", "area_m2", "area_acres", "g
 _UNPRICED_REMOVAL = Technology(kind="removal")
 
 
+def scenario_totals(scenarios: pd.DataFrame | None) -> Outputs:
+    """Sum the units. A total is blank if any part is unknown, and a lower bound if any is one."""
+    if scenarios is None or scenarios.empty:
+        return Outputs()
+    by_scenario = scenarios.groupby(_KEYS, sort=False, dropna=False)
+    bounds = [name for name in scenarios if name.endswith("_is_lower_bound")]
+    masses = [name for name in scenarios if name.endswith(("_mass_kg", "_mass_left_kg"))]
+    sums = by_scenario[[name for name in _SUMS if name in scenarios] + masses]
+    totals = sums.agg(lambda parts: parts.sum(skipna=False)).join(by_scenario[bounds].any())
+    return Outputs({"site_scenarios": totals.reset_index()})
+
+
 def scenarios(
-    site: MappedSite, delineation: Delineation, remedy: Remedy, settings: RemedySettings
+    site: MappedSite,
+    delineation: Delineation,
+    remedy: Remedy,
+    settings: RemedySettings,
+    bulk: dict[Group, Field],
+    bed: Bed | None,
 ) -> Outputs:
-    """A scenario at the remedy's own threshold and probability has the remedy's own polygons."""
-    drawn = {(1.0, delineation.probability): remedy.alternative}
-    depths, ranges = {1.0: remedy.depth}, {1.0: remedy.ranges}
+    """Design and price each scenario.
+
+    One at the remedy's own threshold and probability has the remedy's own polygons.
+    """
+    if not settings.scenarios:
+        return Outputs()
+    remedies = {(1.0, delineation.probability): remedy}
+    depths, ranges = {1.0: remedy.depth}, {}
+    lower_bound = combined_areas(delineation)["lower_bound"][:-1].to_numpy(bool)
     tables, layers, notes = [], [], []
     for scenario in settings.scenarios:
         threshold = scenario.threshold
         probability = scenario.exceedance_probability or delineation.probability
         if threshold not in depths:
-            cut_m, surface_m = settings.cut_depth_m, remedy.surface_depth_m
-            depths[threshold] = model_depth(site, cut_m, surface_m, threshold)
-        if (threshold, probability) not in drawn:
-            drawn[threshold, probability] = draw_alternative(
-                site, delineation, depths[threshold], probability, settings, remedy.bulk
+            surface_m = remedy.depth.surface_depth_m
+            depths[threshold] = model_depth(site, settings.cut_depth_m, surface_m, threshold)
+        if (threshold, probability) not in remedies:
+            remedies[threshold, probability] = draw_remedy(
+                site, delineation, depths[threshold], probability, settings, bulk
             )
-        own = drawn[threshold, probability]
+        drawn = remedies[threshold, probability]
         if threshold not in ranges:
-            ranges[threshold] = volume_ranges(site, own.depth, own.demands.buried)
-        table = _outcome(site, scenario, own, remedy, settings)
+            areas_m2 = exceeding_m2(delineation) if threshold == 1 else None
+            ranges[threshold] = volume_ranges(site, drawn.depth, NOTHING_BURIED, areas_m2)
+        table = _outcome(site, scenario, drawn, settings, bed, lower_bound)
         table = table.join(ranges[threshold][[*NEAT, THIESSEN]])
         head = {
             "scenario": scenario.name,
@@ -83,13 +96,12 @@ def scenarios(
             "exceedance_probability": probability,
         }
         tables.append(table.assign(**head)[[*head, *table]])
-        technology = own.pieces["operable_unit"].map(table.set_index("operable_unit")["technology"])
-        layers.append(own.pieces[_DRAWN].assign(scenario=scenario.name, technology=technology))
+        pieces = drawn.design.pieces
+        technology = pieces["operable_unit"].map(table.set_index("operable_unit")["technology"])
+        layers.append(pieces[_DRAWN].assign(scenario=scenario.name, technology=technology))
         if scenario.exceedance_probability:
             notes += site.probability_notes(probability, f"The scenario {scenario.name}")
         notes += _notes(scenario, table)
-    if not tables:
-        return Outputs()
     table, layer = pd.concat(tables, ignore_index=True), site.layout.layer(pd.concat(layers))
     of_site = pd.DataFrame([ranges[s.threshold].iloc[-1] for s in settings.scenarios])
     totals = scenario_totals(table).tables["site_scenarios"]
@@ -101,16 +113,17 @@ def scenarios(
 def _outcome(
     site: MappedSite,
     scenario: Scenario,
-    drawn: Alternative,
-    remedy: Remedy,
+    drawn: Remedy,
     settings: RemedySettings,
+    bed: Bed | None,
+    area_is_lower_bound: Bools,
 ) -> pd.DataFrame:
-    """Each unit's technology, quantities, cost and averages afterwards."""
+    """Tabulate each unit's technology, quantities, cost and averages afterwards."""
     units = list(site.layout.units)
     names = [scenario.technology_by_unit.get(unit, scenario.technology or "") for unit in units]
     chosen = [settings.technologies.get(name, _UNPRICED_REMOVAL) for name in names]
     removes = np.array([technology.removes_sediment for technology in chosen])
-    treated = per_unit(drawn.pieces, units, drawn.depth.field is not None, settings)
+    treated = per_unit(drawn.design.pieces, units, drawn.depth.field is not None, settings)
     area = treated["area_m2"]
     table = (
         treated[["operable_unit"]]
@@ -120,17 +133,17 @@ def _outcome(
             area_m2=area,
             area_acres=treated["area_acres"],
         )
-        .join(_dredged(site, drawn, removes, remedy, settings))
+        .join(_dredged(site, drawn, removes, settings, bed))
     )
     thickness = [technology.placed_m for technology in chosen]
     table["material_volume_m3"] = (area * thickness).where(area > 0, 0)
     for group in site.surfaces:
         if (mass := treated.get(group.columns.mass_kg)) is not None:
-            table[group.columns.mass_kg] = mass * removes
-            table[group.column("mass_left_kg")] = mass * ~removes
+            table[group.columns.mass_kg] = mass.where(removes, 0.0)
+            table[group.column("mass_left_kg")] = mass.mask(removes, 0.0)
     table = table.assign(
         **_averages_after(site, drawn, chosen, settings),
-        area_is_lower_bound=remedy.outputs.tables["remedy"]["area_is_lower_bound"],
+        area_is_lower_bound=area_is_lower_bound,
         volume_is_lower_bound=drawn.depth.open_ended & (table["volume_m3"] > 0),
         depth_is_lower_bound=drawn.depth.is_lower_bound(area.to_numpy()),
     )
@@ -138,7 +151,7 @@ def _outcome(
 
 
 def _priced(table: pd.DataFrame, chosen: list[Technology]) -> pd.DataFrame:
-    """A cost is a lower bound if the area is one, or a volume that it is priced by."""
+    """Add the costs. One is a lower bound if its area is, or a volume that it is priced by."""
     costs = [cost(technology, table.iloc[row]) for row, technology in enumerate(chosen)]
     priced = table["technology"] != ""
     by_volume = np.array([bool(t.cost_per_m3 or t.cost_per_tonne) for t in chosen])
@@ -148,14 +161,13 @@ def _priced(table: pd.DataFrame, chosen: list[Technology]) -> pd.DataFrame:
 
 
 def _dredged(
-    site: MappedSite, drawn: Alternative, removes: Bools, remedy: Remedy, settings: RemedySettings
+    site: MappedSite, drawn: Remedy, removes: Bools, settings: RemedySettings, bed: Bed | None
 ) -> pd.DataFrame:
     """Per unit, the volumes that come out and the highest score that the cut lays bare."""
     layout, depth, units = site.layout, drawn.depth, list(site.layout.units)
-    pieces = remedy.pieces
-    if drawn is not remedy.alternative or not removes.all():
-        pieces = drawn.pieces[drawn.pieces["operable_unit"].isin(np.array(units)[removes])]
-        pieces = measured(pieces, depth.field, settings, layout, remedy.inputs.bed)[0]
+    pieces = drawn.design.pieces
+    pieces = pieces[pieces["operable_unit"].isin(np.array(units)[removes])]
+    pieces, _ = measured(pieces, depth.field, settings, layout, bed)
     table = per_unit(pieces, units, depth.field is not None, settings)[_REMOVED].copy()
     table.loc[~removes] = 0.0
     table["new_surface_tu"] = np.nan
@@ -167,26 +179,29 @@ def _dredged(
 
 
 def _averages_after(
-    site: MappedSite, drawn: Alternative, chosen: list[Technology], settings: RemedySettings
+    site: MappedSite, drawn: Remedy, chosen: list[Technology], settings: RemedySettings
 ) -> dict[str, np.ndarray]:
-    """An amendment or recovery makes no new surface, and earns only the value that it states."""
-    grid = site.interpolator.grid
-    own = np.array([technology.replacement_tu for technology in chosen], dtype=float)
+    """Average each driving group after the remedy.
+
+    An amendment or recovery makes no new surface, and earns only the value that it states.
+    """
+    grid = site.grid
+    stated = np.array([technology.replacement_tu for technology in chosen], dtype=float)
     unchanged = [t.kind in ("amendment", "recovery") and t.replacement_tu is None for t in chosen]
-    treated = (grid.labels(list(drawn.pieces["geometry"])) >= 0) & ~np.array(unchanged)[grid.zone]
+    treated = (grid.labels([drawn.shape]) >= 0) & ~np.array(unchanged)[grid.zone]
     return {
         group.columns.average_after_tu: before_and_after(
             surface.counted_zone,
             surface.expected(),
             treated,
-            np.where(np.isnan(own), replacement_ratios(site, group, settings), own),
+            np.where(np.isnan(stated), replacement_ratios(site, group, settings), stated),
         )[1]
         for group, surface in site.driving.items()
     }
 
 
 def cost(technology: Technology, amounts: pd.Series) -> float:
-    """Nothing where there is no area; NaN where a rate needs a quantity that is not known."""
+    """Price one unit: nothing without an area, and NaN if a rate needs an unknown quantity."""
     volume = "material_volume_m3" if technology.places_material else "volume_m3"
     rates = {
         "area_m2": technology.cost_per_m2,

@@ -3,45 +3,30 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
-from scipy.spatial import KDTree
 
 from sitemap.common import Floats
 from sitemap.geometry.layout import Layout
-from sitemap.geometry.shapes import covers, tidy
+from sitemap.geometry.shapes import covers
+from sitemap.geometry.thiessen import nearest_station
 from sitemap.group_surfaces import MappedSite
-from sitemap.intake.crs import WGS84, transform
 from sitemap.remedy.depth.cores import xy_of
 from sitemap.remedy.depth.model import Depth, model_depth
-from sitemap.remedy.depth.volumes import Simulated, simulate
+from sitemap.remedy.depth.volumes import SimulatedDepths, simulate
+from sitemap.sampling.stations import farthest_first, open_water, proposal
 
 RUNS = 2000
-CLEARANCE_M = 2
 CORE_ERROR_M = 0.1
 INTO_CLEAN_M = 0.3
 LONGER_BY = 1.5  # the least that a new core exceeds one that stopped short
 
 
 def proposed_cores(site: MappedSite, surface_depth_m: float, count: int) -> gpd.GeoDataFrame:
-    """Best first. `core_length_m` should reach clean sediment 19 times in 20."""
+    """Propose cores, best first. `core_length_m` should reach clean sediment 19 times in 20."""
     layout, depth = site.layout, model_depth(site, None, surface_depth_m)
     table = _by_simulation(site, depth, count) if depth.deposit else _at_stations(depth, count)
-    degrees = transform(layout.crs, WGS84, table["x"].to_numpy(), table["y"].to_numpy())
-    rank = np.arange(1, len(table) + 1)
-    proposed = pd.DataFrame(
-        {
-            "station": pd.Series([f"CORE-{number:02}" for number in rank], dtype=str),
-            "rank": rank,
-            "operable_unit": np.array(list(layout.units))[table["zone"].to_numpy(int)],
-            "x": table["x"].to_numpy(),
-            "y": table["y"].to_numpy(),
-            "longitude": degrees[:, 0],
-            "latitude": degrees[:, 1],
-            "core_length_m": np.ceil(table["length_m"].to_numpy(float) * 10 - 1e-6) / 10,
-            "reason": table["reason"].to_numpy(),
-        }
-    )
-    return layout.layer(proposed, list(shapely.points(xy_of(table))))
+    length_m = np.ceil(table["length_m"].to_numpy(float) * 10 - 1e-6) / 10
+    reason = table["reason"].to_numpy()
+    return proposal(layout, "CORE", xy_of(table), core_length_m=length_m, reason=reason)
 
 
 def _unfinished(depth: Depth) -> pd.DataFrame:
@@ -59,13 +44,11 @@ def _unfinished(depth: Depth) -> pd.DataFrame:
 def _at_stations(depth: Depth, count: int) -> pd.DataFrame:
     """With no model of the depth: the highest unfinished station, and then the farthest apart."""
     stations = _unfinished(depth)
-    highest = depth.logs.groupby("station")["highest_tu"].max()
-    gap, xy, chosen = highest[stations.index].to_numpy(float), xy_of(stations), []
-    for number in range(min(count, len(stations))):
-        chosen.append(int(gap.argmax()))
-        away = np.linalg.norm(xy - xy[chosen[-1]], axis=1)
-        gap = np.minimum(gap, away) if number else away
-    return stations.iloc[chosen]
+    if stations.empty or not count:
+        return stations.head(0)
+    highest_tu = depth.logs.groupby("station")["highest_tu"].max()
+    first, xy = int(highest_tu[stations.index].argmax()), xy_of(stations)
+    return stations.iloc[[first, *farthest_first(xy, xy[[first]], count - 1)]]
 
 
 def _by_simulation(site: MappedSite, depth: Depth, count: int) -> pd.DataFrame:
@@ -76,8 +59,8 @@ def _by_simulation(site: MappedSite, depth: Depth, count: int) -> pd.DataFrame:
     if not blocks:
         return _at_stations(depth, count)
     places, doubts = _places(layout, blocks), [_Doubt(block) for block in blocks]
-    beside = KDTree(xy_of(places)).query(xy_of(unfinished))[1]
-    expected_m = places["length_m"].to_numpy()[beside] * unfinished["lower_bound"]
+    beside, _ = nearest_station(xy_of(places), xy_of(unfinished))
+    expected_m = np.where(unfinished["lower_bound"], places["length_m"].to_numpy()[beside], 0)
     unfinished = unfinished.assign(length_m=np.maximum(unfinished["length_m"], expected_m))
     free, waiting = places["allowed"].to_numpy(copy=True), list(range(len(unfinished)))
     rows: list[pd.Series] = []
@@ -93,16 +76,14 @@ def _by_simulation(site: MappedSite, depth: Depth, count: int) -> pd.DataFrame:
         free[place] = False
         block, within = places.index[place]
         doubts[block].core(within)
-    return pd.DataFrame(rows, columns=["x", "y", "zone", "length_m", "reason"])
+    return pd.DataFrame(rows, columns=["x", "y", "length_m", "reason"])
 
 
-def _places(layout: Layout, blocks: list[Simulated]) -> pd.DataFrame:
+def _places(layout: Layout, blocks: list[SimulatedDepths]) -> pd.DataFrame:
     """The simulated places, indexed by their block and their row in it."""
-    room = tidy(layout.water.difference(layout.excluded))
-    room = room.buffer(-CLEARANCE_M / layout.metres_per_unit)
+    room = open_water(layout)
     tables = [
         pd.DataFrame(block.xy, columns=["x", "y"]).assign(
-            zone=block.zone,
             length_m=np.percentile(block.depth_m, 95, axis=1) + INTO_CLEAN_M,
             reason="doubt about the depth",
             allowed=covers(room, block.xy),
@@ -115,7 +96,7 @@ def _places(layout: Layout, blocks: list[Simulated]) -> pd.DataFrame:
 class _Doubt:
     """The covariance of the depths in one block, and what a core at each place would remove."""
 
-    def __init__(self, block: Simulated) -> None:
+    def __init__(self, block: SimulatedDepths) -> None:
         self._covariance = np.atleast_2d(np.cov(block.depth_m)).astype(np.float32)
         self._area_m2 = block.area_m2
         self.gains = self._gains()

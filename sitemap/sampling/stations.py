@@ -1,5 +1,6 @@
-"""Where to sample next: new stations that most reduce the misclassified area, and pore water."""
+"""Where to sample next: the new stations that most reduce the misclassified area."""
 
+import math
 from functools import reduce
 
 import geopandas as gpd
@@ -7,17 +8,13 @@ import numpy as np
 import pandas as pd
 import shapely
 from scipy import special
-from scipy.spatial import KDTree
 
 from sitemap.chemistry.groups import Group
-from sitemap.chemistry.pore_water import MEASURED
-from sitemap.chemistry.scores import Scores
-from sitemap.chemistry.settings import Chemistry
-from sitemap.chemistry.site_koc import log10_error
 from sitemap.common import Floats, Ints
 from sitemap.geometry.grid import Grid
 from sitemap.geometry.layout import Layout
-from sitemap.geometry.shapes import covers, merged, thiessen, tidy
+from sitemap.geometry.shapes import covers, merged, tidy
+from sitemap.geometry.thiessen import nearest_station
 from sitemap.intake.crs import WGS84, transform
 from sitemap.remedy.areas import open_edge, unsupported
 from sitemap.remedy.footprints import footprint
@@ -27,7 +24,7 @@ from sitemap.surfaces.surface import Surface
 BLOCK_CELLS = 1200
 CANDIDATE_EVERY = 3
 SPREAD_CELLS = 20_000
-GENERIC_OVERSTATEMENT_DECADES = 2
+SHORE_CLEARANCE_M = 2
 
 
 def expected_error(mean: Floats, variance: Floats, learned: Floats) -> Floats:
@@ -97,16 +94,17 @@ def propose(
     removed, grid = [], surfaces[0].grid
     while len(places) < count and gains and max(np.max(g) for g in gains) > 1e-3:
         best = int(np.argmax([np.max(g) for g in gains]))
-        (xy, weight, knowledge), own = blocks[best], np.asarray(gains[best])
-        chosen = int(own.argmax())
+        xy, weight, knowledge = blocks[best]
+        offered = np.asarray(gains[best])
+        chosen = int(offered.argmax())
         places.append(xy[chosen])
-        removed.append(own[chosen] * grid.cell**2)
+        removed.append(offered[chosen] * grid.cell**2)
         for known in knowledge:
             known.sample(chosen)
-        taken = np.isinf(own) | (np.arange(len(xy)) == chosen)
+        taken = np.isinf(offered) | (np.arange(len(xy)) == chosen)
         gains[best] = np.where(taken, -np.inf, sum(k.gains(weight) for k in knowledge))
     taken = np.vstack([*(surface.points.xy for surface in surfaces), first, *places])
-    spread = widest_gaps(places_in(grid, allowed), taken, count - len(places))
+    spread = widest_gaps(grid, allowed, taken, count - len(places))
     return np.vstack([*places, spread]), np.append(removed, np.full(len(spread), np.nan))
 
 
@@ -137,63 +135,62 @@ def _blocks(
     return blocks
 
 
-def places_in(grid: Grid, shape: shapely.Geometry) -> Floats:
-    """Up to some thousands of cells' centres within a shape."""
-    spare = grid.xy(slice(None, None, len(grid) // SPREAD_CELLS + 1))
-    return np.asarray(spare[covers(shape, spare)])
+def farthest_first(spare: Floats, taken: Floats, count: int, least: float = 0) -> list[int]:
+    """Pick up to `count` of the `spare` places, each the farthest from any other so far.
 
-
-def widest_gaps(spare: Floats, taken: Floats, count: int, least: float = 0) -> Floats:
-    """Up to `count` of the `spare` places, each the farthest from any other, if beyond `least`."""
-    places: list[Floats] = []
-    gap = KDTree(taken).query(spare)[0]
-    while len(places) < count and len(spare) and gap.max() > least:
-        places.append(spare[gap.argmax()])
-        gap = np.minimum(gap, np.linalg.norm(spare - places[-1], axis=1))
-    return np.array(places).reshape(-1, 2)
-
-
-def chance_of_change(tu: Floats, log10_error: Floats) -> Floats:
-    """That measured pore water would put a modelled station on the other side of 1.0.
-
-    `log10_error` is that of the site's Koc. Where it is NaN the model is generic, and is taken to
-    overstate by anything from nothing to a hundredfold, evenly in logs.
+    Returns their indexes. A place within `least` of another is never picked.
     """
-    level = np.log10(np.maximum(tu, 1e-12))
-    generic = np.where(level > 0, np.clip(1 - level / GENERIC_OVERSTATEMENT_DECADES, 0, 1), 0)
-    return np.where(
-        np.isnan(log10_error), generic, special.ndtr(-np.abs(level) / np.maximum(log10_error, 1e-6))
-    )
+    picked: list[int] = []
+    _, gap = nearest_station(taken, spare)
+    while len(picked) < count and len(spare) and gap.max() > least:
+        picked.append(int(gap.argmax()))
+        gap = np.minimum(gap, np.linalg.norm(spare - spare[picked[-1]], axis=1))
+    return picked
 
 
-SHORE_CLEARANCE_M = 2
+def widest_gaps(
+    grid: Grid, shape: shapely.Geometry, taken: Floats, count: int, least: float = 0
+) -> Floats:
+    """Pick up to `count` places in a shape, as far as can be from those `taken` and each other."""
+    spare = grid.xy(slice(None, None, len(grid) // SPREAD_CELLS + 1))
+    spare = spare[covers(shape, spare)]
+    return np.asarray(spare[farthest_first(spare, taken, count, least)])
 
 
-def new_stations(layout: Layout, surfaces: dict[Group, Surface], count: int) -> gpd.GeoDataFrame:
+def open_water(layout: Layout) -> shapely.Geometry:
+    """Find the water that a boat can sample: clear of the shore and of exclusion zones."""
     room = tidy(layout.water.difference(layout.excluded))
     inner = room.buffer(-SHORE_CLEARANCE_M / layout.metres_per_unit)
-    driving = [surface for group, surface in surfaces.items() if group.in_remedy] or list(
-        surfaces.values()
-    )
-    xy, removed, reasons = _places(layout, driving, room if inner.is_empty else inner, count)
-    points = shapely.points(xy)
+    return room if inner.is_empty else inner
+
+
+def proposal(layout: Layout, prefix: str, xy: Floats, **columns: object) -> gpd.GeoDataFrame:
+    """Make a layer of proposed places, best first, each with its name, unit and position."""
+    points, ranks = shapely.points(xy), np.arange(1, len(xy) + 1)
+    zone = shapely.STRtree(list(layout.units.values())).nearest(points)
     degrees = transform(layout.crs, WGS84, xy[:, 0], xy[:, 1])
     table = pd.DataFrame(
         {
-            "station": [f"NEW-{rank:02}" for rank in range(1, len(xy) + 1)],
-            "rank": np.arange(1, len(xy) + 1),
-            "operable_unit": np.array(list(layout.units))[
-                shapely.STRtree(list(layout.units.values())).nearest(points)
-            ],
+            "station": pd.Series([f"{prefix}-{rank:02}" for rank in ranks], dtype=str),
+            "rank": ranks,
+            "operable_unit": np.array(list(layout.units))[zone],
             "x": xy[:, 0],
             "y": xy[:, 1],
             "longitude": degrees[:, 0],
             "latitude": degrees[:, 1],
-            "error_removed_m2": removed * layout.metres_per_unit**2,
-            "reason": reasons,
+            **columns,
         }
     )
     return layout.layer(table, list(points))
+
+
+def new_stations(layout: Layout, surfaces: dict[Group, Surface], count: int) -> gpd.GeoDataFrame:
+    """Propose `count` stations for the groups that drive the remedy, or for all if none does."""
+    driving = [surface for group, surface in surfaces.items() if group.in_remedy]
+    driving = driving or list(surfaces.values())
+    xy, removed, reasons = _places(layout, driving, open_water(layout), count)
+    removed_m2 = removed * layout.metres_per_unit**2
+    return proposal(layout, "NEW", xy, error_removed_m2=removed_m2, reason=reasons)
 
 
 def _places(
@@ -204,121 +201,17 @@ def _places(
     The first two may each take a third of the stations.
     """
     grid, taken = surfaces[0].grid, np.vstack([surface.points.xy for surface in surfaces])
+    a_third = math.ceil(count / 3)
     reach = min(surface.support.reach for surface in surfaces if surface.support)
     edges = [open_edge(s, footprint(s, layout.water, 1, 0.5), layout) for s in surfaces]
     beyond = shapely.union_all(edges).buffer(reach / 4).intersection(allowed)
-    step_outs = widest_gaps(places_in(grid, beyond), taken, -(-count // 3), reach / 3)
+    step_outs = widest_gaps(grid, beyond, taken, a_third, reach / 3)
     unknown = merged(unsupported(s, layout.water) for s in surfaces).intersection(allowed)
-    share = min(count - len(step_outs), -(-count // 3))
-    sampled = [np.vstack([surface.points.xy, step_outs]) for surface in surfaces]
-    sparsest = max(
-        zip(surfaces, sampled, strict=True), key=lambda own: unsupported(own[0], layout.water).area
-    )[1]
-    outposts = widest_gaps(places_in(grid, unknown), sparsest, share, reach)
+    sparsest = max(surfaces, key=lambda surface: unsupported(surface, layout.water).area)
+    sampled = np.vstack([sparsest.points.xy, step_outs])
+    outposts = widest_gaps(grid, unknown, sampled, min(count - len(step_outs), a_third), reach)
     first = np.vstack([step_outs, outposts])
     xy, removed = propose(surfaces, allowed, count - len(first), first)
     reasons = ["footprint not closed"] * len(step_outs) + ["not characterised"] * len(outposts)
     reasons += np.where(np.isnan(removed), "widest gap", "doubt about the 1.0 line").tolist()
     return np.vstack([first, xy]), np.append(np.full(len(first), np.nan), removed), reasons
-
-
-def passive_sampling(layout: Layout, scores: Scores) -> gpd.GeoDataFrame:
-    """Modelled stations, by the area whose verdict measured pore water is expected to change."""
-    stations, pairs = scores.stations, scores.tables.get("site_koc_validation")
-    parts = []
-    for group in (group for group in scores.groups if group.columns.esbtu in stations):
-        name, columns = group.name, group.columns
-        own = stations[(layout.zone >= 0) & stations[columns.tu].notna()]
-        if own.empty:
-            continue
-        distinct, which = np.unique(layout.anchors[own.index], axis=0, return_inverse=True)
-        area = shapely.area(shapely.intersection(thiessen(distinct, layout.water), layout.water))[
-            which
-        ]
-        error = np.nan
-        if pairs is not None:
-            error = log10_error(pairs[pairs["contaminant"] == name], "site_koc")
-        route, tu = own[columns.route], own[columns.tu]
-        chance = chance_of_change(tu.to_numpy(), np.where(route == "site-koc", error, np.nan))
-        table = own[["station", "operable_unit"]].assign(
-            contaminant=name,
-            tu=tu,
-            route=route,
-            tier=own[columns.tier],
-            chance_of_change=chance,
-            area_at_stake_m2=chance * area * layout.metres_per_unit**2,
-        )
-        unsettled = route.isin(MEASURED) & (own[columns.tier] == "needs passive sampling")
-        parts.append(table[unsettled | (~route.isin(MEASURED) & (chance > 0.001))])
-    table = pd.concat(parts) if parts else pd.DataFrame({"station": [], "area_at_stake_m2": []})
-    table = table.sort_values("area_at_stake_m2", ascending=False, kind="stable").drop_duplicates(
-        "station"
-    )
-    table.insert(1, "rank", np.arange(1, len(table) + 1))
-    return layout.points(table, stations)
-
-
-LEAST_PAIRS = 3
-MOST_SAMPLES = 10_000
-OTHER_SITES_SD = 0.30  # of log Koc: the largest in EPA 2017 Table 4-2
-
-
-def samples_needed(sd: float, factor: float, confidence: float) -> int:
-    """The fewest samples whose mean log Koc has a Student's t interval within log10(factor).
-
-    >>> samples_needed(0.30, factor=2, confidence=0.95)
-    7
-    """
-    counts = np.arange(LEAST_PAIRS, MOST_SAMPLES + 1)
-    margin = special.stdtrit(counts - 1, (1 + confidence) / 2) * sd / np.sqrt(counts)
-    return int(counts[margin <= np.log10(factor)].min(initial=MOST_SAMPLES))
-
-
-def pore_water_samples(scores: Scores, settings: Chemistry) -> pd.DataFrame:
-    """A row per group of organics and operable unit.
-
-    A unit needs no samples if none of its stations exceeds by generic partitioning (§4.4.1 step 4).
-    """
-    none = pd.DataFrame(columns=["contaminant", "operable_unit", "station", "compound", "log_koc"])
-    pairs = scores.tables.get("koc_pairs", none)
-    rows = [
-        _of_unit(group, str(unit), stations, pairs[pairs["contaminant"] == group.name], settings)
-        for group in scores.groups
-        if group.columns.esbtu in scores.stations
-        for unit, stations in scores.stations.groupby("operable_unit", sort=False)
-        if unit
-    ]
-    return pd.DataFrame(rows)
-
-
-def _of_unit(
-    group: Group, unit: str, stations: pd.DataFrame, pairs: pd.DataFrame, settings: Chemistry
-) -> dict[str, object]:
-    own = pairs[pairs["operable_unit"] == unit]
-    spreads = {"this unit": _pooled_sd(own), "whole site": _pooled_sd(pairs)}
-    source = next((name for name, sd in spreads.items() if not np.isnan(sd)), "EPA 2017 Table 4-2")
-    sd = spreads.get(source, OTHER_SITES_SD)
-    above = int((stations[[group.columns.esbtu, group.columns.tu]].max(axis=1) > 1).sum())
-    needed = samples_needed(sd, settings.koc_within_factor, settings.koc_confidence) if above else 0
-    paired = own["station"].nunique()
-    return {
-        "operable_unit": unit,
-        "contaminant": group.name,
-        "stations_above_benchmark": above,
-        "pairs": paired,
-        "log_koc_sd": sd,
-        "sd_source": source,
-        "koc_within_factor": settings.koc_within_factor,
-        "koc_confidence": settings.koc_confidence,
-        "samples_needed": needed,
-        "more_samples": max(needed - paired, 0),
-    }
-
-
-def _pooled_sd(pairs: pd.DataFrame) -> float:
-    """The standard deviation of log Koc within a compound, pooled over those with enough pairs."""
-    spread = pairs.astype({"log_koc": float}).groupby("compound")["log_koc"].agg(["var", "count"])
-    spread = spread[spread["count"] >= LEAST_PAIRS]
-    if spread.empty:
-        return np.nan
-    return float(np.sqrt(np.average(spread["var"], weights=spread["count"] - 1)))

@@ -10,7 +10,7 @@ from scipy import stats
 from sitemap.analytes.catalogue import Catalogue
 from sitemap.chemistry.scores import score_survey
 from sitemap.chemistry.settings import Chemistry, ScoringSettings
-from sitemap.sampling.stations import pore_water_samples
+from sitemap.sampling.pore_water import pore_water_samples
 
 ROUTES = ["one-carbon", "two-carbon", "site-koc", "cfree", "porewater", "sampler"]
 PARENTS = PAHS.index[~PAHS.index.str.match(r"C\d-")]

@@ -26,8 +26,8 @@ import sitemap
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.grid import build_grid
 from sitemap.geometry.shapes import tidy
+from sitemap.remedy.demands import demand_of
 from sitemap.remedy.design import design_remedy
-from sitemap.remedy.footprints import exceedance
 from sitemap.remedy.settings import RemedySettings
 from sitemap.sampling.stations import expected_error
 
@@ -40,7 +40,7 @@ SQUARE = shapely.box(100, 100, 200, 200)
 def designed(shape, stations=(), water=BOX, excluded=NOWHERE, units=None, **settings):
     anchors = np.array(stations, float).reshape(-1, 2)
     names = np.array([f"S{index}" for index in range(len(anchors))], dtype=object)
-    demand = exceedance("pah", tidy(shape), names, anchors, np.ones(len(anchors), bool), water, 10)
+    demand = demand_of("pah", tidy(shape), names, anchors, np.ones(len(anchors), bool), water, 10)
     return design_remedy(
         [demand], units or {"Site": water}, water, excluded, RemedySettings(**settings), 1
     )

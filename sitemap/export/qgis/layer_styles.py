@@ -31,7 +31,6 @@ from sitemap.export.styles import (
     Symbol,
     layer_classes,
     layer_symbol,
-    mapped_as,
     nondetect_pattern,
     on_side,
     station_scores,
@@ -131,7 +130,7 @@ def _stations_by_value(layer: gpd.GeoDataFrame, groups: list[Group]) -> Element:
     """Coloured as the surface is, and shaped by the kind of score, as on the written maps."""
     value, scale = _highest_ratio(groups), styles.FIXED["tu"]
     if len(groups) == 1:
-        drawn = mapped_as(groups[0])
+        drawn = groups[0].source
         value, scale = f'"{drawn.value_column}"', styles.level_scale(drawn)
     kind, scores = _score_kind(layer, groups), station_scores(layer, groups)
     present = set(scores["kind"][scores["value"].notna()])

@@ -11,15 +11,31 @@ from scipy.spatial import KDTree
 
 from sitemap.common import Floats
 from sitemap.geometry.grid import Field
-from sitemap.geometry.shapes import covers, merged, thiessen
+from sitemap.geometry.shapes import covers, merged
+from sitemap.geometry.thiessen import thiessen_areas
 from sitemap.group_surfaces import MappedSite
 from sitemap.intake.rasters import Bed
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.remedy.depth.cores import xy_of
 from sitemap.remedy.depth.model import Depth
-from sitemap.remedy.depth.volumes import areas_within
 from sitemap.text import counted, listing
+
+_OF_A_CORE = [
+    "depth_m",
+    "core_length_m",
+    "lower_bound",
+    "operable_unit",
+    "clean_from_m",
+    "gap_m",
+    "unanalysed_m",
+    "cut_m",
+    "buried",
+    "cover_m",
+]
+POINTS, LINKS = 300, 12
+# What a link costs, against its length: one over land, and one to a contaminated or clean core.
+OVER_LAND, TO_CONTAMINATED, TO_CLEAN = 20, 0.3, 0.6
 
 
 def laid_bare(
@@ -50,39 +66,25 @@ def new_surface(site: MappedSite, bared: pd.DataFrame, pieces: pd.DataFrame) -> 
         if remedy.is_empty:
             continue
         cores = bared[bared["zone"] == zone]
-        cells = thiessen(xy_of(cores), layout.water) if len(cores) else np.empty(0, dtype=object)
-        areas = areas_within(cells, remedy)
+        areas = thiessen_areas(xy_of(cores), remedy)
         for group in site.driving:
             tu = cores[group.columns.tu].astype(float)
             known = tu.notna().to_numpy()
             area = areas[known].sum()
+            unknown_m2 = (remedy.area - area) * layout.metres_per_unit**2
             rows.append(
-                (
-                    unit,
-                    group.name,
-                    len(cores),
-                    int((~known).sum()),
-                    areas[known] @ tu[known] / area if area else np.nan,
-                    tu.max(),
-                    max(0.0, round((remedy.area - area) * layout.metres_per_unit**2, 3)),
-                )
+                {
+                    "operable_unit": unit,
+                    "contaminant": group.name,
+                    "cores": len(cores),
+                    "cores_unknown": int((~known).sum()),
+                    "average_tu": areas[known] @ tu[known] / area if area else np.nan,
+                    "highest_tu": tu.max(),
+                    "unknown_m2": max(0.0, round(unknown_m2, 3)),
+                }
             )
     columns = ["cores", "cores_unknown", "average_tu", "highest_tu", "unknown_m2"]
     return pd.DataFrame(rows, columns=["operable_unit", "contaminant", *columns])
-
-
-_OF_A_CORE = [
-    "depth_m",
-    "core_length_m",
-    "lower_bound",
-    "operable_unit",
-    "clean_from_m",
-    "gap_m",
-    "unanalysed_m",
-    "cut_m",
-    "buried",
-    "cover_m",
-]
 
 
 def core_outputs(
@@ -193,11 +195,6 @@ def _buried_exceedances(site: MappedSite, remedy: shapely.Geometry) -> pd.DataFr
     deep = deep.melt(interval, var_name="contaminant", value_name="tu").query("tu > 1")
     layer = site.layout.points(deep, site.stations)
     return layer.assign(in_remedy=layer.intersects(remedy))
-
-
-POINTS, LINKS = 300, 12
-# What a link costs, against its length: one over land, and one to a contaminated or clean core.
-OVER_LAND, TO_CONTAMINATED, TO_CLEAN = 20, 0.3, 0.6
 
 
 def sections(

@@ -10,6 +10,8 @@ from sitemap.geometry.layout import Layout
 from sitemap.geometry.points import spacing
 
 LEAST_GAP_M = 0.02  # less is a rounding of the depths, as from feet to centimetres
+NEAR_CORES, NEAR_SPACINGS = 3, 2
+THICKEST_BLUR_M = 0.3
 
 
 def core_logs(samples: pd.DataFrame, groups: list[Group], threshold: float = 1) -> pd.DataFrame:
@@ -85,10 +87,6 @@ def _unanalysed(station: pd.Series, top: pd.Series, bottom: pd.Series) -> pd.Dat
     by_core = length.where(length >= LEAST_GAP_M, 0).groupby(gaps["station"])
     thickest = gaps.loc[by_core.idxmax()].set_index("station").drop(columns="bottom")
     return thickest.assign(unanalysed_m=by_core.sum())
-
-
-NEAR_CORES, NEAR_SPACINGS = 3, 2
-THICKEST_BLUR_M = 0.3
 
 
 def on_the_map(

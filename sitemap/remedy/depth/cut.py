@@ -26,6 +26,10 @@ LEAST_POINTS, FINEST_SHARE_OF_WIDTH, MOST_POINTS = 8000, 1 / 4, 100_000
 WIDEST_UP_A_BANK = 3  # times the slope's width on a level bed
 # The points of the integral lie on a lattice that is turned, so that no wall runs along it.
 _TURN = np.array([[np.cos(0.55), np.sin(0.55)], [-np.sin(0.55), np.cos(0.55)]])
+_AROUND = np.indices((3, 3)).reshape(2, -1).T - 1  # a square and its eight neighbours
+_QUARTERS = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]]) / 4
+CONTOUR_INTERVALS = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100)
+USUAL_CONTOURS, MOST_CONTOURS = 12, 500
 
 
 @dataclass(frozen=True)
@@ -101,27 +105,27 @@ def lay_back(
 
 
 def slope_volumes(walls: Walls, pieces: int, metres_per_unit: float) -> Floats:
-    """The m³ beside each piece. Squares along the walls are quartered until they are fine enough,
-    so the answer does not depend on the map's cells, which may be wider than the slope.
+    """Measure the slope beside each piece, in m³.
+
+    Squares along the walls are quartered until they are fine enough, so the answer does not depend
+    on the map's cells, which may be wider than the slope.
     """
     side, origin = walls.widest, walls.toes.data[0]
-    along_walls = np.unique(np.round((walls.toes.data - origin) @ _TURN.T / side) @ [1, 1j])
-    around = (np.arange(-1, 2)[:, None] + 1j * np.arange(-1, 2)).ravel()
-    centres = np.unique(along_walls[:, None] + around) * side
+    along_walls = np.unique(np.round((walls.toes.data - origin) @ _TURN.T / side), axis=0)
+    centres = np.unique((along_walls[:, None] + _AROUND).reshape(-1, 2), axis=0) * side
     finest = np.median(walls.depth_m) * walls.run * FINEST_SHARE_OF_WIDTH
     while True:
-        xy = origin + np.column_stack([centres.real, centres.imag]) @ _TURN
+        xy = origin + centres @ _TURN
         height, distance, toe = walls.heights(xy, side)
         if len(xy) > (LEAST_POINTS if side <= finest else MOST_POINTS) or not len(xy):
             break
         kept = (distance > -0.71 * side) & (height * walls.run > -side)
-        centres = (
-            centres[kept, None] + side / 4 * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
-        ).ravel()
+        centres = (centres[kept, None] + side * _QUARTERS).reshape(-1, 2)
         side /= 2
-    own = np.flatnonzero((distance > 0) & (height > 0))
-    own = own[walls.reached(xy[own], toe[own])]
-    return np.bincount(walls.piece[toe[own]], height[own], pieces) * (side * metres_per_unit) ** 2
+    on_slope = np.flatnonzero((distance > 0) & (height > 0))
+    on_slope = on_slope[walls.reached(xy[on_slope], toe[on_slope])]
+    heights_m = np.bincount(walls.piece[toe[on_slope]], height[on_slope], pieces)
+    return heights_m * (side * metres_per_unit) ** 2
 
 
 def slopes_on_grid(walls: Walls, grid: Grid) -> tuple[Floats, shapely.MultiPolygon]:
@@ -130,15 +134,11 @@ def slopes_on_grid(walls: Walls, grid: Grid) -> tuple[Floats, shapely.MultiPolyg
     height, distance, toe = walls.heights(xy, 2 * grid.cell)
     parts = polygons(area_above(grid, height).intersection(walls.room).difference(walls.cut))
     beside = shapely.dwithin(walls.cut, parts, grid.cell / 1000)
-    own = np.flatnonzero((distance > 0) & (height > 0))
-    own = own[walls.reached(xy[own], toe[own])]
+    on_slope = np.flatnonzero((distance > 0) & (height > 0))
+    on_slope = on_slope[walls.reached(xy[on_slope], toe[on_slope])]
     taken = np.zeros(len(grid))
-    taken[own] = height[own]
+    taken[on_slope] = height[on_slope]
     return taken, shapely.MultiPolygon(list(parts[beside & (shapely.area(parts) > 1e-3)]))
-
-
-CONTOUR_INTERVALS = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100)
-USUAL_CONTOURS, MOST_CONTOURS = 12, 500
 
 
 def cut_outputs(

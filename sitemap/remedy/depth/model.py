@@ -10,6 +10,7 @@ from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.distances import STRAIGHT, Space
 from sitemap.geometry.grid import Field, Grid
 from sitemap.geometry.points import spacing
+from sitemap.geometry.thiessen import nearest_station
 from sitemap.group_surfaces import MappedSite
 from sitemap.remedy.depth.cores import bounds, core_logs, depth_intervals, on_the_map, xy_of
 from sitemap.remedy.depth.deposit import Deposit, fit_deposit
@@ -94,6 +95,7 @@ class Depth:
     """
 
     threshold: float
+    surface_depth_m: float
     logs: pd.DataFrame
     cores: pd.DataFrame
     stations: pd.DataFrame
@@ -121,11 +123,11 @@ def model_depth(
     least_m = np.fmax(surface_samples["bottom_m"].median(), surface_depth_m)
     stations = on_the_map(intervals, site.stations["station"], site.layout, least_m)
     space = next((surface.space for surface in site.driving.values()), STRAIGHT)
-    grid, zones = site.interpolator.coarse, np.arange(len(site.layout.units))
+    grid, zones = site.coarse, np.arange(len(site.layout.units))
     borrowing = ~np.isin(zones, stations.loc[stations["sounded"] & stations["cored"], "zone"])
     stated = np.where(borrowing, cut_depth_m or np.nan, np.nan)
     open_ended = _open_ended(stations, stated, borrowing)
-    known = (threshold, logs, cores, stations, space)
+    known = (threshold, surface_depth_m, logs, cores, stations, space)
     if borrowing.all():
         if cut_depth_m is None and stations["cored"].any():
             stated = np.full(len(zones), least_m)
@@ -150,8 +152,8 @@ def _from_cores(
     site: MappedSite, stations: pd.DataFrame, space: Space
 ) -> tuple[Deposit | None, Floats, Floats]:
     """The model, if the settings ask for kriging; and on the grid its presence and the cut."""
-    method, xy = site.interpolator.settings.method, xy_of(stations)
-    nodes = Nodes.over(site.interpolator.coarse, _node_spacing(site, xy) * (method != "thiessen"))
+    method, xy = site.settings.method, xy_of(stations)
+    nodes = Nodes.over(site.coarse, _node_spacing(site, xy) * (method != "thiessen"))
     places, targets, sounded = (
         space.embed(xy),
         space.embed(nodes.xy),
@@ -195,8 +197,6 @@ def _shortfall(deposit: Deposit, places: Floats, cores: pd.DataFrame) -> Floats:
 
 def _nearer(places: Floats, contaminated: Bools, targets: Floats) -> Floats:
     """Far above 0 where the nearest station is contaminated, and far below where it is clean."""
-    to_clean, to_contaminated = (
-        np.minimum(KDTree(places[own]).query(targets)[0], 1e9)
-        for own in (~contaminated, contaminated)
-    )
-    return np.asarray(1e3 * (to_clean - to_contaminated))
+    _, to_clean = nearest_station(places[~contaminated], targets)
+    _, to_contaminated = nearest_station(places[contaminated], targets)
+    return np.asarray(1e3 * (np.minimum(to_clean, 1e9) - to_contaminated))

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import shapely
 from scipy import special
-from scipy.spatial import KDTree
 
 from sitemap.chemistry.groups import Group
 from sitemap.common import CUBIC_METRES_PER_CUBIC_YARD, SQUARE_METRES_PER_ACRE, Floats, Ints
 from sitemap.geometry.grid import Field
-from sitemap.geometry.shapes import covers, merged, thiessen, tidy
+from sitemap.geometry.shapes import covers, merged, tidy
+from sitemap.geometry.thiessen import nearest_station, thiessen_areas, thiessen_polygons
 from sitemap.group_surfaces import MappedSite
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
@@ -40,9 +40,12 @@ NOTHING_BURIED = Buried(shapely.MultiPolygon(), shapely.MultiPolygon())
 def find_buried(
     site: MappedSite, depth: Depth, at_surface: shapely.Geometry, at_any_depth: shapely.Geometry
 ) -> Buried:
+    """Find the part of the area contaminated `at_any_depth` that lies under a clean surface."""
+    if depth.presence is None or not depth.stations["buried"].any():
+        return NOTHING_BURIED
     contaminated = depth.stations[depth.stations["contaminated"]]
-    cells = thiessen(xy_of(contaminated), site.layout.water)[contaminated["buried"].to_numpy()]
-    possible = tidy(merged(cells).difference(at_surface))
+    cells = thiessen_polygons(xy_of(contaminated), site.layout.water)
+    possible = tidy(merged(cells[contaminated["buried"].to_numpy()]).difference(at_surface))
     return Buried(possible, tidy(possible.intersection(at_any_depth)))
 
 
@@ -121,7 +124,7 @@ BASE_OFFSET, BASE_OFFSET_SD = -0.2, 0.2
 
 
 @dataclass(frozen=True)
-class Simulated:
+class SimulatedDepths:
     """Places that each stand for `area_m2` of a unit; `depth_m` is places × runs."""
 
     xy: Floats
@@ -130,10 +133,10 @@ class Simulated:
     depth_m: Floats
 
 
-def simulate(site: MappedSite, depth: Depth, runs: int) -> Iterator[Simulated]:
+def simulate(site: MappedSite, depth: Depth, runs: int) -> Iterator[SimulatedDepths]:
     """Compact blocks of places. They share only the doubts that are common to all cores."""
     assert depth.deposit is not None and depth.presence is not None
-    grid, random = depth.presence.grid, np.random.default_rng(site.interpolator.settings.seed)
+    grid, random = depth.presence.grid, np.random.default_rng(site.settings.seed)
     cores = depth.stations[depth.stations["sounded"]]
     offset_m = blur_m(cores).mean() * random.normal(BASE_OFFSET, BASE_OFFSET_SD, runs)
     gap_m = np.nan_to_num(shared_gap_m(cores)[~cores["lower_bound"]].mean())
@@ -142,14 +145,13 @@ def simulate(site: MappedSite, depth: Depth, runs: int) -> Iterator[Simulated]:
     if site.characterised is not site.layout.water:
         density *= grid.labels([site.characterised]) >= 0
     sample = sample_cells(grid, density, len(depth.stations), BLOCK_PLACES)
-    cells = np.bincount(grid.zone + 1, minlength=len(site.layout.units) + 1)[1:]
-    cell_m2 = site.layout.unit_areas_m2 / np.maximum(cells, 1)
+    cell_m2 = site.layout.cell_areas_m2(grid)
     for block in sample.blocks:
         xy, zone = grid.xy(sample.cells[block]), grid.zone[sample.cells[block]]
         depths = depth.deposit.simulate(depth.space.embed(xy), runs, random)
         stated = depth.stated_m[zone, None]
         moved = np.where(np.isnan(stated), np.maximum(depths + offset_m, 0), stated)
-        yield Simulated(xy, zone, sample.weight[block] * cell_m2[zone], moved * (depths > 0))
+        yield SimulatedDepths(xy, zone, sample.weight[block] * cell_m2[zone], moved * (depths > 0))
 
 
 NEAT = ["neat_volume_p05_m3", "neat_volume_p50_m3", "neat_volume_p95_m3"]
@@ -166,7 +168,7 @@ def volume_ranges(
     Where no depth comes from cores, the range is the stated depth times that of the exceeding
     area, whose percentiles `exceeding_m2` has in the same rows.
     """
-    runs, rows = site.interpolator.settings.simulations, len(site.layout.units) + 1
+    runs, rows = site.settings.simulations, len(site.layout.units) + 1
     table = pd.DataFrame(np.nan, range(rows), [*NEAT, THIESSEN, *BURIED, BURIED_THIESSEN])
     if depth.field is None:
         return table
@@ -196,7 +198,7 @@ def _percentiles(site: MappedSite, depth: Depth, volumes: Floats) -> Floats:
     """Few cores say little of their own variance, so the runs are spread as Student's t is."""
     volumes = np.concatenate([volumes, volumes.sum(axis=1, keepdims=True)], axis=1)
     freedom = (depth.stations["sounded"] & ~depth.stations["lower_bound"]).sum() + PRIOR_CORES
-    random = np.random.default_rng([site.interpolator.settings.seed, 1])
+    random = np.random.default_rng([site.settings.seed, 1])
     stretch = np.sqrt(freedom / random.chisquare(freedom, volumes.shape[-1]))
     middle = np.median(volumes, axis=-1, keepdims=True)
     spread = np.maximum(middle + (volumes - middle) * stretch, 0)
@@ -215,23 +217,15 @@ def _thiessen_volumes(site: MappedSite, depth: Depth) -> Floats:
         return np.zeros((len(layout.units), 2))
     xy, cut = xy_of(stations), np.zeros(exceeding.sum())
     if len(cores):
-        cut = cores["cut_m"].to_numpy()[KDTree(xy_of(cores)).query(xy[exceeding])[1]]
+        nearest, _ = nearest_station(xy_of(cores), xy[exceeding])
+        cut = cores["cut_m"].to_numpy()[nearest]
     under_cover = ((stations["cut_m"] - stations["cover_m"]) * stations["buried"])[exceeding]
-    cells, volumes = thiessen(xy, layout.water)[exceeding], []
+    volumes = []
     for unit, stated in zip(layout.units.values(), depth.stated_m, strict=True):
-        areas = areas_within(cells, tidy(unit.intersection(site.characterised)))
+        areas = thiessen_areas(xy, tidy(unit.intersection(site.characterised)))[exceeding]
         whole = areas @ cut if np.isnan(stated) else areas.sum() * stated
         volumes.append([whole, areas @ under_cover.to_numpy()])
     return np.array(volumes) * layout.metres_per_unit**2
-
-
-def areas_within(cells: np.ndarray, shape: shapely.Geometry) -> Floats:
-    """The area of each polygon that lies in `shape`."""
-    shapely.prepare(shape)
-    inside = shapely.contains_properly(shape, cells)
-    areas, crossing = shapely.area(cells) * inside, shapely.intersects(shape, cells) & ~inside
-    areas[crossing] = shapely.area(shapely.intersection(cells[crossing], shape))
-    return np.asarray(areas)
 
 
 def inventories(
@@ -251,8 +245,6 @@ def inventories(
     cells, fields = np.flatnonzero([] if covered.is_empty else grid.labels([covered]) >= 0), {}
     targets = depth.space.embed(grid.xy(cells)) if len(cells) else np.zeros((0, 2))
     for group, field in bulk.items():
-        if group.serves:  # the same sediment under another level
-            continue
         measured = cores.join(_concentrations(site.samples, cores, group.columns.total_mg_kg))
         both = measured.loc[~measured["buried"], ["through", "at_surface"]].dropna().sum()
         mg_kg: Floats = field.on(grid).values * (

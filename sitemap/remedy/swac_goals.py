@@ -1,0 +1,225 @@
+"""Goals for the surface-weighted average concentration (SWAC), and the RALs that meet them.
+
+The remedy answers to a goal through a remedial action level (RAL) in each operable unit. The RALs
+are a group that judges the goal's own measurements and surface, place by place.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sitemap.chemistry.groups import ACTION_LEVEL, MEASUREMENTS, Group, swac_goals
+from sitemap.common import SQUARE_METRES_PER_ACRE, Bools, Floats, significant
+from sitemap.group_surfaces import MappedSite
+from sitemap.notes import Note
+from sitemap.outputs import Outputs
+from sitemap.remedy.action_levels import (
+    NO_ACTION,
+    OUT_OF_REACH,
+    UnitCells,
+    action_curve,
+    level_for_target,
+    unit_cells,
+)
+from sitemap.remedy.areas import thiessen_ratios
+from sitemap.remedy.remediation import Remedy
+from sitemap.remedy.settings import RemedySettings
+from sitemap.text import listing
+
+NOT_CHARACTERISED = "no characterised water"
+# Every number of three significant digits from 0.0001 to 10,000,000, before scaling to the goal.
+_ROUND_LEVELS = np.outer(10.0 ** np.arange(-6, 5), np.arange(100, 1000)).ravel()
+RAL_AGREEMENT = 2  # the factor within which the kriged and Thiessen RALs pass without a warning
+SWAC_AGREEMENT = 1.1  # likewise for the Thiessen SWAC that the remedy leaves, and the goal
+CELL_AGREEMENT = 1.01  # the remedy is a polygon and the average is of cells
+_OTHER_RATIOS = ("buried_tu", "detected", "at_limits")
+_WHY_MISSED = {
+    OUT_OF_REACH: (
+        "swac_out_of_reach",
+        "No RAL reaches it: the new surface, or the sediment in exclusion zones, holds too much."
+        " Check [remedy] replacement_mg_kg.",
+    ),
+    NOT_CHARACTERISED: ("swac_not_met", "No station is near enough to give an average. Sample it."),
+    "": (
+        "swac_not_met",
+        "The remedy leaves sediment above the RAL. Check `drivers` and the left_in_place layer.",
+    ),
+}
+
+
+def with_action_levels(
+    site: MappedSite, settings: RemedySettings
+) -> tuple[MappedSite, pd.DataFrame]:
+    """Solve every SWAC goal.
+
+    Returns the site with a group of RALs for each goal that drives, and the table of all goals.
+    """
+    goals = swac_goals(site.surfaces)
+    if not goals:
+        return site, pd.DataFrame()
+    excluded = site.grid.labels([site.layout.excluded]) >= 0
+    tables = []
+    for goal in goals:
+        units = unit_cells(site, goal, settings, settings.exceedance_probability)
+        solved = pd.DataFrame([_solve(site, goal, unit, excluded) for unit in units])
+        if goal.in_remedy:
+            site = _driven_by(site, _group_of_rals(goal, solved))
+        tables.append(solved.drop(columns="applied"))
+    return site, pd.concat(tables, ignore_index=True)
+
+
+def _solve(site: MappedSite, goal: Group, unit: UnitCells, excluded: Bools) -> dict[str, Any]:
+    """Make a row of the table, with the level that the remedy is to have `applied` in the unit."""
+    level = goal.level_in(unit.name)
+    row: dict[str, Any] = {"operable_unit": unit.name, "contaminant": goal.name}
+    row |= {"unit": goal.unit, "swac_goal": level}
+    if not len(unit.cells):
+        return row | {"ral": np.nan, "outcome": NOT_CHARACTERISED, "applied": level}
+    rals = significant(_ROUND_LEVELS * 10 ** np.floor(np.log10(level)), 3)
+
+    def meeting_the_goal(mapped: Floats, mean: Floats) -> dict[str, Any]:
+        treatable = replace(unit, mapped=np.where(excluded[unit.cells], 0, mapped), mean=mean)
+        return level_for_target(action_curve(treatable, rals / level).assign(ral=rals), 1)
+
+    nearest = thiessen_ratios(site.surfaces[goal], unit.cells)
+    kriged = meeting_the_goal(unit.mapped, unit.mean)
+    thiessen = meeting_the_goal(nearest, nearest)
+    applied = kriged.get("ral", np.nan)
+    if kriged["outcome"] == NO_ACTION:
+        applied = _above_everything(site, goal, unit, rals)
+    elif kriged["outcome"] == OUT_OF_REACH:
+        applied = float(significant(np.array(max(unit.replacement, 1) * level), 3))
+    return row | {
+        "swac_before": unit.mean.mean(dtype=float) * level,
+        "ral": kriged.get("ral", np.nan),
+        "area_m2": kriged.get("area_m2", np.nan),
+        "area_acres": kriged.get("area_m2", np.nan) / SQUARE_METRES_PER_ACRE,
+        "swac_at_ral": kriged.get("average_after_tu", np.nan) * level,
+        "thiessen_ral": thiessen.get("ral", np.nan),
+        "thiessen_ral_area_m2": thiessen.get("area_m2", np.nan),
+        "outcome": kriged["outcome"],
+        "applied": applied,
+    }
+
+
+def _above_everything(site: MappedSite, goal: Group, unit: UnitCells, rals: Floats) -> float:
+    """Pick a level that nothing in the unit exceeds, with a margin for the contour."""
+    stations = site.stations.loc[site.stations["operable_unit"] == unit.name, "station"]
+    results = site.samples.loc[site.samples["station"].isin(stations), goal.columns.tu]
+    highest = np.nanmax([1, unit.mapped.max(), results.max()]) * goal.level_in(unit.name)
+    return float(rals[min(np.searchsorted(rals, 2 * highest), len(rals) - 1)])
+
+
+def _group_of_rals(goal: Group, solved: pd.DataFrame) -> Group:
+    rals = dict(zip(solved["operable_unit"], solved["applied"], strict=True))
+    idle = tuple(solved.loc[solved["outcome"] == NO_ACTION, "operable_unit"])
+    differ = bool(idle) or len(set(rals.values())) > 1
+    return Group(
+        goal.column("ral"),
+        f"{goal.title} RAL",
+        ACTION_LEVEL,
+        unit=goal.unit,
+        level=min(rals.values()),
+        level_by_unit=tuple(rals.items()) if differ else (),
+        serves=replace(goal, in_remedy=False),
+        without_action=idle,
+    )
+
+
+def _driven_by(site: MappedSite, rals: Group) -> MappedSite:
+    """Let a group of RALs drive the remedy in the place of its goal."""
+    goal = rals.source
+    groups = [goal if group.name == goal.name else group for group in site.scores.groups]
+    surfaces = {goal if g.name == goal.name else g: s for g, s in site.surfaces.items()}
+    surfaces[rals] = surfaces[goal].with_levels(rals.levels(site.layout.units))
+    units = site.stations.set_index("station")["operable_unit"]
+    stations = _with_ratios(site.stations, units, rals)
+    samples = _with_ratios(site.samples, units.loc[site.samples["station"]], rals)
+    tables = site.scores.tables | {"samples": samples}
+    scores = replace(site.scores, stations=stations, groups=[*groups, rals], tables=tables)
+    return replace(site, scores=scores, surfaces=surfaces)
+
+
+def _with_ratios(table: pd.DataFrame, units: pd.Series, rals: Group) -> pd.DataFrame:
+    """Add each row's ratios to the RAL of its unit."""
+    goal, levels = rals.source, rals.levels(units)
+    columns = {rals.columns.tu: table[goal.value_column] / levels}
+    # No stage reads these repeats. They are released names, which users' projects may refer to.
+    for part in ("value", *MEASUREMENTS):
+        columns[rals.column(part)] = table[goal.column(part)]
+    for part in _OTHER_RATIOS:
+        if (ratios := table.get(goal.column(part))) is not None:
+            columns[rals.column(part)] = significant(ratios * goal.levels(units) / levels)
+    return pd.concat([table, pd.DataFrame(columns, table.index)], axis=1)
+
+
+def swac_outputs(
+    goals: pd.DataFrame,
+    site: MappedSite,
+    remedy: Remedy,
+    averages: pd.DataFrame,
+    settings: RemedySettings,
+) -> Outputs:
+    """Set the goals beside what the remedy leaves as designed, and warn where that falls short."""
+    if goals.empty:
+        return Outputs()
+    after = averages[["operable_unit", "contaminant", "swac_after"]]
+    table = goals.merge(after.rename(columns={"swac_after": "swac_with_remedy"}), how="left")
+    table = table.merge(_thiessen_after(site, remedy, settings), how="left")
+    table["goal_met"] = table["swac_with_remedy"] <= CELL_AGREEMENT * table["swac_goal"]
+    notes = []
+    for goal in swac_goals(site.surfaces):
+        rows = table[table["contaminant"] == goal.name]
+        notes += _disagreement(goal, rows) + _missed_by_thiessen(goal, rows)
+        for outcome, missed in rows[~rows["goal_met"]].groupby("outcome"):
+            code, why = _WHY_MISSED.get(outcome, _WHY_MISSED[""])
+            units = missed["operable_unit"]
+            text = f"the SWAC goal is not shown to be met in {listing(units)}. {why}"
+            notes.append(Note(code, text).about(goal.title, units))
+    return Outputs({"swac_goals": table}, notes=notes)
+
+
+def _thiessen_after(site: MappedSite, remedy: Remedy, settings: RemedySettings) -> pd.DataFrame:
+    """Find the SWAC that the remedy leaves if each station stands for the water nearest to it."""
+    treated, rows = site.grid.labels([remedy.shape]) >= 0, []
+    for goal in swac_goals(site.surfaces):
+        for unit in unit_cells(site, goal, settings, 0.5):
+            nearest = thiessen_ratios(site.surfaces[goal], unit.cells)
+            left = np.where(treated[unit.cells], unit.replacement, nearest)
+            swac = left.mean() * goal.level_in(unit.name) if len(left) else np.nan
+            rows.append((unit.name, goal.name, swac))
+    return pd.DataFrame(rows, columns=["operable_unit", "contaminant", "thiessen_swac_with_remedy"])
+
+
+def _missed_by_thiessen(goal: Group, rows: pd.DataFrame) -> list[Note]:
+    plain = rows["thiessen_swac_with_remedy"]
+    missed = rows[rows["goal_met"] & (plain > SWAC_AGREEMENT * rows["swac_goal"])]
+    places = [
+        f"{row.operable_unit} ({goal.amount_text(row.thiessen_swac_with_remedy)} against"
+        f" {goal.amount_text(row.swac_goal)})"
+        for row in missed.itertuples()
+    ]
+    text = (
+        "the remedy meets the SWAC goal on the mapped surface, but not by Thiessen"
+        f" polygons, in {listing(places)}. To design it on those, add to [surface]:\n"
+        'method = "thiessen"'
+    )
+    return [Note("swac_uncertain", text).about(goal.title)] if places else []
+
+
+def _disagreement(goal: Group, rows: pd.DataFrame) -> list[Note]:
+    """Warn where the stations alone give another RAL, or only one of the two asks for any."""
+    both = rows.reindex(columns=["ral", "thiessen_ral"])
+    differing = (both.max(axis=1) > RAL_AGREEMENT * both.min(axis=1)) | (both.count(axis=1) == 1)
+    places = [
+        "{} ({} and {})".format(unit, *(goal.amount_text(x) if x > 0 else "none" for x in rals))
+        for unit, rals in zip(rows["operable_unit"][differing], both[differing].values, strict=True)
+    ]
+    text = (
+        "the mapped surface and Thiessen polygons give very different RALs in"
+        f" {listing(places)}. The stations do not settle how much to treat: compare both areas in"
+        " the swac_goals table."
+    )
+    return [Note("ral_uncertain", text).about(goal.title)] if places else []
