@@ -17,6 +17,7 @@ from sitemap.intake.values.qualifiers import is_known, qualifier_meaning
 from sitemap.intake.values.vocabulary import is_given, meaning
 
 Grid = list[list[str]]
+NAME_COLUMNS = 6  # how far from the left the analytes may stand
 _IDENTITY = ("sample", "station")
 _PLACE = ("latitude", "longitude", "x", "y", "depth_top", "depth_bottom", "depth_interval")
 _LABELS = (*_IDENTITY, *_PLACE, "date", "year", "medium", "sample_type")
@@ -37,7 +38,7 @@ class CellJudge(Protocol):
 
 
 @dataclass
-class Sample:
+class SampleColumns:
     """`labels` say which sample it is. `columns` gives its columns a long table's header."""
 
     labels: dict[str, str]
@@ -158,7 +159,7 @@ class Page:
             return heading if re.search(r"\d", heading) else ""
         return re.sub(r"\s*\([^()]*\)$", "", heading) if unit_within(heading) else heading
 
-    def _find_samples(self, alone: bool) -> list[Sample]:
+    def _find_samples(self, alone: bool) -> list[SampleColumns]:
         if not self.analytes or self._is_long(self.kinds):
             return []
         headed = self._of_kind("value", after=self.names)
@@ -185,7 +186,7 @@ class Page:
         extras = [
             [c for c in numbers if value < c < end] for value, end in zip(values, ends, strict=True)
         ]
-        if any(len(own) != 1 for own in extras):
+        if any(len(columns) != 1 for columns in extras):
             return
         pairs = [
             (_amount(row[value]), _amount(row[extra]))
@@ -198,7 +199,9 @@ class Page:
             self.kinds |= {extra: ("detection_limit", "") for (extra,) in extras}
 
     def _of_kind(self, kind: str, after: int) -> list[int]:
-        return [column for column, (own, _) in self.kinds.items() if own == kind and column > after]
+        return [
+            column for column, (held, _) in self.kinds.items() if held == kind and column > after
+        ]
 
     def _plausible_names(self, row: int, values: list[int], alone: bool) -> bool:
         """With no label, names must look like a sample's, or the table could list benchmarks."""
@@ -227,15 +230,17 @@ class Page:
             return 1
         return int(bool(signs) and max(signs) < values[-1] and before and not self.body(first - 1))
 
-    def _sample(self, group: range, values: list[int], start: int) -> Sample:
-        own = [c for c in group if c != self.names and self.kinds[c][0] != "criterion"]
-        value = next(column for column in own if column in values)
+    def _sample(self, group: range, values: list[int], start: int) -> SampleColumns:
+        members = [c for c in group if c != self.names and self.kinds[c][0] != "criterion"]
+        value = next(column for column in members if column in values)
         columns = {value: "Result"}
-        for column in own:
+        for column in members:
             if column != value and (header := self.header_of(column, _HEADERS)):
-                columns[column] = header + " 2" * (header in columns.values())
+                columns[column] = f"{header} 2" if header in columns.values() else header
         units = map(unit_within, self._headings(value))
-        return Sample(self._labels_of(own, value, start), columns, next(filter(None, units), ""))
+        return SampleColumns(
+            self._labels_of(members, value, start), columns, next(filter(None, units), "")
+        )
 
     def _labels_of(self, columns: list[int], value: int, start: int) -> dict[str, str]:
         """`start` is the first sample's first column, left of which the labels stand."""
@@ -258,10 +263,10 @@ class Page:
         return f"{limit} ({unit})" if (unit := unit_within(heading)) else limit
 
     def heading(self, column: int) -> str:
-        own = [self.grid[self.names_row][column], *self._headings(column)[:1]]
+        headings = [self.grid[self.names_row][column], *self._headings(column)[:1]]
         if column == self.names:  # the labels above it are not its heading
-            own = [cell for cell in own if self.judge.says(cell) == "analyte"]
-        return " ".join(dict.fromkeys(filter(None, own)))
+            headings = [cell for cell in headings if self.judge.says(cell) == "analyte"]
+        return " ".join(dict.fromkeys(filter(None, headings)))
 
     def label_of(self, number: int, before: int) -> str:
         """The label of a row of the head, unless the row heads the columns."""
@@ -280,7 +285,7 @@ def _amount(cell: str) -> float:
     return to_number(number[0], ".") if number else 0
 
 
-def _with_most_labels(samples: list[Sample]) -> list[Sample]:
+def _with_most_labels(samples: list[SampleColumns]) -> list[SampleColumns]:
     """Leave out the columns of benchmarks and statistics: they have no date, lab number or such."""
     filled = [sum(map(bool, sample.labels.values())) for sample in samples]
     return [
@@ -289,9 +294,6 @@ def _with_most_labels(samples: list[Sample]) -> list[Sample]:
         if count > 1 or (count == 1 and max(filled) < 3)
         if not any(meaning("station", label) == "summary" for label in sample.labels.values())
     ]
-
-
-NAME_COLUMNS = 6  # how far from the left the analytes may stand
 
 
 @dataclass
@@ -332,7 +334,7 @@ def unstack(grid: Grid, judge: CellJudge, alone: bool) -> Unstacked | None:
     if not any(named):
         return None
     # Of a column of names and one of their CAS numbers, the names come first.
-    names = max(range(len(named)), key=lambda c: (named[c] * _has_letters(grid, c), -c))
+    names = max(range(len(named)), key=lambda c: (named[c] if _has_letters(grid, c) else 0, -c))
     unstacked = Unstacked()
     for number, rows in enumerate(page_rows(grid, names, judge)):
         page = Page(grid, rows, names, judge, alone)
@@ -362,8 +364,9 @@ def _records(page: Page) -> Iterator[tuple[int, dict[str, str]]]:
         if not filled:
             heading = " ".join(filter(None, row))
             section = heading if heading and number not in page.analytes else section
-            yield from [(number, {"Analyte": heading})] * in_body
-        for sample in filled * in_body:
+            if in_body:
+                yield number, {"Analyte": heading}
+        for sample in filled if in_body else []:
             said = {header: row[c] for c, header in (shared | sample.columns).items() if row[c]}
             unit = unit_within(section) or sample.unit or title_unit
             yield (

@@ -46,20 +46,20 @@ def transform(source: CRS | str, target: CRS | str, x: Floats, y: Floats) -> Flo
     return np.column_stack(moved)
 
 
-def datum_shift(source: str, own: CRS, target: CRS, x: float, y: float) -> list[Note]:
+def datum_shift(source: str, origin: CRS, target: CRS, x: float, y: float) -> list[Note]:
     """A warning if a place is moved between datums by a rough formula, for want of a grid.
 
     Datums on the ellipsoid of GPS agree within about 2 m, and get none.
     """
-    axes = {round(crs.ellipsoid.semi_major_metre) for crs in (own, target) if crs.ellipsoid}
-    if axes <= {GPS_ELLIPSOID_M} or own.geodetic_crs == target.geodetic_crs:
+    axes = {round(crs.ellipsoid.semi_major_metre) for crs in (origin, target) if crs.ellipsoid}
+    if axes <= {GPS_ELLIPSOID_M} or origin.geodetic_crs == target.geodetic_crs:
         return []
     older = next(
         c
-        for c in (own, target)
+        for c in (origin, target)
         if c.ellipsoid and round(c.ellipsoid.semi_major_metre) != GPS_ELLIPSOID_M
     )
-    transformer = Transformer.from_crs(own, target, always_xy=True)
+    transformer = Transformer.from_crs(origin, target, always_xy=True)
     transformer.transform(x, y)
     try:
         used = transformer.get_last_used_operation()
@@ -94,8 +94,8 @@ def project(points: pd.DataFrame, stated: str | None, notes: list[Note]) -> tupl
         )
     parts = []
     for _, part in points.groupby(["source", "degrees", "datum", "crs"], observed=True):
-        own = _source_crs(part, wanted, notes)
-        parts.append((part, own, _longitudes_latitudes(part, own, notes)))
+        table_crs = _source_crs(part, wanted, notes)
+        parts.append((part, table_crs, _longitudes_latitudes(part, table_crs, notes)))
     centre = np.median(np.concatenate([degrees for _, _, degrees in parts]), axis=0)
     if wanted is not None and (fault := _unfit(wanted, *centre)):
         raise InputError(
@@ -103,23 +103,27 @@ def project(points: pd.DataFrame, stated: str | None, notes: list[Note]) -> tupl
             f"latitude {centre[1]:.3f}). Check the signs and order of the coordinates, or remove "
             "crs to get the UTM zone."
         )
-    suitable = [own for _, own, _ in parts if own.is_projected and not _unfit(own, *centre)]
+    suitable = [
+        table_crs
+        for _, table_crs, _ in parts
+        if table_crs.is_projected and not _unfit(table_crs, *centre)
+    ]
     zone = int((centre[0] + 180) // 6) % 60 + 1
     utm = CRS.from_epsg((32600 if centre[1] >= 0 else 32700) + zone)
     crs = wanted if wanted is not None else suitable[0] if suitable else utm
     xy = np.empty((len(points), 2))
-    for part, own, _ in parts:
-        xy[points.index.get_indexer(part.index)] = transform(own, crs, part["x"], part["y"])
-        notes += datum_shift(part["source"].iloc[0], own, crs, *part[["x", "y"]].median())
+    for part, table_crs, _ in parts:
+        xy[points.index.get_indexer(part.index)] = transform(table_crs, crs, part["x"], part["y"])
+        notes += datum_shift(part["source"].iloc[0], table_crs, crs, *part[["x", "y"]].median())
     return crs, xy
 
 
 def _source_crs(part: pd.DataFrame, wanted: CRS | None, notes: list[Note]) -> CRS:
     source, stated, datum = part[["source", "crs", "datum"]].iloc[0]
-    own = parse_crs(stated, source) if stated else None
-    if own is not None and own.is_geographic:
-        return own
-    if part["degrees"].iloc[0] or (own is None and looks_like_degrees(part["x"], part["y"])):
+    table_crs = parse_crs(stated, source) if stated else None
+    if table_crs is not None and table_crs.is_geographic:
+        return table_crs
+    if part["degrees"].iloc[0] or (table_crs is None and looks_like_degrees(part["x"], part["y"])):
         known = meaning("datum", datum)
         datum = "" if meaning("value", datum) else datum
         if not known:
@@ -128,13 +132,13 @@ def _source_crs(part: pd.DataFrame, wanted: CRS | None, notes: list[Note]) -> CR
                 text += f" Its datum, {datum!r}, is not known: give its crs in [[data]]."
             notes.append(Note("crs_assumed", text, "warning" if datum else "info"))
         return CRS(known or WGS84)
-    if own is not None:
+    if table_crs is not None:
         if looks_like_degrees(part["x"], part["y"]):
             raise InputError(
-                f"{source}: x and y look like degrees, but its crs is {own.name}. Set the "
+                f"{source}: x and y look like degrees, but its crs is {table_crs.name}. Set the "
                 '[[data]] crs to "EPSG:4326".'
             )
-        return own
+        return table_crs
     if wanted is None:
         x, y = part[["x", "y"]].iloc[0]
         raise InputError(
@@ -154,10 +158,10 @@ def _refuse(part: pd.DataFrame, text: str) -> None:
         raise InputError(f"{part['source'].iloc[0]}, row {places}: {text}")
 
 
-def _longitudes_latitudes(part: pd.DataFrame, own: CRS, notes: list[Note]) -> Floats:
+def _longitudes_latitudes(part: pd.DataFrame, table_crs: CRS, notes: list[Note]) -> Floats:
     x, y = part["x"], part["y"]
     _refuse(part[(x == 0) & (y == 0)], "(0, 0) is no position. Fill it in, or leave it empty.")
-    if own.is_geographic:
+    if table_crs.is_geographic:
         _refuse(
             part[(x.abs() > 180) | (y.abs() > 180)],
             "these are not degrees. If they are projected, name the columns x and y and give their"
@@ -167,22 +171,22 @@ def _longitudes_latitudes(part: pd.DataFrame, own: CRS, notes: list[Note]) -> Fl
             part[(y.abs() > 90) | ((y < -60) & (x > 0) & (x < 72) & (part["crs"] == ""))],
             "longitude and latitude look swapped. Exchange the two columns.",
         )
-    degrees = transform(own, WGS84, x, y)
-    outside = ~_within_area(own, degrees)
+    degrees = transform(table_crs, WGS84, x, y)
+    outside = ~_within_area(table_crs, degrees)
     if outside.any():
-        swapped = _within_area(own, transform(own, WGS84, y, x))[outside].all()
-        mirrored = _within_area(own, transform(own, WGS84, -x, y))[outside].all()
+        swapped = _within_area(table_crs, transform(table_crs, WGS84, y, x))[outside].all()
+        mirrored = _within_area(table_crs, transform(table_crs, WGS84, -x, y))[outside].all()
         cause = (
             "x and y look swapped."
             if swapped
             else "A minus sign seems to be missing."
-            if mirrored and own.is_geographic
+            if mirrored and table_crs.is_geographic
             else "Check the CRS, and whether the numbers are metres or feet."
         )
-        _refuse(part[outside], f"far outside the area where {own.name} is used. {cause}")
+        _refuse(part[outside], f"far outside the area where {table_crs.name} is used. {cause}")
     longitude, latitude = np.median(degrees, axis=0)
     if (
-        own.is_geographic
+        table_crs.is_geographic
         and not part["crs"].iloc[0]
         and 66 < longitude < 125
         and 24 < latitude < 50

@@ -53,8 +53,8 @@ def enclosed(
     rings = shapely.is_closed(joined)
     # Units that are drawn in pieces have only their names to say which pieces belong together.
     for name in dict.fromkeys(lines["name"]) if by_name else ["Unnamed 1"]:
-        own = (lines["name"] == name).to_numpy() | (not by_name)
-        area = shapely.build_area(shapely.union_all(joined[own]))
+        pieces = (lines["name"] == name).to_numpy() | (not by_name)
+        area = shapely.build_area(shapely.union_all(joined[pieces]))
         if not area.is_empty:
             areas.append(area)
             names.append(name)
@@ -232,19 +232,19 @@ def _enclosed_by(
 
 
 def _reproject(shapes: gpd.GeoSeries, setting: Layer, crs: CRS, notes: list[Note]) -> gpd.GeoSeries:
-    own = parse_crs(setting.crs, setting.path) if setting.crs else shapes.crs
+    file_crs = parse_crs(setting.crs, setting.path) if setting.crs else shapes.crs
     west, south, east, north = shapes.total_bounds
     in_degrees = looks_like_degrees(np.array([west, east]), np.array([south, north]), span=360)
-    if own is None or own.is_engineering or (own.is_geographic and not in_degrees):
+    if file_crs is None or file_crs.is_engineering or (file_crs.is_geographic and not in_degrees):
         raise InputError(
             f"{setting.path} does not state the CRS of its coordinates (such as {west:.6g}, "
             f'{south:.6g}). Give it: {{ path = "{setting.path}", crs = "EPSG:..." }}.'
         )
-    shapes = shapes.set_crs(own, allow_override=True)
-    if own != crs:
-        notes += datum_shift(setting.path, own, crs, (west + east) / 2, (south + north) / 2)
+    shapes = shapes.set_crs(file_crs, allow_override=True)
+    if file_crs != crs:
+        notes += datum_shift(setting.path, file_crs, crs, (west + east) / 2, (south + north) / 2)
         # A long straight edge is a curve in another CRS.
-        shapes = shapes.segmentize(0.005 if own.is_geographic else 500).to_crs(crs)
+        shapes = shapes.segmentize(0.005 if file_crs.is_geographic else 500).to_crs(crs)
     if not np.isfinite(shapes.total_bounds).all():
         raise InputError(f"{setting.path} cannot be placed in {crs.name}. Check its CRS.")
     return shapes

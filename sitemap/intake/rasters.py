@@ -55,9 +55,9 @@ class RasterSource:
         order = np.argsort(block, kind="stable")
         values = np.full(len(x), np.nan)
         with self._opened() as read:
-            for own in np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1):
-                if len(own):
-                    values[own] = _bilinear(read, self.shape, row[own], column[own])
+            for in_block in np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1):
+                if len(in_block):
+                    values[in_block] = _bilinear(read, self.shape, row[in_block], column[in_block])
         return values
 
     @contextmanager
@@ -97,8 +97,8 @@ def open_raster(
         raise InputError(
             f'{written} states no CRS. Give it one: {{ path = "{written}", crs = "EPSG:..." }}.'
         )
-    own = CRS.from_user_input(stated) if stated else parse_crs(str(crs), written)
-    return RasterSource(written, pixels, band, shape, transform, own, map_crs, str(unit or ""))
+    file_crs = CRS.from_user_input(stated) if stated else parse_crs(str(crs), written)
+    return RasterSource(written, pixels, band, shape, transform, file_crs, map_crs, str(unit or ""))
 
 
 def open_covariates(inputs: Inputs, entries: Iterable[Any], map_crs: CRS) -> list[RasterSource]:
@@ -156,8 +156,8 @@ def _bilinear(read: Window, shape: tuple[int, int], row: Floats, column: Floats)
         weight *= known[down + i, across + j]
         total += weight * pixels[down + i, across + j]
         weights += weight
-    own = known[(row + 0.5).astype(int), (column + 0.5).astype(int)]
-    return np.where(own, total / np.maximum(weights, 1e-12), np.nan)
+    on_data = known[(row + 0.5).astype(int), (column + 0.5).astype(int)]
+    return np.where(on_data, total / np.maximum(weights, 1e-12), np.nan)
 
 
 METRES = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
@@ -228,8 +228,9 @@ def _unit(spelling: str) -> str | None:
 def _question(
     origin: str, setting: Bathymetry, unit: str | None, values: str | None, sampled: Floats
 ) -> str:
-    unstated = ["its vertical unit"] * (not unit)
-    unstated += ["whether it holds elevations or depths of water"] * (not values)
+    unstated = [] if unit else ["its vertical unit"]
+    if not values:
+        unstated.append("whether it holds elevations or depths of water")
     known = sampled[np.isfinite(sampled)]
     seen = (
         f" At the stations it runs from {known.min():.3g} to {known.max():.3g}."

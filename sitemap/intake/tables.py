@@ -1,4 +1,4 @@
-"""Opens a CSV file, a workbook, a point layer or a frame as columns of text with row numbers."""
+"""Opens a CSV file, a workbook, a point layer, an archive or a frame as columns of text."""
 
 import codecs
 import csv
@@ -18,6 +18,7 @@ import pandas as pd
 from sitemap.common import Ints
 from sitemap.errors import InputError
 from sitemap.fixes import offer
+from sitemap.intake.archives import packed_tables, unpacked
 from sitemap.intake.crosstab import CellJudge, Unstacked, column_letter, unstack
 from sitemap.intake.gis import datasets
 from sitemap.intake.settings import TableFile
@@ -26,6 +27,17 @@ from sitemap.intake.values.vocabulary import Text, from_codes
 from sitemap.text import listing
 
 GEOMETRY_COLUMNS = ["(geometry x)", "(geometry y)"]
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None}
+_NUMBER = re.compile(r"[<-]?\d[\d.,/:-]*").fullmatch
+MAX_TEXT_BYTES = 4_000_000_000
+MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
+HEADER_SEARCH_ROWS = 60
+CHUNK_ROWS = 250  # few enough to be freed before the garbage collector looks at them
+MAX_UNREAD_SPELLINGS = 20_000  # a column with no role and more than these is a row number or such
+MAX_CROSSTAB_ROWS = 20_000
+LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml")
+DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 
 
 def cell_text(cell: Any) -> str:
@@ -60,7 +72,7 @@ def frame_rows(frame: pd.DataFrame) -> Iterator[Sequence[str]]:
     columns = [index.get_level_values(level) for level in levels]
     columns += [frame.iloc[:, position] for position in range(frame.shape[1])]
     for level in range(frame.columns.nlevels):
-        corner = ["" if level else cell_text(index.names[own]) for own in levels]
+        corner = ["" if level else cell_text(index.names[position]) for position in levels]
         yield corner + _as_in_the_file(list(map(cell_text, frame.columns.get_level_values(level))))
     yield from zip(*map(_column_text, columns), strict=True)
 
@@ -88,11 +100,6 @@ def _column_text(column: pd.Series | pd.Index) -> list[str]:
     return list(np.array([*map(cell_text, cells), ""], dtype=object)[codes])
 
 
-_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
-_INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None}
-_NUMBER = re.compile(r"[<-]?\d[\d.,/:-]*").fullmatch
-
-
 class HeaderJudge(Protocol):
     def score(self, row: Sequence[str]) -> int:
         """How much a row looks like a header."""
@@ -104,7 +111,7 @@ class HeaderJudge(Protocol):
         """The columns to keep whatever they hold."""
 
 
-def tidy(cell: str) -> str:
+def trimmed(cell: str) -> str:
     if not cell.isascii() or "\x1a" in cell:
         cell = cell.translate(_FULL_WIDTH | _INVISIBLE)
     return " ".join(cell.split())
@@ -115,7 +122,7 @@ def find_header(top: list[Sequence[str]], judge: HeaderJudge) -> tuple[int, list
     scores = [judge.score(row) for row in top]
     widths = [sum(map(bool, row)) for row in top]
     at = scores.index(max(scores)) if any(scores) else widths.index(max(widths))
-    header = [tidy(cell) for cell in top[at]]
+    header = [trimmed(cell) for cell in top[at]]
     above, below = (fitted(top, row, len(header)) for row in (at - 1, at + 1))
     joined = header
     if sum(map(bool, above)) > 1 and not any(map(_NUMBER, above)):
@@ -125,15 +132,15 @@ def find_header(top: list[Sequence[str]], judge: HeaderJudge) -> tuple[int, list
         joined = _with_row_below(joined, header, below, judge)
         # A cell that gave way to the one below it stands over that, as a banner.
         cells = zip(above, header, joined, below, strict=True)
-        above = [own if own != new == under else over for over, own, new, under in cells]
+        above = [name if name != new == under else over for over, name, new, under in cells]
     return at, joined, above
 
 
 def _with_row_above(header: list[str], above: list[str], judge: HeaderJudge) -> list[str]:
     """The row above may be a title, whose "Date:" names no column."""
     names = [
-        over if not over.endswith(":") and (not own or judge.detail(over) > 2) else ""
-        for over, own in zip(above, header, strict=True)
+        over if not over.endswith(":") and (not name or judge.detail(over) > 2) else ""
+        for over, name in zip(above, header, strict=True)
     ]
     return _joined(header, names, _spanning(above, header), judge)
 
@@ -143,50 +150,40 @@ def _with_row_below(
 ) -> list[str]:
     """A name that is written over each of its columns spans them, as a merged one does."""
     firsts = [
-        "" if own == left != under and judge.detail(under) else cell
-        for cell, own, left, under in zip(joined, header, [None, *header], below, strict=False)
+        "" if name == left != under and judge.detail(under) else cell
+        for cell, name, left, under in zip(joined, header, [None, *header], below, strict=False)
     ]
     return _joined(firsts, below, _spanning(header, below), judge)
 
 
 def fitted(top: list[Sequence[str]], row: int, width: int) -> list[str]:
-    cells = [tidy(cell) for cell in top[row][:width]] if 0 <= row < len(top) else []
+    cells = [trimmed(cell) for cell in top[row][:width]] if 0 <= row < len(top) else []
     return cells + [""] * (width - len(cells))
 
 
 def _spanning(upper: list[str], lower: list[str]) -> list[str]:
     """Each lower cell with the upper one that spans it: "Depth (cm)" over "Top" and "Bottom"."""
     both, span = [], ""
-    for own, under in zip(upper, lower, strict=True):
-        span = own or span
-        name, bracket, unit = span.partition("(")
-        both.append(f"{name.strip()} {under} {bracket}{unit}".strip() if under else "")
+    for name, under in zip(upper, lower, strict=True):
+        span = name or span
+        words, bracket, unit = span.partition("(")
+        both.append(f"{words.strip()} {under} {bracket}{unit}".strip() if under else "")
     return both
 
 
 def _joined(header: list[str], other: list[str], both: list[str], judge: HeaderJudge) -> list[str]:
     """A cell gives way only to one that says more, and only to a name if it has a meaning."""
     joined = []
-    for own, *rest in zip(header, other, both, strict=True):
+    for name, *rest in zip(header, other, both, strict=True):
         best = max(rest, key=judge.detail)
-        better = judge.detail(best) > judge.detail(own)
-        joined.append(best if better and (judge.detail(own) < 2 or _same(own, best)) else own)
+        better = judge.detail(best) > judge.detail(name)
+        joined.append(best if better and (judge.detail(name) < 2 or _same(name, best)) else name)
     return joined
 
 
 def _same(short: str, long: str) -> bool:
     first = re.match(r"[^\W_]+", short)
     return first is not None and first[0].casefold() in long.casefold()
-
-
-MAX_TEXT_BYTES = 4_000_000_000
-MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
-HEADER_SEARCH_ROWS = 60
-CHUNK_ROWS = 250  # few enough to be freed before the garbage collector looks at them
-MAX_UNREAD_SPELLINGS = 20_000  # a column with no role and more than these is a row number or such
-MAX_CROSSTAB_ROWS = 20_000
-LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml")
-DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 
 
 class Judge(HeaderJudge, CellJudge, Protocol):
@@ -231,20 +228,46 @@ def read_tables(path: Path | pd.DataFrame, entry: TableFile, judge: Judge) -> li
     try:
         if path.is_dir():
             raise InputError(f"{entry.path} is a folder. Name each file in a [[data]] section.")
-        with path.open("rb") as file:
-            start = file.read(8)
-        if path.suffix.lower() in LAYERS or datasets(path) != [str(path)]:
+        members = packed_tables(path)
+        layers = [name for name in datasets(path) if name != str(path)]
+        if members:  # beside a table, a JSON file more likely describes it
+            layers = [name for name in layers if not name.lower().endswith(".json")]
+        tables: list[Table] = []
+        if layers or path.suffix.lower() in LAYERS:
             _check_size(entry.path, path.stat().st_size, MAX_OTHER_BYTES)
-            return list(_read_layers(path, entry, judge))
-        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return list(_read_workbook(path, entry, judge))
-        _check_size(entry.path, path.stat().st_size, MAX_TEXT_BYTES)
-        return [_read_text(path, entry, judge)]
+            tables += _read_layers(path, entry, judge)
+        elif not members:
+            return _read_plain(path, entry, judge)
+        if members and entry.layer is None:
+            tables += _read_archive(path, members, entry, judge)
+        return tables
     except OSError as error:
         raise InputError(
             f"{entry.path} cannot be opened: {error.strerror}. If it is open in another "
             "program, close it."
         ) from None
+
+
+def _read_plain(path: Path, entry: TableFile, judge: Judge) -> list[Table]:
+    """The tables of a workbook or a text file."""
+    with path.open("rb") as file:
+        start = file.read(8)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return list(_read_workbook(path, entry, judge))
+    _check_size(entry.path, path.stat().st_size, MAX_TEXT_BYTES)
+    return [_read_text(path, entry, judge)]
+
+
+def _read_archive(path: Path, members: list[str], entry: TableFile, judge: Judge) -> list[Table]:
+    """The tables in an archive. Of several files, `sheet` chooses as it does among sheets."""
+    several = len(members) > 1
+    chosen = _chosen(members, entry.sheet, "file", entry.path) if several else members
+    tables = []
+    with unpacked(path, chosen, entry.path, MAX_TEXT_BYTES) as files:
+        for name, file in files.items():
+            as_member = {"path": f"{entry.path} [{name}]", "sheet": None} if several else {}
+            tables += _read_plain(file, entry.model_copy(update=as_member), judge)
+    return tables
 
 
 def _check_size(name: str, size: int, limit: int) -> None:
@@ -260,10 +283,10 @@ def _assemble(
 ) -> Table:
     """The table in some rows. `text` says that a row with too many cells is a fault."""
     top = list(islice(rows, HEADER_SEARCH_ROWS)) or [[]]
-    if unstack([list(map(tidy, row)) for row in top], judge, alone):
+    if unstack([list(map(trimmed, row)) for row in top], judge, alone):
         top += islice(rows, MAX_CROSSTAB_ROWS)
         if len(top) < MAX_CROSSTAB_ROWS and (
-            unstacked := unstack([list(map(tidy, row)) for row in top], judge, alone)
+            unstacked := unstack([list(map(trimmed, row)) for row in top], judge, alone)
         ):
             return _from_records(source, unstacked)
     at, header, above = find_header(top[:HEADER_SEARCH_ROWS], judge)
@@ -303,7 +326,7 @@ def _gather(
             on_trial.remove(index)
             del parts[index]
     columns = {
-        index: from_codes(np.asarray(codes), list(map(tidy, spellings)))
+        index: from_codes(np.asarray(codes), list(map(trimmed, spellings)))
         for index, (codes, spellings) in parts.items()
     }
     return columns, np.array(filled, dtype=int), overlong

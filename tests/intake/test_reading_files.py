@@ -1,10 +1,12 @@
 """Files as people save them give the same scores as the clean file, or a message."""
 
 import csv
+import gzip
 import io
 import random
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import geopandas as gpd
@@ -143,6 +145,36 @@ SAVED = {
 def test_text_files(tmp_path, kind):
     (tmp_path / "results.csv").write_bytes(SAVED[kind])
     assert_clean(tmp_path / "results.csv")
+
+
+def zipped(path, files):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return path
+
+
+def test_packed_tables_read_as_they_are(tmp_path):
+    (tmp_path / "r.csv.gz").write_bytes(gzip.compress(SAVED["utf-16"]))
+    assert_clean(tmp_path / "r.csv.gz")
+    assert_clean(zipped(tmp_path / "one.zip", {"r.csv": SAVED["wide"], "about.json": "{}"}))
+    table = pd.DataFrame(CLEAN, columns=HEADER)
+    several = {
+        "README.txt": "Synthetic results.",
+        "data/places.csv": table[HEADER[:3]].drop_duplicates().to_csv(index=False),
+        "data/results.csv": table.drop(columns=HEADER[1:3]).to_csv(index=False),
+        "__MACOSX/data/._results.csv": b"\x00\x05",
+    }
+    assert_clean(zipped(tmp_path / "several.zip", several))
+
+
+def test_an_archive_that_is_too_large_or_cut_short_is_refused(tmp_path, monkeypatch):
+    (tmp_path / "r.csv.gz").write_bytes(gzip.compress(SAVED["plain"])[:-20])
+    with pytest.raises(InputError, match=r"r\.csv\.gz cannot be unpacked"):
+        sitemap.score(tmp_path / "r.csv.gz")
+    monkeypatch.setattr(tables, "MAX_TEXT_BYTES", 100)
+    with pytest.raises(InputError, match="unpacks to more than"):
+        sitemap.score(zipped(tmp_path / "r.zip", {"r.csv": SAVED["plain"]}))
 
 
 def test_workbooks_with_a_station_sheet_and_percent_cells(tmp_path):
