@@ -9,6 +9,7 @@ import pandas as pd
 
 from sitemap.chemistry.groups import Group
 from sitemap.geometry.grid import Grid
+from sitemap.measures import SYSTEMS, UnitSystem
 from sitemap.notes import Note, as_html
 from sitemap.outputs import ListedMap, Raster
 from sitemap.text import listing
@@ -40,6 +41,11 @@ class Analysis:
     @property
     def scored_groups(self) -> list[Group]:
         return [*self.groups, *self.unmapped]
+
+    @property
+    def measures(self) -> UnitSystem:
+        """The units in which people are shown its areas, volumes and lengths."""
+        return SYSTEMS[self.summary["settings"]["output"]["units"]]
 
     @property
     def isolines(self) -> gpd.GeoDataFrame:

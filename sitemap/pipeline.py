@@ -31,6 +31,7 @@ from sitemap.intake.rasters import open_covariates
 from sitemap.intake.remedy_files import RemedyInputs, read_remedy_inputs
 from sitemap.intake.survey import Positions, Survey, read_survey
 from sitemap.intake.toxicity import read_toxicity
+from sitemap.measures import SYSTEMS
 from sitemap.notes import ranked, with_warnings
 from sitemap.outputs import Outputs
 from sitemap.parallel import Stages, Workers, one_blas_thread
@@ -157,7 +158,8 @@ def _layout(site: Site, survey: Survey, for_map: bool) -> Layout | None:
         [(zone, zone.setback_m) for zone in settings.remedy.exclusions],
     )
     tolerance_m = settings.surface.shore_tolerance_m
-    return lay_out(outlines, survey.stations, survey.crs, tolerance_m, for_map)
+    measures = SYSTEMS[settings.output.units]
+    return lay_out(outlines, survey.stations, survey.crs, tolerance_m, for_map, measures)
 
 
 def _remedy_inputs(site: Site, layout: Layout) -> RemedyInputs:

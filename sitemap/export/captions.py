@@ -83,7 +83,7 @@ def remedy_captions(result: Analysis) -> Captions:
 
 
 def _of_remedy(result: Analysis, row: Row) -> Caption:
-    parts = [f"Remedy {row['remedy_acres']} acres" if row["area_m2"] else "No remedy"]
+    parts = [f"Remedy {cell(row, 'area_acres')} acres" if row["area_m2"] else "No remedy"]
     if result.summary["settings"]["remedy"]["outline"]:
         parts[0] += ", as outlined by the analyst"
     if number(row, "volume_m3") > 0:

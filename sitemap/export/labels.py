@@ -15,7 +15,7 @@ import pandas as pd
 from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED, METALS, PAH, TOXIC_UNITS, Group, score_of
 from sitemap.common import packaged_table
-from sitemap.export.measures import M3, RANGE, TONNES, Unit, UnitSystem, as_stored, in_unit, unit_of
+from sitemap.measures import M3, RANGE, TONNES, US, Unit, UnitSystem, as_stored, in_unit, unit_of
 from sitemap.text import readable, rounded, rounded_range
 
 Row = Mapping[Any, Any]
@@ -198,7 +198,7 @@ def is_lower_bound(row: Row, column: str) -> bool:
     return any(number(row, flag) > 0 for flag in _figure(column).bound_flags)
 
 
-def beyond_its_range(row: Row) -> str:
+def beyond_its_range(row: Row, system: UnitSystem = US) -> str:
     """Why a footprint lies outside the range of the area that truly exceeds, if it is seen to.
 
     A footprint takes each place as wholly in or out; the range counts each by its probability.
@@ -206,10 +206,11 @@ def beyond_its_range(row: Row) -> str:
     >>> beyond_its_range({"area_m2": 0, "area_p05_m2": 9e4, "area_p95_m2": 2e5})
     'misses exceeding patches too uncertain to draw'
     """
-    area, low, high = (number(row, f"area{end}_acres") for end in ("", "_p05", "_p95"))
-    if not cell(row, f"area_acres{RANGE}"):
+    column = system.column("area_m2")
+    area, low, high = (number(row, system.column(f"area{end}_m2")) for end in ("", "_p05", "_p95"))
+    if not cell(row, column + RANGE):
         return ""
-    shown = [rounded(acres, low, high) for acres in (area, low, high)]
+    shown = [rounded(each, low, high) for each in (area, low, high)]
     if area > high and shown[0] != shown[2]:
         return "includes clean patches too uncertain to draw"
     if area < low and shown[0] != shown[1]:
@@ -253,7 +254,7 @@ def amount(row: Row, column: str, system: UnitSystem) -> str:
     """An area, volume or length, or its range, with the unit that the system has for it.
 
     >>> row = {"area_m2": 35_977, "area_p05_m2": 34_479, "area_p95_m2": 37_676}
-    >>> from sitemap.export.measures import METRIC, US
+    >>> from sitemap.measures import METRIC
     >>> amount(row, "area_m2", METRIC), amount(row | {"lower_bound": 1}, "area_m2_range", US)
     ('3.60 ha', '8.5–9.3 acres or more')
     """

@@ -77,13 +77,18 @@ def _filled(result: Analysis) -> dict[str, gpd.GeoDataFrame]:
 def _shapefiles(folder: Path, result: Analysis) -> None:
     key = []
     for name, layer in _filled(result).items():
-        short = _short_names([field for field in layer if field != "geometry"], result.groups)
+        short = _short_names(
+            [field for field in layer if field != "geometry"], result.scored_groups
+        )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*truncated to 254")  # the format's limit on text
             pyogrio.write_dataframe(
                 layer.rename(columns=short), folder / f"{name}.shp", encoding="UTF-8"
             )
-        key += [(name, brief, field, label(field, result.groups)) for field, brief in short.items()]
+        key += [
+            (name, brief, field, label(field, result.scored_groups))
+            for field, brief in short.items()
+        ]
     write_csv(
         folder / "fields.csv", pd.DataFrame(key, columns=["layer", "short_name", "name", "meaning"])
     )

@@ -49,7 +49,7 @@ def write_workbook(path: Path, result: Analysis) -> None:
                 lines.append((name, f"{description}. See tables/{name}.csv."))
             else:
                 lines.append((name, description))
-                _write_table(book.add_worksheet(name), table, result.groups, formats)
+                _write_table(book.add_worksheet(name), table, result.scored_groups, formats)
         lines += [(note.level, note.text) for note in result.notes]
         _write_contents(contents, lines, formats)
     path.write_bytes(content.getvalue())

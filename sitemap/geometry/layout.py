@@ -17,6 +17,7 @@ from sitemap.geometry.points import clusters
 from sitemap.geometry.shapes import covers, merged, polygons, tidy
 from sitemap.intake.crs import unit_in_metres
 from sitemap.intake.gis import Drawn, Outlines
+from sitemap.measures import US, UnitSystem
 from sitemap.notes import Note
 from sitemap.text import listing, natural_key
 
@@ -85,7 +86,8 @@ class Layout:
     """The arrays have a row per station. `zone` indexes `units`, and is −1 off the map.
 
     An anchor is the station itself or, for one on land, the nearest point in the water. Stations
-    with one `cluster` are coincident. `assumed` says that no boundary was given.
+    with one `cluster` are coincident. `assumed` says that no boundary was given. `measures`
+    are the units in which notes give areas, volumes and lengths.
     """
 
     crs: CRS
@@ -100,6 +102,7 @@ class Layout:
     cluster: Ints
     flags: dict[str, Bools]
     notes: list[Note]
+    measures: UnitSystem = US
 
     @property
     def unit_names(self) -> np.ndarray:
@@ -157,6 +160,7 @@ def lay_out(
     crs: CRS,
     shore_tolerance_m: float,
     for_map: bool = True,
+    measures: UnitSystem = US,
 ) -> Layout:
     """Find the water and its units, and place the stations in them.
 
@@ -200,6 +204,7 @@ def lay_out(
         cluster=cluster,
         flags=flags,
         notes=notes + _units_without_stations(list(units), zone) + dry,
+        measures=measures,
     )
 
 

@@ -13,14 +13,6 @@ from sitemap.terminal.console import say, show_gravest_notes, show_notes, show_t
 from sitemap.terminal.reading import show_source
 from sitemap.text import counted, listing, plain_number, readable, rounded
 
-_FOOTPRINT_COLUMNS = {
-    "Stations\nabove": "stations_above",
-    "Footprint\nacres": "area_acres",
-    "90%\nrange": "area_acres_range",
-    "Thiessen": "thiessen_acres",
-}
-_REMEDY_COLUMNS = {"Remedy\nacres": "area_acres", "Volume\nyd³": "volume_yd3"}
-
 
 def show_scores(scores: Scores) -> None:
     stations = scores.stations
@@ -109,14 +101,24 @@ def _footprint_table(result: Analysis) -> pd.DataFrame:
     """Each operable unit's remedy, under the contaminants that have something to show there."""
     names, lines = titles(result.groups) | {g.name: g.title_with_role for g in result.groups}, []
     remedies = {row["operable_unit"]: row for row in result.tables["remedy"].to_dict("records")}
-    areas = rows.areas(result).head(len(result.areas))
-    for unit, own in areas.groupby("operable_unit", sort=False):
-        for place, row in enumerate(filter(_has_something, own.to_dict("records"))):
+    areas, measures = rows.areas(result).head(len(result.areas)), result.measures
+    of_footprint = {
+        "Stations\nabove": "stations_above",
+        f"Footprint\n{measures.area.symbol}": measures.column("area_m2"),
+        "90%\nrange": measures.column("area_m2_range"),
+        "Thiessen": measures.column("thiessen_m2"),
+    }
+    of_remedy = {
+        f"Remedy\n{measures.area.symbol}": measures.column("area_m2"),
+        f"Volume\n{measures.volume.symbol}": measures.column("volume_m3"),
+    }
+    for unit, in_unit in areas.groupby("operable_unit", sort=False):
+        for place, row in enumerate(filter(_has_something, in_unit.to_dict("records"))):
             remedy = row | remedies[unit] if row["contaminant"] == COMBINED else {}
             lines.append(
                 {"Operable\nunit": "" if place else unit, "Contaminant": names[row["contaminant"]]}
-                | {heading: cell(row, name) for heading, name in _FOOTPRINT_COLUMNS.items()}
-                | {heading: cell(remedy, name) for heading, name in _REMEDY_COLUMNS.items()}
+                | {heading: cell(row, name) for heading, name in of_footprint.items()}
+                | {heading: cell(remedy, name) for heading, name in of_remedy.items()}
             )
     table = pd.DataFrame(lines)
     return table.loc[:, (table != "").any()]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED, Group, judged_by_place, measured_groups, swac_goals
-from sitemap.common import SQUARE_METRES_PER_ACRE
 from sitemap.export.labels import (
     Row,
+    amount,
     beyond_its_range,
     cell,
     is_lower_bound,
@@ -15,6 +15,7 @@ from sitemap.export.labels import (
     without_structure,
 )
 from sitemap.export.report import rows
+from sitemap.measures import METRIC
 from sitemap.notes import Consequence, kind_of
 from sitemap.text import counted, listing, readable
 
@@ -57,23 +58,34 @@ def _spelled(row: Row, column: str, unit: str) -> str:
     return f"{cell(row, column).replace('≥', 'at least ')} {unit}"
 
 
-def _acres(square_metres: float) -> str:
-    return _spelled({"area_m2": square_metres}, "area_acres", "acres")
+def _amount(result: Analysis, row: Row, column: str) -> str:
+    """An area or a volume in the site's units, as a sentence gives it."""
+    return amount(row, column, result.measures).replace("≥", "at least ")
+
+
+def _both(result: Analysis, row: Row, column: str, symbol: str) -> str:
+    text = _amount(result, row, column)
+    return text if result.measures == METRIC else f"{text} ({cell(row, column)} {symbol})"
 
 
 def _water(result: Analysis) -> str:
     where = "inside the assumed outline" if result.summary["boundary_assumed"] else "of water"
-    return f"{readable(result.summary['water_area_m2'] / SQUARE_METRES_PER_ACRE)} acres {where}"
+    unit = result.measures.area
+    return f"{readable(result.summary['water_area_m2'] / unit.size)} {unit.symbol} {where}"
 
 
 def _headline(result: Analysis, site: Row) -> str:
-    if site["area_m2"] > 0:
-        area = f"The remedy covers {_spelled(site, 'area_acres', 'acres')}"
-        area += " of an assumed outline" * result.summary["boundary_assumed"]
-        if number(site, "volume_yd3") > 0:
-            return f"{area} and holds {_spelled(site, 'volume_yd3', 'cubic yards')}."
-        return f"{area}."
-    return _why_no_remedy(result, site)
+    if not site["area_m2"] > 0:
+        return _why_no_remedy(result, site)
+    sentence = f"The remedy covers {_amount(result, site, 'area_m2')}"
+    if result.summary["boundary_assumed"]:
+        sentence += " of an assumed outline"
+    if number(site, "volume_m3") > 0:
+        measures = result.measures
+        sentence += (
+            f" and holds {_spelled(site, measures.column('volume_m3'), measures.volume.words)}"
+        )
+    return f"{sentence}."
 
 
 def _why_no_remedy(result: Analysis, site: Row) -> str:
@@ -96,7 +108,7 @@ def _why_no_remedy(result: Analysis, site: Row) -> str:
 def _exceeding(result: Analysis) -> dict[Group, Row]:
     """The groups with a station that exceeds: those that drive the remedy, and the worst, first."""
     counts = {row["contaminant"]: row for row in result.tables["exceedances"].to_dict("records")}
-    groups = judged_by_place(result.groups)
+    groups = judged_by_place(result.scored_groups)
     scored = [(group, counts[group.name]) for group in groups if group.name in counts]
     scored.sort(key=lambda pair: (not pair[0].in_remedy, -pair[1]["stations_exceeding"]))
     return {group: row for group, row in scored if row["stations_exceeding"]}
@@ -107,7 +119,7 @@ def _what(result: Analysis) -> list[str]:
     foremost = [group for group in exceeding if group.in_remedy] or list(exceeding)
     named = foremost[:MOST_NAMED]
     not_driving = (group for group in exceeding if not group.in_remedy)
-    by_station = judged_by_place(measured_groups(result.groups))
+    by_station = judged_by_place(measured_groups(result.scored_groups))
     return [
         *(_exceedance(group, exceeding[group]) for group in named),
         *_naming("Also exceeding:", (group.title for group in foremost[MOST_NAMED:])),
@@ -162,13 +174,13 @@ def _where(result: Analysis, units: list[Row]) -> list[str]:
     if result.remedy.empty:
         return []
     if not units:
-        largest = result.remedy["area_m2"].max()
+        largest = result.measures.area.text(result.remedy["area_m2"].max())
         if len(result.remedy) == 1:
             return ["In one connected area, shown on the map."]
-        return [f"In {len(result.remedy):,} separate areas; the largest is {_acres(largest)}."]
+        return [f"In {len(result.remedy):,} separate areas; the largest is {largest}."]
     treated = sorted((row for row in units if row["area_m2"] > 0), key=lambda row: -row["area_m2"])
     sentences = [
-        f"{row['operable_unit']}: {_spelled(row, 'area_acres', 'acres')}{_cause(result, row)}."
+        f"{row['operable_unit']}: {_amount(result, row, 'area_m2')}{_cause(result, row)}."
         for row in treated[:MOST_NAMED]
     ]
     spared = {row["operable_unit"]: row["stations"] for row in units if not row["area_m2"]}
@@ -184,17 +196,18 @@ def _site_areas(result: Analysis) -> dict[str, Row]:
     return {row["contaminant"]: row for row in result.tables["site_areas"].to_dict("records")}
 
 
-def _footprint(row: Row) -> str:
-    acres = _spelled(row, "area_acres", "acres")
-    if reason := beyond_its_range(row):
-        return f"{acres} ({cell(row, 'area_acres_range')} truly exceed: the map {reason})"
-    return acres
+def _footprint(result: Analysis, row: Row) -> str:
+    area = _amount(result, row, "area_m2")
+    if reason := beyond_its_range(row, result.measures):
+        truly = cell(row, result.measures.column("area_m2_range"))
+        return f"{area} ({truly} truly exceed: the map {reason})"
+    return area
 
 
 def _outside_the_remedy(result: Analysis) -> list[str]:
     footprints = _site_areas(result)
     areas = [
-        f"{group.title}, {_footprint(footprints[group.name])}"
+        f"{group.title}, {_footprint(result, footprints[group.name])}"
         for group in judged_by_place(result.groups)
         if not group.in_remedy and footprints[group.name]["area_m2"] > 0
     ]
@@ -202,8 +215,9 @@ def _outside_the_remedy(result: Analysis) -> list[str]:
 
 
 def _cause(result: Analysis, unit: Row) -> str:
-    own = result.areas[result.areas["operable_unit"] == unit["operable_unit"]]
-    names = set(own.loc[(own["area_m2"] > 0) | (own["stations_exceeding"] > 0), "contaminant"])
+    areas = result.areas[result.areas["operable_unit"] == unit["operable_unit"]]
+    exceeding = (areas["area_m2"] > 0) | (areas["stations_exceeding"] > 0)
+    names = set(areas.loc[exceeding, "contaminant"])
     causes = [group.title for group in result.groups if group.in_remedy and group.name in names]
     return f", for {listing(causes, 3)}" if causes else ""
 
@@ -211,13 +225,14 @@ def _cause(result: Analysis, unit: Row) -> str:
 def _how_much(result: Analysis, site: Row) -> list[str]:
     sentences = []
     if site["area_m2"] > 0:
-        area = f"{_spelled(site, 'area_acres', 'acres')} ({cell(site, 'area_m2')} m²)"
+        area = _both(result, site, "area_m2", "m²")
         sentences.append(f"{area.capitalize()}, of the {_water(result)}.")
-        if number(site, "volume_yd3") > 0:
-            volume = f"{_spelled(site, 'volume_yd3', 'yd³')} ({cell(site, 'volume_m3')} m³)"
+        if number(site, "volume_m3") > 0:
+            volume = _both(result, site, "volume_m3", "m³")
             extras = {"side slopes": "slope_volume_m3", "overdredge": "overdredge_volume_m3"}
             added = " and ".join(name for name, part in extras.items() if number(site, part) > 0)
-            sentences.append(f"{volume.capitalize()} to cut{', with ' * bool(added)}{added}.")
+            including = f", with {added}" if added else ""
+            sentences.append(f"{volume.capitalize()} to cut{including}.")
         else:
             sentences.append("The volume is not known without cores or a cut depth.")
     return sentences + _buried(result)
@@ -229,28 +244,29 @@ def _buried(result: Analysis) -> list[str]:
         return []
     (total,) = buried.to_dict("records")
     return [
-        f"Under cleaner sediment lie {_spelled(total, 'buried_volume_yd3', 'yd³')}, over"
-        f" {_acres(total['area_m2'])}; the remedy leaves"
+        f"Under cleaner sediment lie {_amount(result, total, 'buried_volume_m3')}, over"
+        f" {result.measures.area.text(total['area_m2'])}; the remedy leaves"
         f" {max(1 - total['in_remedy_m2'] / total['area_m2'], 0):.0%} of that area."
     ]
 
 
 def _ranges(result: Analysis, site: Row) -> list[str]:
     sentences = []
-    if cell(site, "area_acres_range"):
-        acres = _range(site, "area_acres", "acres", "thiessen_acres")
+    if amount(site, "area_m2_range", result.measures):
+        area = _range(result, site, "area_m2", "thiessen_m2")
         others = any(not group.in_remedy for group in _exceeding(result))
         opening = "For what drives the remedy, the" if others else "The"
-        sentences.append(f"{opening} area that truly exceeds is {acres}.")
-        if reason := beyond_its_range(footprint := _site_areas(result)[COMBINED]):
+        sentences.append(f"{opening} area that truly exceeds is {area}.")
+        footprint = _site_areas(result)[COMBINED]
+        if reason := beyond_its_range(footprint, result.measures):
             side = "larger" if footprint["area_m2"] > footprint["area_p95_m2"] else "smaller"
             sentences.append(f"The footprint is {side}: it {reason}.")
     elif site["area_m2"] > 0 and not number(site, "area_p95_m2") >= 0:
         sentences.append("No range could be calculated for the area.")
     if number(site, "neat_volume_p95_m3") > 0:
-        yards = _range(site, "neat_volume_yd3", "yd³", "thiessen_volume_yd3")
-        buried = ", buried or not," * ("cores" in result.tables)
-        sentences.append(f"All contaminated sediment{buried} is {yards}.")
+        volume = _range(result, site, "neat_volume_m3", "thiessen_volume_m3")
+        buried = ", buried or not," if "cores" in result.tables else ""
+        sentences.append(f"All contaminated sediment{buried} is {volume}.")
     return sentences
 
 
@@ -265,7 +281,8 @@ def _doubts(result: Analysis, site: Row) -> list[str]:
     if (unknown := number(site, "unsupported_m2")) > SLIVER * result.summary["water_area_m2"]:
         counts = result.summary["settings"]["surface"]["extrapolate"]
         verdict = "are extrapolated" if counts else "are not characterised: neither clean nor dirty"
-        sentences.append(f"{_acres(unknown)} are far from any station, and {verdict}.")
+        area = result.measures.area.text(unknown)
+        sentences.append(f"{area} are far from any station, and {verdict}.")
     driving = [group for group in result.groups if group.in_remedy]
     if flat := [group.title for group in without_structure(result, driving)]:
         opening = "Trust" if len(flat) == len(driving) else f"For {listing(flat, 3)}, trust"
@@ -273,10 +290,9 @@ def _doubts(result: Analysis, site: Row) -> list[str]:
     return sentences
 
 
-def _range(site: Row, column: str, unit: str, thiessen: str) -> str:
-    ends = cell(site, f"{column}_range").removesuffix(" or more").replace("–", " to ")
-    more = " or more" * is_lower_bound(site, column)
-    return f"{ends} {unit}{more} (90 % range; by Thiessen, {cell(site, thiessen)})"
+def _range(result: Analysis, site: Row, column: str, thiessen: str) -> str:
+    ends = amount(site, f"{column}_range", result.measures).replace("–", " to ")
+    return f"{ends} (90 % range; by Thiessen, {cell(site, result.measures.column(thiessen))})"
 
 
 def _next_steps(result: Analysis) -> list[str]:

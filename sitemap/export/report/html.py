@@ -229,7 +229,7 @@ def write_report(folder: Path, result: Analysis, bands: dict[str, Bands]) -> Non
         answer=answer(result),
         map=viewer_data(result, bands),
         cite=Citations(),
-        lay_out=partial(lay_out, groups=result.groups),
+        lay_out=partial(lay_out, groups=result.scored_groups),
         images=partial(_images, folder, list(titles(result.groups))),
         with_bounds=partial(rows.with_bounds, result),
         styles=styles,
@@ -264,7 +264,7 @@ def _contents(result: Analysis) -> dict[str, Any]:
         "summary": result.summary,
         "settings": result.summary["settings"],
         "tables": tables,
-        "titles": titles(result.groups),
+        "titles": titles(result.scored_groups),
         "rows": {
             "remedy": remedy,
             "footprints": rows.footprints(result),

@@ -7,7 +7,6 @@ import pandas as pd
 from sitemap.analysis import Analysis
 from sitemap.chemistry.goals import ALL
 from sitemap.chemistry.groups import COMBINED
-from sitemap.export.labels import cell
 from sitemap.text import rounded, rounded_range
 
 WHOLE_SITE = "Whole site"
@@ -36,15 +35,11 @@ def remedy(result: Analysis) -> pd.DataFrame:
     """The remedy of each operable unit and of the site, beside its combined footprint."""
     site = result.tables["site_remedy"]
     combined = areas(result).query("contaminant == @COMBINED")
-    footprints = combined.to_dict("records")
-    combined = combined.assign(
-        footprint_acres=[cell(row, "area_acres") for row in footprints],
-        footprint_range=[cell(row, "area_acres_range") for row in footprints],
-    )
+    combined = combined.assign(footprint_m2=combined["area_m2"])
     table = _with_site(result.tables["remedy"], site).reset_index(drop=True)
     # Both have the same rows; a name would not join them, since a unit may be called "Whole site".
     table = table.join(combined[combined.columns.difference(table.columns)].set_axis(table.index))
-    return table.assign(remedy_acres=[cell(row, "area_acres") for row in table.to_dict("records")])
+    return table.assign(remedy_m2=table["area_m2"])
 
 
 def footprints(result: Analysis) -> pd.DataFrame:

@@ -6,8 +6,8 @@ in any other unit of that measure: `area_m2` as `area_acres` or `area_ha`.
 
 from dataclasses import dataclass
 
-from sitemap.analysis import Analysis
 from sitemap.common import CUBIC_METRES_PER_CUBIC_YARD, SQUARE_METRES_PER_ACRE
+from sitemap.text import rounded
 
 RANGE = "_range"  # after a column's name, it asks for that figure's 90 % range
 
@@ -21,6 +21,15 @@ class Unit:
     words: str
     size: float
     least: float
+
+    def text(self, metric: float, lower_bound: bool = False) -> str:
+        """An estimate in m, m², m³ or tonnes, as a sentence gives it in this unit.
+
+        >>> ACRES.text(35_977), CUBIC_YARDS.text(7_700, lower_bound=True), FEET.text(1e-9)
+        ('8.9 acres', 'at least 10,000 yd³', '<0.01 ft')
+        """
+        figure = rounded(metric / self.size, lower_bound=lower_bound, least=self.least)
+        return f"{figure.replace('≥', 'at least ')} {self.symbol}"
 
 
 M2 = Unit("_m2", "m²", "square metres", 1, 1)
@@ -73,6 +82,8 @@ def as_stored(column: str) -> str:
 
 @dataclass(frozen=True)
 class UnitSystem:
+    """The units of `[output] units`."""
+
     area: Unit
     volume: Unit
     length: Unit
@@ -91,8 +102,4 @@ class UnitSystem:
 
 US = UnitSystem(ACRES, CUBIC_YARDS, FEET, SHORT_TONS)
 METRIC = UnitSystem(HECTARES, M3, METRES, TONNES)
-
-
-def unit_system(result: Analysis) -> UnitSystem:
-    """The system that `[output] units` asks for."""
-    return METRIC if result.summary["settings"]["output"]["units"] == "metric" else US
+SYSTEMS = {"us": US, "metric": METRIC}
