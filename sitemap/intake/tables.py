@@ -3,14 +3,16 @@
 import codecs
 import csv
 import datetime
+import io
 import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, count, islice
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -34,6 +36,7 @@ MAX_TEXT_BYTES = 4_000_000_000
 MAX_OTHER_BYTES = 1_000_000_000  # of a layer, or of a workbook once unpacked
 HEADER_SEARCH_ROWS = 60
 CHUNK_ROWS = 250  # few enough to be freed before the garbage collector looks at them
+BLOCK_CHARACTERS = 8_000_000
 MAX_UNREAD_SPELLINGS = 20_000  # a column with no role and more than these is a row number or such
 MAX_CROSSTAB_ROWS = 20_000
 LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml")
@@ -278,10 +281,25 @@ def _check_size(name: str, size: int, limit: int) -> None:
         )
 
 
+@dataclass(frozen=True)
+class _TextFile:
+    path: Path
+    encoding: str
+    delimiter: str
+
+
+class _IrregularError(Exception):
+    """A text file has a row with too many cells, or a cell that spans lines."""
+
+
 def _assemble(
-    source: str, rows: Iterator[Sequence[str]], judge: Judge, text: bool, alone: bool = True
+    source: str,
+    rows: Iterator[Sequence[str]],
+    judge: Judge,
+    text: _TextFile | None = None,
+    alone: bool = True,
 ) -> Table:
-    """The table in some rows. `text` says that a row with too many cells is a fault."""
+    """The table in some rows. In a `text` file, a row with too many cells is a fault."""
     top = list(islice(rows, HEADER_SEARCH_ROWS)) or [[]]
     if unstack([list(map(trimmed, row)) for row in top], judge, alone):
         top += islice(rows, MAX_CROSSTAB_ROWS)
@@ -290,7 +308,13 @@ def _assemble(
         ):
             return _from_records(source, unstacked)
     at, header, above = find_header(top[:HEADER_SEARCH_ROWS], judge)
-    columns, filled, overlong = _gather(chain(top[at + 1 :], rows), header, judge)
+    gathered = None
+    if text and header:
+        with suppress(_IrregularError):
+            gathered = _gather(_parsed_blocks(text, at + 1, len(header)), header, judge)
+    overlong: list[int] = []
+    body = chain(top[at + 1 :], rows)
+    columns, filled = gathered or _gather(_row_blocks(body, len(header), overlong), header, judge)
     if text and overlong and judge.score(header) > 1:
         raise InputError(
             f"{source}, row {listing(at + 2 + row for row in overlong)}: more cells than the header"
@@ -301,26 +325,66 @@ def _assemble(
     return Table(source, header, at + 1, above, columns, numbers, filled, "", preamble=preamble)
 
 
+class _Block(NamedTuple):
+    """Some rows: the cells of each column, and how many cells of each row are filled."""
+
+    columns: Sequence[Sequence[str] | pd.Categorical]
+    filled: Iterable[int]
+
+
+def _row_blocks(body: Iterator[Sequence[str]], width: int, overlong: list[int]) -> Iterator[_Block]:
+    """Rows cut or padded to the header. Those that lose a filled cell are added to `overlong`."""
+    done = 0
+    while chunk := list(islice(body, CHUNK_ROWS)):
+        for index in [i for i, row in enumerate(chunk) if len(row) != width]:
+            row = chunk[index]
+            if any(cell.strip() for cell in row[width:]):
+                overlong.append(done + index)
+            chunk[index] = [*row[:width], *[""] * (width - len(row))]
+        done += len(chunk)
+        yield _Block(list(zip(*chunk, strict=True)), [width - row.count("") for row in chunk])
+
+
+def _parsed_blocks(text: _TextFile, rows_above: int, width: int) -> Iterator[_Block]:
+    """The body of a text file by pandas' parser, which is three times as fast as going by rows."""
+    # The parser takes its width from a first row, and checks only the rows after it.
+    first_row = text.delimiter.join("x" * width) + "\n"
+    with text.path.open(encoding=text.encoding) as file:
+        list(islice(csv.reader(file, delimiter=text.delimiter, skipinitialspace=True), rows_above))
+        while lines := file.readlines(BLOCK_CHARACTERS):
+            block = "".join([first_row, *lines]).encode()
+            try:
+                frame = pd.read_csv(
+                    io.BytesIO(block),
+                    sep=text.delimiter,
+                    header=None,
+                    dtype="category",
+                    na_filter=False,
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                    low_memory=False,
+                )
+            except pd.errors.ParserError:
+                raise _IrregularError from None
+            if len(frame) != 1 + len(lines) or b"\0" in block:
+                raise _IrregularError
+            columns = [column.array[1:] for _, column in frame.items()]
+            yield _Block(columns, np.sum([column != "" for column in columns], axis=0).tolist())
+
+
 def _gather(
-    body: Iterator[Sequence[str]], header: list[str], judge: Judge
-) -> tuple[dict[int, Text], Ints, list[int]]:
-    """The columns, the number of filled cells in each row, and the rows that are too long."""
+    blocks: Iterable[_Block], header: list[str], judge: Judge
+) -> tuple[dict[int, Text], Ints]:
+    """The columns, and the number of filled cells in each row."""
     width = len(header)
     # Each column is a code per row, and a code per distinct spelling.
     parts = {index: (array("i"), defaultdict[str, int](count().__next__)) for index in range(width)}
     on_trial = set(parts) - set(judge.needed(header))
     filled: list[int] = []
-    overlong: list[int] = []
-    while chunk := list(islice(body, CHUNK_ROWS)):
-        for index in [i for i, row in enumerate(chunk) if len(row) != width]:
-            row = chunk[index]
-            if any(cell.strip() for cell in row[width:]):
-                overlong.append(len(filled) + index)
-            chunk[index] = [*row[:width], *[""] * (width - len(row))]
-        filled += [width - row.count("") for row in chunk]
-        cells = list(zip(*chunk, strict=True))
+    for block in blocks:
+        filled += block.filled
         for index, (codes, spellings) in parts.items():
-            codes.extend(map(spellings.__getitem__, cells[index]))
+            codes.extend(_coded(block.columns[index], spellings))
         most = max(MAX_UNREAD_SPELLINGS, len(filled) / 2)
         for index in [i for i in on_trial if len(parts[i][1]) > most]:
             on_trial.remove(index)
@@ -329,7 +393,16 @@ def _gather(
         index: from_codes(np.asarray(codes), list(map(trimmed, spellings)))
         for index, (codes, spellings) in parts.items()
     }
-    return columns, np.array(filled, dtype=int), overlong
+    return columns, np.array(filled, dtype=int)
+
+
+def _coded(cells: Sequence[str] | pd.Categorical, spellings: dict[str, int]) -> Iterable[int]:
+    """Each cell's code in `spellings`, which gives a new spelling the next code."""
+    if not isinstance(cells, pd.Categorical):
+        return map(spellings.__getitem__, cells)
+    places, distinct = pd.factorize(cells)
+    codes = np.array([spellings[text] for text in np.asarray(distinct)], np.intc)
+    return array("i", codes[places].tobytes())
 
 
 def _from_records(source: str, unstacked: Unstacked) -> Table:
@@ -404,7 +477,8 @@ def _read_text(path: Path, entry: TableFile, judge: Judge) -> Table:
             top = file.read(100_000).splitlines()[:HEADER_SEARCH_ROWS]
             delimiter = _delimiter(top, judge)
             file.seek(0)
-            table = _assemble(entry.path, _records(entry.path, file, delimiter), judge, text=True)
+            rows = _records(entry.path, file, delimiter)
+            table = _assemble(entry.path, rows, judge, _TextFile(path, encoding, delimiter))
     except (UnicodeError, LookupError):
         raise InputError(
             f"{entry.path} cannot be read as {encoding} text. Save it as CSV UTF-8, or give its "
@@ -434,7 +508,7 @@ def _read_workbook(path: Path, entry: TableFile, judge: Judge) -> Iterator[Table
     alone = entry.sheet is not None or sum(bool(rows_by_sheet[name]) for name in chosen) == 1
     for name in chosen:
         rows = ([cell_text(cell) for cell in row] for row in rows_by_sheet[name])
-        table = _assemble(f"{entry.path} [{name}]", rows, judge, text=False, alone=alone)
+        table = _assemble(f"{entry.path} [{name}]", rows, judge, alone=alone)
         yield replace(table, description="workbook sheet", sheet=name)
 
 
@@ -454,6 +528,6 @@ def _read_frame(
     if (located := with_points(layer)) is None:
         return
     frame, crs = located
-    table = _assemble(source, frame_rows(frame), judge, text=False)
+    table = _assemble(source, frame_rows(frame), judge)
     rows = np.maximum(table.rows - frame.columns.nlevels, 0)
     yield replace(table, description=description, crs=crs, rows=rows, header_row=0)
