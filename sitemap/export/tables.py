@@ -1,11 +1,14 @@
 """Writes tables as CSV files that Excel and QGIS both read correctly."""
 
+import codecs
+import io
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+CHUNK_ROWS = 20_000
 _FORMULA = re.compile(r"[=+\-@\t\r](?![\d.]+$)(?=.)", re.S)
 
 
@@ -20,23 +23,28 @@ def _as_text(value: object) -> str:
     return re.sub("\r(?!\n)", "\n", text)
 
 
-def _guarded(column: pd.Series) -> pd.Series:
-    """A column whose texts cannot run as formulas. Each distinct text is looked at once."""
-    if column.dtype.kind != "O":
-        return column
+def _spelled(column: pd.Series) -> pd.Series:
+    """A column as text. Lab data repeat themselves, so each distinct value is spelled once."""
     codes, distinct = pd.factorize(column)
-    texts = np.array([*map(_as_text, distinct), ""], dtype=object)  # a blank has the code −1
-    return pd.Series(texts[codes], column.index, dtype=object)
+    if column.dtype.kind == "f":
+        texts = [f"{value:.12g}" for value in distinct.tolist()]
+    elif column.dtype.kind == "M":
+        texts = list(distinct.strftime("%Y-%m-%d"))
+    elif column.dtype.kind in "iub":
+        texts = list(map(str, distinct.tolist()))
+    else:
+        texts = list(map(_as_text, distinct.tolist()))
+    return pd.Series(np.array([*texts, ""], dtype=object)[codes], dtype=object)  # a blank is −1
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write a table in UTF-8, with the mark that Excel needs where the text is not plain ASCII."""
-    table = table.reset_index(drop=True)
-    guarded = pd.DataFrame({_as_text(name): _guarded(column) for name, column in table.items()})
-    text = guarded.to_csv(
-        index=False, float_format="%.12g", date_format="%Y-%m-%d", lineterminator="\n"
-    )
-    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    texts = pd.DataFrame({_as_text(name): _spelled(column) for name, column in table.items()})
+    content = io.BytesIO()
+    texts.to_csv(content, index=False, lineterminator="\n", chunksize=CHUNK_ROWS)
+    written = content.getvalue()
+    with path.open("wb") as file:
+        file.writelines([b"" if written.isascii() else codecs.BOM_UTF8, written])
 
 
 def write_tables(folder: Path, stations: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
