@@ -1,8 +1,13 @@
 """The `sitemap` command. Each command imports what it needs, so that `--help` is instant."""
 
 import gc
+import json
+import logging
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Annotated
 
@@ -55,11 +60,33 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _about(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
+    progress_json: Annotated[
+        bool, typer.Option("--progress-json", help="Give progress as lines of JSON, for programs.")
+    ] = False,
 ) -> None:
     """From sediment lab results to 1.0 toxic-unit remedy footprints, ready for QGIS."""
+    context.with_resource(_log_printed_last())
+    if progress_json:
+        from sitemap.terminal import console
+
+        context.with_resource(console.progress_as_json())
+
+
+@contextmanager
+def _log_printed_last() -> Iterator[None]:
+    """Holds back what sitemap logs, such as the files that it set aside, until a command ends."""
+    log, held = logging.getLogger("sitemap"), BufferingHandler(capacity=sys.maxsize)
+    log.addHandler(held)
+    try:
+        yield
+    finally:
+        log.removeHandler(held)
+        for record in held.buffer:
+            print(f"Warning: {record.getMessage()}")
 
 
 @app.command()
@@ -214,6 +241,17 @@ def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     print(f'Copied the synthetic example site. Next: sitemap run "{folder}"')
 
 
+@app.command("qgis-plugin")
+def qgis_plugin(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write the QGIS plugin as a zip."""
+    from sitemap.scaffolding import write_qgis_plugin
+
+    print(
+        f"Wrote {write_qgis_plugin(folder)}. In QGIS: Plugins > Manage and Install Plugins >"
+        " Install from ZIP."
+    )
+
+
 @app.command("qgis-script")
 def qgis_script(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write the script that runs sitemap from inside QGIS."""
@@ -223,6 +261,22 @@ def qgis_script(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
         f"Wrote {write_qgis_script(folder)}. In QGIS: Processing Toolbox > Scripts > Add Script to"
         " Toolbox."
     )
+
+
+@app.command("print-settings", hidden=True)
+def print_settings(site: SiteArgument) -> None:
+    """Print a site's settings as JSON, with full paths, for the QGIS plugin to start from."""
+    from sitemap.site import Site, portable_settings
+
+    print(json.dumps(portable_settings(Site.load(site))))
+
+
+@app.command(hidden=True)
+def deliver(result: Path, out: Path) -> None:
+    """Put a finished result in a folder, in place of an earlier one, for the QGIS plugin."""
+    from sitemap.export.folder import copy_result
+
+    copy_result(result, out)
 
 
 def main() -> None:

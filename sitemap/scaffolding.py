@@ -1,4 +1,4 @@
-"""Files that get a user started: a drafted site.toml, the example site and the QGIS script."""
+"""Files that get a user started: a drafted site.toml, the example site and the QGIS tools."""
 
 import shutil
 import sys
@@ -60,6 +60,16 @@ def copy_example(folder: Path) -> None:
     with _creating([folder / file.name for file in files]):
         for file in files:
             shutil.copyfile(file, folder / file.name)
+
+
+def write_qgis_plugin(folder: Path) -> Path:
+    """Write the plugin's zip in a folder, and give its path."""
+    from sitemap.export.qgis.plugin_zip import NAME, plugin_zip
+
+    path = folder / f"{NAME}.zip"
+    with _creating([path]):
+        path.write_bytes(plugin_zip())
+    return path
 
 
 def write_qgis_script(folder: Path) -> Path:

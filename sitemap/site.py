@@ -201,6 +201,22 @@ class Site:
         return f"<Site {self.name}: {', '.join(entry.path for entry in self.settings.data)}>"
 
 
+def portable_settings(site: Site) -> dict[str, Any]:
+    """The settings that a site states, as plain values that hold in any folder."""
+    named = set(_input_names(site.settings))
+
+    def portable(value: Any, key: str = "") -> Any:
+        if isinstance(value, dict):
+            return {name: portable(inner, name) for name, inner in value.items()}
+        if isinstance(value, list):
+            return [portable(item) for item in value]
+        is_file = key in ("path", "aerial", "logo") and value in named
+        return str(site.inputs.path(value)) if is_file else value
+
+    stated = site.settings.model_dump(mode="json", exclude_unset=True)
+    return dict(portable(stated), name=site.name)
+
+
 def _is_toml(path: Path) -> bool:
     return path.suffix.lower() == ".toml"
 

@@ -7,6 +7,7 @@ sitemap's to replace. A journal lets a move that was cut short be undone, even b
 import errno
 import itertools
 import json
+import logging
 import os
 import re
 import shutil
@@ -24,6 +25,7 @@ from sitemap.text import listing
 _FAMILIES = ({".shp", ".shx", ".dbf", ".prj", ".cpg"}, {".tif", ".qml"})
 _GIS_DATA = {".gpkg", ".tif", ".shp", ".dbf", ".geojson", ".kml", ".dxf"}
 _WINDOWS_SHARING_VIOLATION = 32
+_LOG = logging.getLogger(__name__)
 
 
 def datasets(names: Iterable[str]) -> list[list[str]]:
@@ -231,8 +233,10 @@ class OutputFolder:
         new, owned = [*hashes, MANIFEST], self._owned()
         self._check(new, owned)
         new += sidecars
+        kept: dict[str, str] = {}
         for dataset in datasets(owned):
-            new += self._copy_if_edited({name: owned[name] for name in dataset}, staging)
+            kept |= self._copy_if_edited({name: owned[name] for name in dataset}, staging)
+        new += kept.values()
         caches = {cache for name in (*owned, *hashes) for cache in caches_of(name)}
         stale = [name for name in (*sorted(caches), MANIFEST) if (self.path / name).is_file()]
         self._backup.mkdir()
@@ -248,11 +252,13 @@ class OutputFolder:
         finally:
             self._undo()
         self._prune(owned)
+        for name, copy in kept.items():
+            _LOG.warning("%s had been edited, and is kept as %s.", name, self.path / copy)
 
-    def _copy_if_edited(self, dataset: dict[str, str], staging: Path) -> list[str]:
-        """Data that the user has changed are kept under another name, with all their files."""
+    def _copy_if_edited(self, dataset: dict[str, str], staging: Path) -> dict[str, str]:
+        """Copy data that the user has changed, with all their files. Gives their new names."""
         if all(sha256(self.path / name) == digest for name, digest in dataset.items()):
-            return []
+            return {}
         for number in itertools.count(1):
             kept = [file.with_stem(f"{file.stem}.edited-{number}") for file in map(Path, dataset)]
             if not any((self.path / file).exists() for file in kept):
@@ -260,7 +266,7 @@ class OutputFolder:
         for name, copy in zip(dataset, kept, strict=True):
             (staging / copy).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(self.path / name, staging / copy)
-        return [copy.as_posix() for copy in kept]
+        return {name: copy.as_posix() for name, copy in zip(dataset, kept, strict=True)}
 
     def _undo(self) -> None:
         """Put the earlier result back if its replacement did not finish, and drop the backup."""
@@ -283,3 +289,14 @@ class OutputFolder:
         for folder in sorted({p for name in names for p in Path(name).parents[:-1]}, reverse=True):
             with suppress(OSError):
                 (self.path / folder).rmdir()
+
+
+def copy_result(source: Path, target: Path) -> None:
+    """Make every file of a finished result's folder the result in another, whole or not at all."""
+    if not (source / MANIFEST).is_file():
+        raise OutputError(f"{source} holds no result of sitemap's.")
+    kind = json.loads((source / MANIFEST).read_text("utf-8"))["kind"]
+    with OutputFolder(target, kind, []).replaced() as staging:
+        shutil.copytree(
+            source, staging, ignore=shutil.ignore_patterns(MANIFEST), dirs_exist_ok=True
+        )

@@ -1,7 +1,10 @@
 """Text, tables, notes and progress on the terminal."""
 
+import json
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import pandas as pd
 from rich.console import Console
@@ -17,6 +20,7 @@ ROOMY_WIDTH = 100
 LOGGED_STEP = 0.2  # of a run, between two lines of progress
 WARNING_WORDS = 140  # that a run may spend before it names lesser warnings by topic alone
 _ALWAYS_SAID = ("crs_assumed", "columns_inferred", "code_meaning", "not_a_driver")
+_AS_JSON = ContextVar("progress as JSON", default=False)
 
 
 def _console(stderr: bool = False) -> Console:
@@ -48,8 +52,25 @@ def show_table(rows: pd.DataFrame, rest: str = "") -> None:
 
 
 @contextmanager
+def progress_as_json() -> Iterator[None]:
+    """Within this, each step of progress is a line of JSON on standard error."""
+    earlier = _AS_JSON.set(True)
+    try:
+        yield
+    finally:
+        _AS_JSON.reset(earlier)
+
+
+def _print_progress(stage: str, done: float) -> None:
+    print(json.dumps({"stage": stage, "done": round(done, 4)}), file=sys.stderr, flush=True)
+
+
+@contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """A bar on a terminal, and a few lines elsewhere."""
+    if _AS_JSON.get():
+        yield _print_progress
+        return
     console = _console(stderr=True)
     columns = (
         TextColumn("{task.description:<28}"),

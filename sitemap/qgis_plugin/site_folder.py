@@ -1,0 +1,322 @@
+"""Turns what was chosen in a dialog into a site folder: site.toml, and a copy of each layer."""
+
+from __future__ import annotations
+
+import json
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsProcessingParameters,
+    QgsVectorFileWriter,
+    QgsWkbTypes,
+)
+
+from .command import Cancelled, json_from
+from .parameters import WATERS
+
+SETTINGS, INPUTS = "site.toml", "inputs"
+SIGNATURE = "# Written by the sitemap plugin for QGIS."
+# sitemap reads these files better than QGIS does, so it gets them as they are.
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".zip", ".gz")
+_OF_ONE_FILE = ("path", "sheet", "layer", "encoding", "crs")  # keys that suit no other file
+
+
+@dataclass
+class Choices:
+    """The values of an algorithm's parameters. One that is left empty is None or ""."""
+
+    definitions: dict[str, Any]
+    values: dict[str, Any]
+    context: Any
+
+    def given(self, name: str) -> bool:
+        value = self.values.get(name)
+        return name in self.definitions and str(value).strip() not in ("None", "NULL", "", "[]")
+
+    def _as(self, convert: Any, name: str) -> Any:
+        if not self.given(name):
+            return None
+        return convert(self.definitions[name], self.values, self.context)
+
+    def text(self, name: str) -> str:
+        return (self._as(QgsProcessingParameters.parameterAsString, name) or "").strip()
+
+    def number(self, name: str) -> float | None:
+        return self._as(QgsProcessingParameters.parameterAsDouble, name)
+
+    def ticked(self, name: str) -> bool:
+        definition = self.definitions[name]
+        return QgsProcessingParameters.parameterAsBoolean(definition, self.values, self.context)
+
+    def option(self, name: str, options: list[str]) -> str | None:
+        index = self._as(QgsProcessingParameters.parameterAsEnum, name)
+        return None if index is None else options[index]
+
+    def cells(self, name: str) -> list[str]:
+        cells = self._as(QgsProcessingParameters.parameterAsMatrix, name) or []
+        return ["" if str(cell) in ("None", "NULL") else str(cell).strip() for cell in cells]
+
+    def crs(self) -> QgsCoordinateReferenceSystem | None:
+        crs = self._as(QgsProcessingParameters.parameterAsCrs, "CRS")
+        return crs if crs is not None and crs.isValid() else None
+
+    def path(self, name: str) -> Path | None:
+        return Path(self.text(name)).absolute() if self.text(name) else None
+
+    def table_file(self, name: str) -> Path | None:
+        """The file, where a table was given as a file rather than as a layer."""
+        value = self.values.get(name)
+        is_table = isinstance(value, str) and value.lower().endswith(_TABLE_SUFFIXES)
+        return Path(str(value)) if is_table and Path(str(value)).is_file() else None
+
+    def features(self, name: str) -> QgsProcessingFeatureSource:
+        return self._opened(QgsProcessingParameters.parameterAsSource, name)
+
+    def raster(self, name: str) -> Any:
+        return self._opened(QgsProcessingParameters.parameterAsRasterLayer, name)
+
+    def _opened(self, convert: Any, name: str) -> Any:
+        opened = self._as(convert, name)
+        if opened is None:
+            label = self.definitions[name].description()
+            raise QgsProcessingException(f"{label}: {self.values[name]} cannot be opened.")
+        return opened
+
+
+def gather_settings(choices: Choices, folder: Path, feedback: Any) -> dict[str, Any]:
+    """The settings of the site.toml to start from, with all that was chosen laid over them.
+
+    The chosen layers are copied to the folder.
+    """
+    (folder / INPUTS).mkdir(parents=True)
+    settings = _starting_point(choices.path("SITE"), folder, feedback)
+    _set_data(settings, choices, folder, feedback)
+    if choices.given("BOUNDARY"):
+        settings["boundary"] = {"path": _copy_layer(choices, "BOUNDARY", folder, feedback)}
+    if choices.given("UNITS"):
+        settings["operable_units"] = {
+            "path": _copy_layer(choices, "UNITS", folder, feedback),
+            "name": choices.text("UNIT_NAMES") or None,
+        }
+    if choices.given("OUTLINE"):
+        _put(settings, "remedy", "outline", _copy_layer(choices, "OUTLINE", folder, feedback))
+    if choices.given("AERIAL"):
+        _put(settings, "output", "aerial", _aerial_file(choices.raster("AERIAL")))
+    drivers = [name.strip() for name in choices.text("DRIVERS").split(",") if name.strip()]
+    _put(settings, "remedy", "drivers", drivers or None)
+    _put(settings, "remedy", "cut_depth_m", choices.number("CUT_DEPTH"))
+    _put(settings, "surface", "cell_size", choices.number("CELL_SIZE"))
+    settings["water"] = choices.option("WATER", WATERS) or settings.get("water")
+    settings["name"] = choices.text("NAME") or settings.get("name") or _name_of_results(choices)
+    return settings
+
+
+def _put(settings: dict[str, Any], section: str, key: str, value: object) -> None:
+    if value is not None:
+        settings.setdefault(section, {})[key] = value
+
+
+def written_by_plugin(site: Path) -> bool:
+    return site.is_file() and site.read_bytes().startswith(SIGNATURE.encode())
+
+
+def _starting_point(site: Path | None, folder: Path, feedback: Any) -> dict[str, Any]:
+    """A site's settings. The inputs of an earlier run are copied, since this may replace them."""
+    if site is None:
+        return {}
+    settings = json_from(["print-settings", site], feedback)
+    if not written_by_plugin(site):
+        return settings
+    settings.get("remedy", {}).pop("outline", None)  # it was that run's, not the site's
+    for entry in [*settings["data"], settings.get("boundary"), settings.get("operable_units")]:
+        file = Path(entry["path"]) if entry else None
+        if file and file.parent == site.parent / INPUTS:
+            shutil.copyfile(file, folder / INPUTS / file.name)
+            entry["path"] = f"{INPUTS}/{file.name}"
+    return settings
+
+
+def _set_data(settings: dict[str, Any], choices: Choices, folder: Path, feedback: Any) -> None:
+    tables = settings.get("data", [])
+    if choices.given("RESULTS"):
+        if len(tables) > 1:
+            feedback.pushWarning(
+                f"The chosen results replace all {len(tables)} tables of site.toml, and the"
+                " settings for reading them."
+            )
+        reading = tables[0] if len(tables) == 1 else {}
+        kept = {key: value for key, value in reading.items() if key not in _OF_ONE_FILE}
+        tables = [{**_copy_table(choices, "RESULTS", folder, feedback), **kept}]
+    if not tables:
+        raise QgsProcessingException("Choose the lab results, or a site.toml to start from.")
+    if choices.given("STATIONS"):
+        stations = _copy_table(choices, "STATIONS", folder, feedback)
+        tables = [*(table for table in tables if table["path"] != stations["path"]), stations]
+    for key, value in corrections(choices.text("READING")).items():
+        tables[0][key] = {**tables[0].get(key, {}), **value} if isinstance(value, dict) else value
+    crs = choices.crs()
+    for table in tables:
+        if crs is not None and not table["path"].lower().endswith((".gpkg", ".shp", ".geojson")):
+            table.setdefault("crs", _crs_text(crs))
+    settings["data"] = tables
+
+
+def corrections(reading: str) -> dict[str, Any]:
+    """The keys of [[data]] that the parameter READING holds as JSON."""
+    try:
+        return dict(json.loads(reading or "{}"))
+    except (ValueError, TypeError):
+        raise QgsProcessingException(
+            'Columns and units: this is not JSON such as {"columns": {"station": "Loc"}}: '
+            + reading
+        ) from None
+
+
+def _crs_text(crs: QgsCoordinateReferenceSystem) -> str:
+    """The CRS by its code, unless that is one which only this QGIS profile knows."""
+    known = crs.authid().startswith(("EPSG:", "ESRI:"))
+    return crs.authid() if known else crs.toWkt(crs.WktVariant.WKT_PREFERRED)
+
+
+def _name_of_results(choices: Choices) -> str:
+    file = choices.table_file("RESULTS")
+    return file.stem if file else choices.features("RESULTS").sourceName() or "Site"
+
+
+def _aerial_file(layer: Any) -> str:
+    if not Path(layer.source()).is_file():
+        raise QgsProcessingException(
+            f"The aerial image {layer.name()} is not a file on this computer, and sitemap fetches"
+            " no tiles. Save the part that you need with Export > Save As."
+        )
+    return str(Path(layer.source()).absolute())
+
+
+def _copy_table(choices: Choices, name: str, folder: Path, feedback: Any) -> dict[str, str]:
+    file = choices.table_file(name)
+    if file is None:
+        return {"path": _copy_layer(choices, name, folder, feedback)}
+    copy = f"{INPUTS}/{name.lower()}-{file.name}"
+    shutil.copyfile(file, folder / copy)
+    return {"path": copy}
+
+
+def _copy_layer(choices: Choices, name: str, folder: Path, feedback: Any) -> str:
+    """Saves the features that QGIS shows of a layer, unsaved edits included. Gives the path."""
+    source = choices.features(name)
+    shape = QgsWkbTypes.linearType(QgsWkbTypes.flatType(source.wkbType()))
+    has_shapes = shape != QgsWkbTypes.Type.NoGeometry
+    crs = source.sourceCrs() if source.sourceCrs().isValid() else choices.crs()
+    if has_shapes and crs is None:
+        raise QgsProcessingException(
+            f"The layer {source.sourceName()} has no CRS. Set it in the layer's properties, or"
+            ' choose it in the box "CRS of data that state none".'
+        )
+    if name not in ("RESULTS", "STATIONS"):
+        shape = QgsWkbTypes.multiType(shape)  # a shapefile holds both kinds under one name
+    copy = f"{INPUTS}/{name.lower()}.{'gpkg' if has_shapes else 'csv'}"
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.fileEncoding = "GPKG" if has_shapes else "CSV", "UTF-8"
+    options.layerOptions = ["FID=sitemap_fid", "SPATIAL_INDEX=NO"] if has_shapes else []
+    fields = QgsFields(source.fields())
+    row_number = fields.indexOf("fid") if name == "RESULTS" else -1  # it would pass for a result
+    if row_number >= 0:
+        fields.remove(row_number)
+    (folder / copy).unlink(missing_ok=True)
+    transforms = choices.context.transformContext()
+    crs = crs or QgsCoordinateReferenceSystem()
+    writer = QgsVectorFileWriter.create(str(folder / copy), fields, shape, crs, transforms, options)
+    try:
+        count = _write_features(source, writer, row_number, feedback)
+    finally:
+        del writer  # which closes the file
+    if not count:
+        raise QgsProcessingException(
+            f"The layer {source.sourceName()} has no features. Check its filter and its selection."
+        )
+    label = choices.definitions[name].description()
+    feedback.pushInfo(f"{label}: {count:,} from the layer {source.sourceName()}, as {copy}.")
+    return copy
+
+
+def _write_features(source: Any, writer: Any, dropped_field: int, feedback: Any) -> int:
+    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks  # sitemap mends them
+    count = 0
+    for feature in source.getFeatures(QgsFeatureRequest(), unchecked):
+        if feedback.isCanceled():
+            raise Cancelled("Cancelled. Nothing was changed.")
+        if dropped_field >= 0:
+            feature.deleteAttribute(dropped_field)
+        if QgsWkbTypes.isCurvedType(feature.geometry().wkbType()):
+            straightened = feature.geometry()
+            straightened.convertToStraightSegment()
+            feature.setGeometry(straightened)
+        if writer.hasError() or not writer.addFeature(feature):
+            raise QgsProcessingException(
+                f"The layer {source.sourceName()} cannot be copied: {writer.errorMessage()}"
+            )
+        count += 1
+    return count
+
+
+def cleanup_levels(choices: Choices, earlier: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The site's levels, with each that was chosen in place of the one for its analyte."""
+    cells = [choices.text(name) for name in ("ANALYTE", "LEVEL", "UNIT")]
+    cells += choices.cells("LEVELS_TABLE")
+    levels = list(earlier)
+    for analyte, level, unit in zip(cells[::3], cells[1::3], cells[2::3]):
+        if not analyte and not level:
+            continue
+        if not (analyte and unit and re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", level)):
+            raise QgsProcessingException(
+                "A cleanup level needs an analyte, a number and a unit. This one has the analyte"
+                f" {analyte!r}, the level {level!r} and the unit {unit!r}."
+            )
+        chosen = {"analyte": analyte, "level": float(level), "unit": unit}
+        same = [entry for entry in levels if entry["analyte"].casefold() == analyte.casefold()]
+        if len(same) == 1 and same[0]["unit"] == unit:
+            chosen = {**same[0], **chosen}  # its other keys, such as by_unit, are in that unit
+        levels = [*(entry for entry in levels if entry not in same), chosen]
+    return levels
+
+
+def write_settings(folder: Path, settings: dict[str, Any], command: list[str]) -> None:
+    """Writes site.toml, which begins by saying how to repeat the run."""
+    words = " ".join(word if re.fullmatch(r"[\w.=,-]+", word) else _toml(word) for word in command)
+    lines = [SIGNATURE, f"# To repeat the run, in this folder: sitemap {words}", ""]
+    sections = []
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            sections += ["", f"[{key}]", *_pairs(value)]
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            for entry in value:
+                sections += ["", f"[[{key}]]", *_pairs(entry)]
+        else:
+            lines += _pairs({key: value})
+    (folder / SETTINGS).write_text("\n".join([*lines, *sections, ""]), "utf-8")
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    return [
+        f"{key if re.fullmatch(r'[A-Za-z0-9_]+', key) else _toml(key)} = {_toml(value)}"
+        for key, value in table.items()
+        if value is not None
+    ]
+
+
+def _toml(value: object) -> str:
+    """A value in TOML, whose text and numbers are written as JSON's are, but for the sign DEL."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_pairs(value)) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,184 @@
+"""Two widgets for the algorithms' dialogs: the list of analytes, and the review of the table."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from qgis.core import QgsProcessingException, QgsProject
+from qgis.gui import (
+    QgsAbstractProcessingParameterWidgetWrapper,
+    QgsGui,
+    QgsProcessingParameterWidgetFactoryInterface,
+)
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QMessageBox, QPushButton, QWidget
+
+from .command import Cancelled
+from .parameters import ANALYTE_WIDGET, READING_WIDGET
+from .reading import Account, ReadingDialog, analyte_names, read_account
+from .site_folder import Choices, corrections
+
+_OF_THE_TABLE = ("RESULTS", "READING", "STATIONS", "CRS", "SITE")
+_REMEMBERED = "sitemap/reading"  # a layer's custom property, with the corrections made to it
+
+
+class _TableWrapper(QgsAbstractProcessingParameterWidgetWrapper):
+    """A widget that needs to know which table is chosen beside it."""
+
+    def __init__(self, parameter: Any, dialog_type: Any) -> None:
+        super().__init__(parameter, dialog_type)
+        self.beside: dict[str, Any] = {}
+
+    def postInitialize(self, wrappers: list[Any]) -> None:
+        super().postInitialize(wrappers)
+        named = {wrapper.parameterDefinition().name(): wrapper for wrapper in wrappers}
+        self.beside = {name: named[name] for name in _OF_THE_TABLE if name in named}
+        for name, wrapper in self.beside.items():
+            wrapper.widgetValueHasChanged.connect(lambda _, name=name: self.table_changed(name))
+        self.table_changed("RESULTS")
+
+    def table_changed(self, name: str) -> None:
+        """Called when the user changes one of the parameters that choose the table."""
+
+    def account(self, **changed: str) -> Account:
+        from processing.tools.dataobjects import createContext
+
+        defined = {name: wrapper.parameterDefinition() for name, wrapper in self.beside.items()}
+        values = {name: wrapper.parameterValue() for name, wrapper in self.beside.items()}
+        choices = Choices(defined, {**values, **changed}, createContext())
+        return read_account(choices, self.wrappedWidget().window())
+
+    def tell(self, problem: str) -> None:
+        QMessageBox.information(self.wrappedWidget(), "sitemap", problem)
+
+
+class _AnalyteBox(QComboBox):
+    opening = pyqtSignal()
+
+    def showPopup(self) -> None:
+        self.opening.emit()
+        super().showPopup()
+
+
+class AnalyteWrapper(_TableWrapper):
+    """Lists the table's analytes when it is opened. A name can also be typed."""
+
+    def createWidget(self) -> QWidget:
+        self.box = _AnalyteBox(editable=True, maxVisibleItems=20)
+        self.box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.box.opening.connect(self._list_analytes)
+        self.box.editTextChanged.connect(lambda: self.widgetValueHasChanged.emit(self))
+        return self.box
+
+    def setWidgetValue(self, value: Any, context: Any) -> None:
+        self.box.setEditText(str(value) if value else "")
+
+    def widgetValue(self) -> str | None:
+        return self.box.currentText().strip() or None
+
+    def table_changed(self, name: str) -> None:
+        self._offer([])
+
+    def _offer(self, names: list[str]) -> None:
+        typed = self.box.currentText()
+        self.box.clear()
+        self.box.addItems(names)
+        self.box.setCurrentIndex(self.box.findText(typed))
+        self.box.setEditText(typed)
+
+    def _list_analytes(self) -> None:
+        if self.box.count() or not self.beside:
+            return
+        try:
+            account = self.account()
+        except Cancelled:
+            return
+        except QgsProcessingException as error:
+            self.tell(str(error))
+            return
+        self._offer(analyte_names(account))
+        if not self.box.count():
+            self.tell('No analyte could be read. Press "Review how the table is read" to see why.')
+
+
+class ReadingWrapper(_TableWrapper):
+    """Opens the review of the table. A layer remembers its corrections for the next dialog."""
+
+    reviewed = ""  # the table that the corrections are for
+
+    def createWidget(self) -> QWidget:
+        self.text = QLineEdit(placeholderText="No corrections")
+        self.text.textChanged.connect(lambda: self.widgetValueHasChanged.emit(self))
+        self.button = QPushButton("Review how the table is read…")
+        self.button.clicked.connect(lambda: self._review())
+        widget = QWidget()
+        row = QHBoxLayout(widget)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.text)
+        row.addWidget(self.button)
+        return widget
+
+    def setWidgetValue(self, value: Any, context: Any) -> None:
+        self.text.setText(str(value) if value else "")
+
+    def widgetValue(self) -> str | None:
+        return self.text.text().strip() or None
+
+    def table_changed(self, name: str) -> None:
+        if name == "RESULTS" and self._table() != self.reviewed:
+            self.reviewed = self._table()
+            layer = QgsProject.instance().mapLayer(self.reviewed)
+            self.text.setText(layer.customProperty(_REMEMBERED, "") if layer else "")
+
+    def _table(self) -> str:
+        """The id of the chosen layer, or the path of the chosen file."""
+        value = self.beside["RESULTS"].parameterValue() if "RESULTS" in self.beside else ""
+        return str(value.source.staticValue() if hasattr(value, "source") else value or "")
+
+    def _review(self) -> None:
+        try:
+            made = corrections(self.text.text().strip())
+        except QgsProcessingException as error:
+            self.tell(str(error))
+            return
+        dialog = ReadingDialog(
+            lambda changes: self.account(READING=json.dumps(changes)), made, self.wrappedWidget()
+        )
+        if dialog.exec():
+            made = dialog.corrections()
+            self.text.setText(json.dumps(made, ensure_ascii=False) if made else "")
+            layer = QgsProject.instance().mapLayer(self._table())
+            if layer is not None:
+                layer.setCustomProperty(_REMEMBERED, self.text.text())
+        dialog.deleteLater()
+
+
+class _Factory(QgsProcessingParameterWidgetFactoryInterface):
+    def __init__(self, widget: str, wrapper: type[_TableWrapper]) -> None:
+        super().__init__()
+        self._widget, self._wrapper = widget, wrapper
+
+    def parameterType(self) -> str:
+        return self._widget
+
+    def createWidgetWrapper(self, parameter: Any, dialog_type: Any) -> _TableWrapper:
+        return self._wrapper(parameter, dialog_type)
+
+    def compatibleParameterTypes(self) -> list[str]:
+        return ["string"]
+
+    def compatibleOutputTypes(self) -> list[str]:
+        return ["outputString"]
+
+
+def register_widgets() -> list[_Factory]:
+    factories = [_Factory(ANALYTE_WIDGET, AnalyteWrapper), _Factory(READING_WIDGET, ReadingWrapper)]
+    for factory in factories:
+        QgsGui.processingGuiRegistry().addParameterWidgetFactory(factory)
+    return factories
+
+
+def remove_widgets(factories: list[_Factory]) -> None:
+    for factory in factories:
+        QgsGui.processingGuiRegistry().removeParameterWidgetFactory(factory)
