@@ -1,8 +1,9 @@
-"""Time and memory of whole commands, turn about with release 0.1. Needs Linux.
+"""Time and memory of whole commands, turn about with release 0.2. Needs Linux.
 
-    python benchmarks/commands.py [example] [intake] [river]
+    python benchmarks/commands.py [example] [duwamish] [intake] [river]
 
-Set STAGES=1 to see when each stage starts. All data are synthetic.
+Set STAGES=1 to see when each stage starts. The Lower Duwamish is real, and needs the field data;
+the rest is synthetic.
 """
 
 import os
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 from threading import Thread
@@ -18,9 +20,23 @@ from threading import Thread
 import large_sites
 import psutil
 import release
-from common import ROOT, show
+from common import FIELD_DATA, ROOT, show
 
 ROUNDS = 5
+# The levels are illustrative.
+DUWAMISH = """
+crs = "EPSG:2285"
+boundary = "water.geojson"
+data = [{ path = "results.csv", crs = "EPSG:2285" }]
+cleanup_levels = [
+    { analyte = "Total PCBs", level = 240, unit = "ug/kg" },
+    { analyte = "Arsenic", level = 57, unit = "mg/kg" },
+]
+remedy = { drivers = ["total_pcbs", "arsenic"] }
+"""
+THREE_MAPS = """
+maps = [{ analyte = "Total PCBs" }, { analyte = "Arsenic" }, { show = "remedy" }]
+"""
 
 
 def _resident_gb(process):
@@ -58,14 +74,14 @@ def measure(source, *arguments):
 
 def turn_about(old, scratch, rounds, baseline, commands):
     """A row for each of `commands`, with its median time over the release's for `baseline`."""
-    contenders = {"release": (old / "src", baseline)} | {n: (ROOT, c) for n, c in commands.items()}
+    contenders = {"release": (old, baseline)} | {n: (ROOT, c) for n, c in commands.items()}
     runs = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, (source, arguments) in contenders.items():
             with tempfile.TemporaryDirectory(dir=scratch) as out:
                 runs[name].append(measure(source, *arguments, "--out", out))
-    seconds = {name: statistics.median(s for s, _ in own) for name, own in runs.items()}
-    peak = {name: max(gb for _, gb in own) for name, own in runs.items()}
+    seconds = {name: statistics.median(s for s, _ in each) for name, each in runs.items()}
+    peak = {name: max(gb for _, gb in each) for name, each in runs.items()}
     return [
         {
             "command": name,
@@ -81,8 +97,24 @@ def turn_about(old, scratch, rounds, baseline, commands):
 
 def example(old, scratch):
     run = ("run", old / "example_sites" / "gasworks-reach")
-    commands = {"run, the release's example": run, "run --quick, the same": (*run, "--quick")}
-    return turn_about(old, scratch, ROUNDS, run, commands)
+    quick = (*run, "--quick")
+    rows = turn_about(old, scratch, ROUNDS, run, {"run, the release's example": run})
+    return rows + turn_about(old, scratch, ROUNDS, quick, {"run --quick, the same": quick})
+
+
+def duwamish(old, scratch):
+    """The release has no list of maps, so it runs the same site without one."""
+    data = FIELD_DATA / "lower-duwamish"
+    with zipfile.ZipFile(data / "results.zip") as archive:
+        archive.extractall(scratch)
+    (scratch / "water.geojson").write_bytes((data / "water.geojson").read_bytes())
+    (scratch / "unlisted.toml").write_text(DUWAMISH, "utf-8")
+    (scratch / "site.toml").write_text(DUWAMISH + THREE_MAPS, "utf-8")
+    commands = {
+        "run, the Duwamish with three maps": ("run", scratch),
+        "contour, its Total PCBs": ("contour", scratch, "--analyte", "Total PCBs"),
+    }
+    return turn_about(old, scratch, 3, ("run", scratch / "unlisted.toml"), commands)
 
 
 def intake(old, scratch):
@@ -97,15 +129,15 @@ def river(old, scratch):
 
 def main(names):
     with tempfile.TemporaryDirectory() as folder:
-        old = release.unpack(Path(folder) / "release")
-        for source in (old / "src", ROOT):  # as in an installation
+        old = release.unpack(Path(folder) / "release", "0.2")
+        for source in (old, ROOT):  # as in an installation
             subprocess.run(
                 [sys.executable, "-m", "compileall", "-q", source / "sitemap"], check=True
             )
-        for job in (job for job in (example, intake, river) if job.__name__ in names):
+        for job in (job for job in (example, duwamish, intake, river) if job.__name__ in names):
             (scratch := Path(folder) / job.__name__).mkdir()
             show(job(old, scratch))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["example", "intake", "river"])
+    main(sys.argv[1:] or ["example", "duwamish", "intake", "river"])
