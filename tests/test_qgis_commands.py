@@ -58,7 +58,7 @@ def test_printed_settings_are_the_same_settings_in_any_folder(example):
 
 
 def test_a_run_names_the_edited_file_that_it_sets_aside(site, tmp_path):
-    assert "edited" not in command("run", site, "--quick", "--out", tmp_path).stdout
+    assert "had been edited" not in command("run", site, "--quick", "--out", tmp_path).stdout
     (tmp_path / "site.qgz").write_text("restyled")
     last_line = command("run", site, "--quick", "--out", tmp_path).stdout.splitlines()[-1]
     assert "site.qgz had been edited" in last_line and "site.edited-1.qgz" in last_line
