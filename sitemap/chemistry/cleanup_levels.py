@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from sitemap.analytes.catalogue import MEMBER_OF
 from sitemap.analytes.congeners import AROCLOR, COELUTING, compounds_in, congener_name
+from sitemap.chemistry.assessment import Assessment, Scored, stacked
 from sitemap.chemistry.ratios import Level, cleanup_level, score_level
-from sitemap.chemistry.samples import Assessment, Samples, Scored, stacked
 from sitemap.chemistry.screening import (
     LISTED_AS,
     benchmark_table,
@@ -18,17 +18,12 @@ from sitemap.chemistry.screening import (
 )
 from sitemap.chemistry.settings import CleanupLevel, ScoringSettings, Screening, site_sums
 from sitemap.chemistry.sum_definitions import Sum, packaged_sums, with_sum_names
-from sitemap.chemistry.sums import (
-    Amounts,
-    compounds_of,
-    lab_total_notes,
-    member_table,
-    method_notes,
-    sum_table,
-)
+from sitemap.chemistry.sum_working import lab_total_notes, member_table, method_notes, sum_table
+from sitemap.chemistry.sums import Amounts, compounds_of
 from sitemap.errors import InputError
 from sitemap.intake.survey import Survey
 from sitemap.notes import Note
+from sitemap.samples.matrix import Samples
 from sitemap.text import listing, unique_slugs
 
 # A group whose name is another's with one of these after it would share a column with it.
@@ -43,8 +38,8 @@ def assess_levels(
 ) -> Assessment:
     """`taken` are the names that other groups have."""
     canonical, screening = with_sum_names(canonical), settings.screening or Screening()
-    own_sums = site_sums(settings.chemistry.sums, canonical)
-    amounts = Amounts(samples, {**packaged_sums(), **own_sums})
+    stated_sums = site_sums(settings.chemistry.sums, canonical)
+    amounts = Amounts(samples, {**packaged_sums(), **stated_sums})
     benchmarks = benchmark_table(settings.criteria, canonical)
     benchmarks = with_background(benchmarks, screening.background_mg_kg, canonical)
 
@@ -56,7 +51,7 @@ def assess_levels(
 
     rules = [(level.analyte, _factor(amounts, level.analyte, level)) for level in levels]
     scored = [_scored(amounts, level) for level in levels]
-    rules += [(name, _factor(amounts, name)) for name in own_sums if name not in dict(rules)]
+    rules += [(name, _factor(amounts, name)) for name in stated_sums if name not in dict(rules)]
     tables = screening_tables(amounts, benchmarks)
     return Assessment(scored, tables) + _working(amounts, list(dict.fromkeys(rules)))
 

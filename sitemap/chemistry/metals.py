@@ -6,29 +6,24 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from sitemap.chemistry import pore_water
+from sitemap.chemistry import pairing
+from sitemap.chemistry.assessment import Assessment, Scored
 from sitemap.chemistry.groups import METALS, Group, Index
-from sitemap.chemistry.samples import (
-    Assessment,
-    Measured,
-    Samples,
-    Scored,
-    any_of,
-    governing_rows,
-    nondetect_columns,
-    nondetect_flags,
-    taken,
-    total,
-)
 from sitemap.chemistry.settings import ScoringSettings
+from sitemap.chemistry.verdicts import governing_rows, nondetect_columns, nondetect_flags
 from sitemap.common import Bools, Floats, Ints, packaged_table
 from sitemap.notes import Note
+from sitemap.samples.matrix import Measured, Samples, any_of, taken, total
 from sitemap.text import listing
 
 TOTAL_SEM = "Total SEM"
 MOST_HARDNESS_MG_L = 400  # 40 CFR 131.36(c)(4)(i)
 HIGH_MERCURY_SHARE = 0.01  # of ΣSEM; §4.2.1 says only "high concentrations"
 LEAST_CAPACITY = 1e-3  # µmol/g; keeps the toxic units finite where AVS and carbon are both nil
+LOW_RISK_BELOW, EFFECTS_ABOVE = 130, 3000  # µmol/gOC (§6)
+LOW_AVS = 0.1  # µmol/g (§6)
+AVS_SEASON = (1101, 510)  # month and day: November to early May (§5.2)
+AVS_DEPTH_M = 0.02  # §5.2
 
 
 @cache
@@ -110,10 +105,10 @@ def gather_metals(
 ) -> tuple[Solids, Dissolved]:
     """Each sample's solids and pore water, its own or those that `pairing` gives it."""
     names, factor = list(metal_table().index), samples.factor
-    own_water = any_of(samples.own(["porewater"], names[1:]))[:, None]
+    own_water = any_of(samples.has_itself(["porewater"], names[1:]))[:, None]
     extracted = samples.measure("sem", [*names, TOTAL_SEM])
     has_solid = any_of(extracted.present)[:, None]
-    source = pore_water.solid_sources(samples, has_solid, own_water, total(extracted.reported))
+    source = pairing.solid_sources(samples, has_solid, own_water, total(extracted.reported))
     solids = _solids(samples, np.where(source[:, 0] < 0, np.arange(len(samples)), source[:, 0]))
 
     metals = samples.as_of("porewater", names[1:])
@@ -126,7 +121,7 @@ def gather_metals(
         for values in (metals.reported, metals.limit)
     )
     water_tu = Measured(reported, limit, measured)
-    paired = pore_water.pair(samples, source, solid_tu[:, None], water_tu, own_water)
+    paired = pairing.pair(samples, source, solid_tu[:, None], water_tu, own_water)
     rows = np.where(paired.water < 0, np.arange(len(samples))[:, None], paired.water)
     return solids, Dissolved(
         metals.taken(rows),
@@ -164,12 +159,6 @@ def silver_in(samples: Samples, medium: str) -> Floats:
     silver = samples.measure(medium, ["Silver"])
     elsewhere = taken(silver.reported, samples.best_in_layer(silver.present, silver.reported[:, 0]))
     return np.where(silver.present, silver.reported, elsewhere)[:, 0]
-
-
-LOW_RISK_BELOW, EFFECTS_ABOVE = 130, 3000  # µmol/gOC (§6)
-LOW_AVS = 0.1  # µmol/g (§6)
-AVS_SEASON = (1101, 510)  # month and day: November to early May (§5.2)
-AVS_DEPTH_M = 0.02  # §5.2
 
 
 @dataclass(frozen=True)
@@ -215,7 +204,7 @@ def assess_metals(samples: Samples, settings: ScoringSettings) -> Assessment:
         return Assessment()
     benchmarks = _benchmarks(samples, settings.water, settings.chemistry.metals_threshold)
     scored = _score(samples, benchmarks, settings.water)
-    scored = scored.only(any_of(samples.own(["sem", "porewater"], measured)))
+    scored = scored.only(any_of(samples.has_itself(["sem", "porewater"], measured)))
     if len(rows := governing_rows(samples, scored)):
         return Assessment([scored], {"metals_working": _working_table(samples, benchmarks, rows)})
     text = (

@@ -1,20 +1,25 @@
 """Chooses the groups of organics to score and to map, and gathers their tables and notes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from sitemap.chemistry import goals, parent_pahs, site_koc
+from sitemap.chemistry.assessment import Assessment, Scored, stacked
 from sitemap.chemistry.benchmarks import pah_table
-from sitemap.chemistry.goals import Goals, unit_goals
+from sitemap.chemistry.goals import Goals
 from sitemap.chemistry.groups import PAH, Group
-from sitemap.chemistry.organics import Working, mixture, score_organics, work_out
-from sitemap.chemistry.samples import Assessment, Samples, Scored, governing_rows, stacked
+from sitemap.chemistry.organics import Working, mixture, work_out
+from sitemap.chemistry.pore_water import Route
 from sitemap.chemistry.settings import Chemistry, ScoringSettings
+from sitemap.chemistry.tiers import score_organics
+from sitemap.chemistry.unit_goals import unit_goals
+from sitemap.chemistry.verdicts import governing_rows
 from sitemap.errors import InputError
 from sitemap.notes import Note
+from sitemap.samples.matrix import Samples
 from sitemap.text import counted, listing, slug, unique_slugs
 
 NARCOTICS = "Narcotics"
@@ -35,12 +40,12 @@ def assess_organics(
     canonical: Callable[[str], str],
     taken: tuple[str, ...],
 ) -> tuple[Assessment, Assessment]:
-    """The organics to map; and the chemical nearest its benchmark, for a site with nothing else."""
+    """Score the organics to map, and the one nearest its benchmark, for a site with no other."""
     prcs = {canonical(name): prc for name, prc in settings.chemistry.prcs.items()}
     chemistry = settings.chemistry.model_copy(update={"prcs": prcs})
     pahs = pah_table().index
     mixtures = _mixtures(samples, benchmarks, chemistry, canonical)
-    wanted = set(filter(samples.has, benchmarks.index)).union(*(own for _, own in mixtures))
+    wanted = set(filter(samples.has, benchmarks.index)).union(*(members for _, members in mixtures))
     others = list(benchmarks.index[benchmarks.index.isin(wanted) & ~benchmarks.index.isin(pahs)])
     workings = {name: work_out(samples, benchmarks.loc[[name]], chemistry) for name in others}
     assessment, parts = Assessment(), list(workings.values())
@@ -49,8 +54,8 @@ def assess_organics(
         parts.insert(0, working)
 
     names = iter(unique_slugs([*(title for title, _ in mixtures), *others], taken))
-    for title, own in mixtures:
-        assessment += _of_mixture(samples, Group(next(names), title), mixture(parts, own))
+    for title, members in mixtures:
+        assessment += _of_mixture(samples, Group(next(names), title), mixture(parts, members))
     singles = [_score(samples, Group(next(names), name), workings[name]) for name in others]
     mapped, nearest = _single_chemicals(samples, singles)
     if settings.water is None:
@@ -122,9 +127,9 @@ def _pahs(samples: Samples, pahs: pd.DataFrame, settings: Chemistry) -> tuple[As
     factor, notes = parent_pahs.parent_factors(working, reported, settings.parent_factor)
     if factor is not None:
         working = parent_pahs.with_factor(working, factor)
-    own = _score(samples, PAH, working)
-    own = _Organic(parent_pahs.with_pah_columns(own.scored, working, factor), working, own.goals)
-    return Assessment(notes=notes) + _mapped(samples, own), working
+    organic = _score(samples, PAH, working)
+    organic = replace(organic, scored=parent_pahs.with_pah_columns(organic.scored, working, factor))
+    return Assessment(notes=notes) + _mapped(samples, organic), working
 
 
 def _single_chemicals(samples: Samples, singles: list[_Organic]) -> tuple[Assessment, Assessment]:
@@ -162,9 +167,9 @@ def _unmapped(singles: list[Scored]) -> Assessment:
         ),
     }
     notes = [
-        Note(code, f"{words}: {listing([scored.group.title for scored in own], 10)}.")
-        for code, (own, words) in doubts.items()
-        if own
+        Note(code, f"{words}: {listing([scored.group.title for scored in doubted], 10)}.")
+        for code, (doubted, words) in doubts.items()
+        if doubted
     ]
     lacking = {s.group.title: s.flags["G_not_scored"] for s in flagged("G_not_scored")}
     flags = {"organics_not_scored": np.any(list(lacking.values()), axis=0)} if lacking else {}
@@ -176,7 +181,7 @@ def _single_table(samples: Samples, single: _Organic) -> pd.DataFrame:
     table = goals.working_table(samples, scored, single.working, single.goals, rows)
     chemical = single.working.chemicals.iloc[0]
     narcosis = np.where(
-        table["route"] == "one-carbon",
+        table["route"] == Route.ONE_CARBON,
         table["bulk_mg_kg"] / table["foc"] / chemical["narcosis_esb_ug_goc"],
         table["cfree_ug_l"] / chemical["narcosis_scv_ug_l"],
     )
@@ -207,19 +212,21 @@ def _mapped(samples: Samples, organic: _Organic) -> Assessment:
 
 def _route_notes(group: Group, working: Working, routes: pd.Series) -> list[Note]:
     counts, notes = routes.value_counts(), []
-    if "site-koc" in counts:
+    if Route.SITE_KOC in counts:
         known, count = working.site_koc["compound"].nunique(), len(working.chemicals)
         some = f", for {known} of the {count} compounds" if known < count else ""
         text = (
-            f"site-specific Koc scores {counted(counts['site-koc'], 'station')}"
-            f"{some}. {site_koc.verdict(site_koc.validation(working.pairs))}"
+            f"site-specific Koc scores {counted(counts[Route.SITE_KOC], 'station')}"
+            f"{some}. {site_koc.accuracy_text(site_koc.validation(working.pairs))}"
         )
         notes.append(Note("site_koc", text, "info").about(group.title))
     elif (
-        "one-carbon" in counts and len(counts) > 1 and not working.marked("site_koc_refused").any()
+        Route.ONE_CARBON in counts
+        and len(counts) > 1
+        and not working.marked("site_koc_refused").any()
     ):
         text = (
-            f"{counted(counts['one-carbon'], 'station')} rest on generic"
+            f"{counted(counts[Route.ONE_CARBON], 'station')} rest on generic"
             " partitioning and the others on better evidence, with too few pairs for a"
             " site-specific Koc. The mix can draw false highs and lows."
         )

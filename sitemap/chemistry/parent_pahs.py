@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from sitemap.chemistry.assessment import Scored
 from sitemap.chemistry.benchmarks import is_parent, pah_table
 from sitemap.chemistry.groups import PAH
 from sitemap.chemistry.organics import Working
-from sitemap.chemistry.samples import Scored, ratio, total
+from sitemap.chemistry.routes import best_route
 from sitemap.common import Bools, Floats
 from sitemap.errors import InputError
 from sitemap.notes import Note
+from sitemap.samples.matrix import ratio, total
 
 LEAST_FULL_SUITES = 3
 LEAST_PARENTS = 13  # EPA 2017 §4.3.2.2: the factors are for 13 to 16 parents
@@ -50,28 +52,31 @@ def parent_factors(
 def _site_factors(
     working: Working, parents: Bools, short: Bools, full: Bools
 ) -> tuple[Floats, list[Floats]]:
-    """The median, over full suites on a sample's route, of all 34 to the parents that it has."""
-    route, tu = working.route.min(axis=1), total(working.tu)
-    full = full & (tu > 0)
-    factor, ratios = np.full(len(short), np.nan), []
-    cases = np.column_stack([route, parents])
-    for case in np.unique(cases[short], axis=0):
-        donors = full & (route == case[0])
-        own = ratio(tu[donors], total(working.tu[donors][:, case[1:] == 1]))
-        if (~np.isnan(own)).sum() >= LEAST_FULL_SUITES:
-            ratios.append(own)
-            factor[short & (cases == case).all(axis=1)] = np.nanmedian(own)
-    return factor, ratios
+    """Give each short sample its factor, and list the ratios that the factors are medians of.
+
+    A ratio is that of all 34 groups to the sample's parents, in a full suite on the same route.
+    """
+    route, tu = best_route(working.route), total(working.tu)
+    factor, all_ratios = np.full(len(short), np.nan), []
+    for name in np.unique(route[short]):
+        on_route = route == name
+        donors = full & on_route & (tu > 0)
+        for listed in np.unique(parents[short & on_route], axis=0):
+            ratios = ratio(tu[donors], total(working.tu[donors][:, listed]))
+            if (~np.isnan(ratios)).sum() >= LEAST_FULL_SUITES:
+                all_ratios.append(ratios)
+                factor[short & on_route & (parents == listed).all(axis=1)] = np.nanmedian(ratios)
+    return factor, all_ratios
 
 
 def with_factor(working: Working, factor: Floats) -> Working:
-    """The parents, scaled, stand for all 34; a factor never lowers what was measured."""
+    """Weight the parents so that they stand for all 34, unless that lowers what was measured."""
     parent = is_parent(working.chemicals.index)
     raises = factor * total(working.tu[:, parent]) >= total(working.tu)
     applied = np.broadcast_to(~np.isnan(factor)[:, None], working.tu.shape)
     enough = (~np.isnan(working.tu[:, parent])).sum(axis=1, keepdims=True) >= LEAST_PARENTS
     marks = working.marks | {"factor_applied": applied, "factor_covers": applied & enough}
-    weight = np.where(raises[:, None], factor[:, None] * parent, 1.0)
+    weight = np.where(raises[:, None], np.where(parent, factor[:, None], 0), 1.0)
     return replace(working, weight=weight, marks=marks)
 
 

@@ -40,12 +40,12 @@ def freely_dissolved_fraction(log_kow: Floats, doc_mg_l: Floats) -> Floats:
 
 
 def two_carbon(
-    bulk: Floats, foc: Floats, fbc: Floats, log_kow: Floats, own_log_kbc: Floats | None = None
+    bulk: Floats, foc: Floats, fbc: Floats, log_kow: Floats, stated_log_kbc: Floats | None = None
 ) -> Floats:
     """Cfree from Cp = (fOC − fBC) Koc Cfree + fBC KBC Cfree^0.6, in µg/kg (Equation 2-3)."""
     solid = np.maximum(bulk * 1000, 1e-30)
     linear = (foc - fbc) * 10 ** log_koc(log_kow)
-    sorbed = fbc * 10 ** (log_kbc(log_kow) if own_log_kbc is None else own_log_kbc)
+    sorbed = fbc * 10 ** (log_kbc(log_kow) if stated_log_kbc is None else stated_log_kbc)
     # Newton's method on ln Cfree: the equation is convex there, with a slope of 0.6 to 1.
     cfree = solid / (linear + sorbed)
     for _ in range(12):

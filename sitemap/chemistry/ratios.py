@@ -5,17 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sitemap.analytes.units import level_unit
+from sitemap.chemistry.assessment import Scored
 from sitemap.chemistry.groups import CLEANUP_LEVEL, SWAC_GOAL, Group
-from sitemap.chemistry.samples import (
-    LOW_FOC,
-    Measured,
-    Samples,
-    Scored,
-    nondetect_columns,
-    nondetect_flags,
-)
 from sitemap.chemistry.settings import CleanupLevel
+from sitemap.chemistry.verdicts import nondetect_columns, nondetect_flags
 from sitemap.common import significant
+from sitemap.samples.matrix import LOW_FOC, Measured, Samples
 
 
 @dataclass(frozen=True)

@@ -10,26 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sitemap.chemistry.assessment import Assessment, Scored, stacked
 from sitemap.chemistry.benchmarks import organic_benchmarks
 from sitemap.chemistry.cleanup_levels import assess_levels
 from sitemap.chemistry.groups import METALS, Group
 from sitemap.chemistry.metals import assess_metals
 from sitemap.chemistry.organic_groups import assess_organics
-from sitemap.chemistry.samples import (
-    Assessment,
-    Samples,
-    Scored,
-    at_stations,
-    blanked,
-    governing_table,
-    stacked,
-)
 from sitemap.chemistry.settings import ScoringSettings
 from sitemap.chemistry.toxicity import compare
+from sitemap.chemistry.verdicts import at_stations, governing_table
 from sitemap.common import Bools, packaged_table
 from sitemap.errors import InputError
 from sitemap.notes import Note, as_html
 from sitemap.outputs import Outputs
+from sitemap.samples.matrix import Samples, blanked
 from sitemap.text import counted, listing
 
 
@@ -110,7 +104,15 @@ def score_survey(
     placement: dict[str, Bools] | None = None,
 ) -> Scores:
     """`stations` has `station` and `operable_unit`, and is extended; `placement` adds flags."""
-    samples = Samples(sample_table, results, stations, settings.chemistry)
+    rules = settings.chemistry
+    samples = Samples(
+        sample_table,
+        results,
+        stations,
+        rules.nondetect_factor,
+        rules.surveys == "latest",
+        rules.surface_depth_m,
+    )
     assessment = _assess(samples, settings, canonical)
     scored = [each for each in assessment.scored if each.has_scores]
     if not scored and not (settings.screening and "screening" in assessment.tables):
@@ -155,12 +157,12 @@ def _station_table(
     columns: dict[str, object] = {}
     foc = np.full(len(stations), np.nan)
     for scored in assessment.scored:
-        own = at_stations(samples, scored)
-        for flag, where in own.flags.items():
+        of_stations = at_stations(samples, scored)
+        for flag, where in of_stations.flags.items():
             flags.add(flag, where, scored.group)
         if scored.has_scores:
-            columns |= own.columns
-            foc = np.where(np.isnan(foc), own.foc, foc)
+            columns |= of_stations.columns
+            foc = np.where(np.isnan(foc), of_stations.foc, foc)
     on_surface = np.bincount(samples.station, samples.surface, len(stations))
     general = {flag: samples.at_station(where) for flag, where in assessment.flags.items()}
     sampling = {"several_samples": on_surface > 1, "no_surface_sample": on_surface == 0}
@@ -254,12 +256,14 @@ def compound_shares(
         members[METALS.name] = tables["metals_working"].rename(columns=names)
     rows = []
     for group in groups:
-        if (own := members.get(group.name)) is None or own["compound"].nunique() < 2:
+        if (compounds := members.get(group.name)) is None or compounds["compound"].nunique() < 2:
             continue
-        exceeding = own["station"].isin(stations.loc[stations[group.columns.tu] > 1, "station"])
-        own = own[exceeding] if exceeding.any() else own
-        share = own["tu"] / own.groupby("station")["tu"].transform("sum")
-        mean = share.groupby(own["compound"]).sum() / own["station"].nunique()
+        exceeding = compounds["station"].isin(
+            stations.loc[stations[group.columns.tu] > 1, "station"]
+        )
+        compounds = compounds[exceeding] if exceeding.any() else compounds
+        share = compounds["tu"] / compounds.groupby("station")["tu"].transform("sum")
+        mean = share.groupby(compounds["compound"]).sum() / compounds["station"].nunique()
         rows += [(group.name, *pair) for pair in mean[mean > 0].nlargest(len(mean)).items()]
     return pd.DataFrame(rows, columns=["contaminant", "compound", "share"])
 

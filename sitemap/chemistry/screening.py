@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,39 @@ import pandas as pd
 from sitemap.analytes.units import level_unit
 from sitemap.chemistry.groups import SCREENING, Group
 from sitemap.chemistry.ratios import Level
-from sitemap.chemistry.samples import LOW_FOC, Samples
 from sitemap.chemistry.settings import ScreeningMap
 from sitemap.chemistry.sums import Amounts
 from sitemap.common import Floats, packaged_table, significant
 from sitemap.errors import InputError
+from sitemap.samples.matrix import LOW_FOC, Samples
 from sitemap.text import listing
 
 ONE_PERCENT = 0.01
+# The names under which the published tables list these sums.
+LISTED_AS = {"Total DDx": "Total DDT", "Total chlordane": "Chlordane"}
+
+
+class Outcome(IntEnum):
+    """How a result compares with a benchmark, best first. A station takes its samples' worst."""
+
+    NOT_MEASURED = 0
+    BELOW_BACKGROUND = 1
+    PASS = 2
+    INCOMPLETE = 3
+    NO_TOC = 4
+    LIMIT_TOO_HIGH = 5
+    EXCEEDS = 6
+
+
+_WORDS = {
+    Outcome.NOT_MEASURED: "",
+    Outcome.BELOW_BACKGROUND: "not used: below background",
+    Outcome.PASS: "pass",
+    Outcome.INCOMPLETE: "incomplete total",
+    Outcome.NO_TOC: "TOC missing or below 0.2 %",
+    Outcome.LIMIT_TOO_HIGH: "limit above benchmark",
+    Outcome.EXCEEDS: "exceeds",
+}
 
 
 def benchmark_table(criteria: pd.DataFrame | None, canonical: Callable[[str], str]) -> pd.DataFrame:
@@ -27,9 +53,11 @@ def benchmark_table(criteria: pd.DataFrame | None, canonical: Callable[[str], st
     """
     table = packaged_table("chemistry", "screening.csv", keep_default_na=False)
     if criteria is not None:
-        own = criteria.assign(analyte=criteria["analyte"].map(canonical), total="", reliability="")
-        _check_own(own, table["benchmark"])
-        table = pd.concat([table, own.drop(columns="place")], ignore_index=True)
+        criteria = criteria.assign(
+            analyte=criteria["analyte"].map(canonical), total="", reliability=""
+        )
+        _check_criteria(criteria, table["benchmark"])
+        table = pd.concat([table, criteria.drop(columns="place")], ignore_index=True)
     mg_kg, per_carbon = np.array(list(map(level_unit, table["unit"]))).T
     table = table.assign(
         level_mg_kg=significant(table["level"] * mg_kg * np.where(per_carbon, ONE_PERCENT, 1)),
@@ -40,32 +68,18 @@ def benchmark_table(criteria: pd.DataFrame | None, canonical: Callable[[str], st
     return table[[*first, "level", "unit", "total", "reliability"]]
 
 
-def _check_own(own: pd.DataFrame, packaged: pd.Series) -> None:
+def _check_criteria(criteria: pd.DataFrame, packaged: pd.Series) -> None:
     taken = {*packaged.str.casefold(), "station", "analyte", "reliability", "summed_from"}
-    for row in own[own["benchmark"].str.casefold().isin(taken)].itertuples():
+    for row in criteria[criteria["benchmark"].str.casefold().isin(taken)].itertuples():
         raise InputError(
             f"{row.place}: sitemap uses the name {row.benchmark!r} itself. Give the benchmark"
             f' another, such as "Site {row.benchmark}".'
         )
-    for row in own[own.duplicated(["analyte", "benchmark"])].itertuples():
+    for row in criteria[criteria.duplicated(["analyte", "benchmark"])].itertuples():
         raise InputError(
             f"{row.place}: {row.analyte} has a second level named {row.benchmark!r}. Tell them"
             " apart in a column named benchmark."
         )
-
-
-# From best to worst: a station takes the worst of its samples.
-VERDICTS = (
-    "",
-    "not used: below background",
-    "pass",
-    "incomplete total",
-    "TOC missing or below 0.2 %",
-    "limit above benchmark",
-    "exceeds",
-)
-# The names under which the published tables list these sums.
-LISTED_AS = {"Total DDx": "Total DDT", "Total chlordane": "Chlordane"}
 
 
 def with_background(
@@ -92,8 +106,9 @@ def screening_tables(amounts: Amounts, benchmarks: pd.DataFrame) -> dict[str, pd
         return {}
     table = pd.concat(parts, ignore_index=True)
     names = [name for name in benchmarks["benchmark"].unique() if name in table]
+    words = [_WORDS[outcome] for outcome in Outcome]
     verdicts = {
-        name: pd.Categorical.from_codes(table[name].fillna(0).astype(int), VERDICTS)
+        name: pd.Categorical.from_codes(table[name].fillna(Outcome.NOT_MEASURED).astype(int), words)
         for name in names
     }
     last = [name for name in ("listed_members_mg_kg", "summed_from") if name in table]
@@ -119,7 +134,7 @@ def _worst(samples: Samples, values: Floats, counts: np.ndarray) -> Floats:
 
 
 def _rows(amounts: Amounts, analyte: str, benchmarks: dict[str, list[Any]]) -> pd.DataFrame:
-    """A row per station, with the index in VERDICTS of each benchmark's worst verdict.
+    """Give each station a row, with its worst `Outcome` against each of the analyte's benchmarks.
 
     `benchmarks` has the rows of their table by the total that they apply to.
     """
@@ -137,24 +152,24 @@ def _rows(amounts: Amounts, analyte: str, benchmarks: dict[str, list[Any]]) -> p
         columns["summed_from"] = amount.method[highest]
     scale = np.where(samples.foc >= LOW_FOC, samples.foc / ONE_PERCENT, np.nan)
     for total, rows in benchmarks.items():
-        own = amounts.of(total).value
-        counts = samples.current(own.present)
-        detected, at_limits = significant(own.reported), significant(own.at(1))
+        summed = amounts.of(total).value
+        counts = samples.current(summed.present)
+        detected, at_limits = significant(summed.reported), significant(summed.at(1))
         if total != analyte and "listed_members_mg_kg" not in columns:
             columns["listed_members_mg_kg"] = _worst(samples, detected, counts)
         for row in rows:
             level = significant(row.level_mg_kg * scale) if row.at_1_pct_toc else row.level_mg_kg
             level = np.broadcast_to(level, len(samples))
-            tests = [
-                ~own.present,
-                level < row.background_mg_kg,
-                detected > level,
-                at_limits > level,
-                np.isnan(level),
-                ~own.whole,
-            ]
-            verdict = np.select(tests, [0, 1, 6, 5, 4, 3], 2)
-            columns[row.benchmark] = _worst(samples, verdict, counts)
+            conditions = {
+                Outcome.NOT_MEASURED: ~summed.present,
+                Outcome.BELOW_BACKGROUND: level < row.background_mg_kg,
+                Outcome.EXCEEDS: detected > level,
+                Outcome.LIMIT_TOO_HIGH: at_limits > level,
+                Outcome.NO_TOC: np.isnan(level),
+                Outcome.INCOMPLETE: ~summed.whole,
+            }
+            outcome = np.select(list(conditions.values()), list(conditions), Outcome.PASS)
+            columns[row.benchmark] = _worst(samples, outcome, counts)
     return pd.DataFrame(columns).loc[highest >= 0]
 
 

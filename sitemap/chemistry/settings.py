@@ -84,15 +84,15 @@ class SumDefinition(Section):
 def site_sums(written: dict[str, SumDefinition], canonical: Callable[[str], str]) -> dict[str, Sum]:
     """A site's own sums, by sitemap's spellings. One may take the place of a packaged sum."""
     sums: dict[str, Sum] = {}
-    for title, own in written.items():
-        weights = {canonical(member): weight for member, weight in own.members.items()}
-        if (name := canonical(title)) in sums or len(weights) < len(own.members):
+    for title, given in written.items():
+        weights = {canonical(member): weight for member, weight in given.members.items()}
+        if (name := canonical(title)) in sums or len(weights) < len(given.members):
             raise InputError(
                 f"[chemistry.sums]: {title!r} has one name twice, in two spellings. Remove one."
             )
-        sums[name] = sum_of(name, weights, own.nondetect_factor)
+        sums[name] = sum_of(name, weights, given.nondetect_factor)
     try:
-        TopologicalSorter({name: own.members for name, own in sums.items()}).prepare()
+        TopologicalSorter({name: each.members for name, each in sums.items()}).prepare()
     except CycleError as error:
         raise InputError(
             f"[chemistry.sums]: {error.args[1][0]!r} is among its own members. Rename the sum."
@@ -105,7 +105,7 @@ def added_analytes(
 ) -> dict[str, tuple[str, str]]:
     """The names in these settings, so that intake reads them even if it does not know them."""
     kinds = {entry.analyte: BULK_ONLY for entry in (screening.map if screening else [])}
-    kinds |= {member: BULK_ONLY for own in sums.values() for member in own.members}
+    kinds |= {member: BULK_ONLY for each in sums.values() for member in each.members}
     if judged := [entry.analyte for entry in levels]:
         canonical = with_sum_names(Catalogue().canonical)
         known = {**packaged_sums(), **site_sums(sums, canonical)}
@@ -116,7 +116,9 @@ def added_analytes(
     return {name: (kind, "") for name, kind in (titles | kinds | titles).items()}
 
 
-Route = Literal["auto", "cfree", "sampler", "porewater", "site-koc", "two-carbon", "one-carbon"]
+RouteSetting = Literal[
+    "auto", "cfree", "sampler", "porewater", "site-koc", "two-carbon", "one-carbon"
+]
 
 
 class Chemical(Section):
@@ -141,7 +143,7 @@ class ReferenceCompound(Section):
 class Chemistry(Section):
     nondetect_factor: Annotated[float, Field(ge=0, le=1)] = 0.5
     prefer_methods: list[str] = []
-    route: Route = "auto"
+    route: RouteSetting = "auto"
     surveys: Literal["highest", "latest"] = "highest"
     surface_depth_m: Positive = 0.1
     metals_threshold: NotNegative = 130

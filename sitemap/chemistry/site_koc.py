@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sitemap.chemistry import pore_water
-from sitemap.chemistry.pore_water import PoreWater
-from sitemap.chemistry.samples import Samples, ratio, total
+from sitemap.chemistry.pore_water import PoreWater, Route
 from sitemap.common import Bools, Floats
+from sitemap.samples.matrix import Samples, ratio, total
 
 LEAST_PAIRS_PER_COMPOUND = 3
 # How far a sample may lie from the pairs, per organic carbon: as factors.
 TOTAL_ABOVE, COMPOUND_ABOVE, TOTAL_BELOW = 3, 10, 10
-WHOLE_SITE = "whole site"
-PREDICTIONS = ["measured_tu", "site_koc_tu", "generic_tu"]
+ALL_UNITS = "whole site"
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class SiteKoc:
 
 def sound_cfree(water: PoreWater, chemicals: pd.DataFrame) -> Floats:
     """Cfree fit to give a Koc: detected, near equilibrium, DOC allowed for, below solubility."""
-    unsound = {"sampler": water.sampler_not_equilibrated, "porewater": water.doc_missing}
+    unsound = {Route.SAMPLER: water.sampler_not_equilibrated, Route.POREWATER: water.doc_missing}
     cfree = np.full(water.doc_missing.shape, np.nan)
     for route, measured in reversed(water.cfree.items()):
         cfree = np.where(
@@ -46,7 +45,7 @@ def sound_cfree(water: PoreWater, chemicals: pd.DataFrame) -> Floats:
 def derive(
     samples: Samples, chemicals: pd.DataFrame, per_carbon: Floats, cfree: Floats, least: int
 ) -> SiteKoc:
-    """The geometric mean Koc of each compound that has three pairs, if `least` stations have any.
+    """Give each compound with three pairs their geometric mean Koc, if `least` stations have any.
 
     `per_carbon` is the detected bulk in µg/gOC. A unit with that many pairs has its own Koc.
     """
@@ -57,27 +56,33 @@ def derive(
         nowhere = np.zeros(koc.shape, dtype=bool)
         return SiteKoc(log_koc, highest, nowhere, nowhere, pd.DataFrame(), pd.DataFrame())
     station = samples.table["station"].to_numpy()[paired]
-    logs, solid = (
-        pd.DataFrame(np.log10(np.where(koc > 0, values, np.nan))[paired]).groupby(station).mean()
-        for values in (koc, per_carbon)
-    )
+
+    def mean_log_by_station(values: Floats) -> pd.DataFrame:
+        return (
+            pd.DataFrame(np.log10(np.where(koc > 0, values, np.nan))[paired])
+            .groupby(station)
+            .mean()
+        )
+
+    logs = mean_log_by_station(koc)
+    bulk = 10 ** mean_log_by_station(per_carbon)
     units = pd.Series(samples.units[paired]).groupby(station).first().to_numpy()
     left_out, tables = np.full(logs.shape, np.nan), []
     for scope, members in _scopes(units, least).items():
-        own, count = logs[members], logs[members].count().to_numpy()
+        in_scope = logs[members]
+        count = in_scope.count().to_numpy()
         enough = count >= LEAST_PAIRS_PER_COMPOUND
-        served = np.ix_((samples.units == scope) | (scope == WHOLE_SITE), enough)
-        log_koc[served] = own.mean().to_numpy()[enough]
-        lowest[served] = 10 ** solid[members].min().to_numpy()[enough]
-        highest[served] = 10 ** solid[members].max().to_numpy()[enough]
-        left_out[np.ix_(members, enough)] = ((own.sum() - own) / (count - 1)).to_numpy()[:, enough]
-        tables.append(_summary(scope, chemicals, own, 10 ** solid[members])[enough])
-    above, below = (
-        far_above(per_carbon, highest, chemicals),
-        _far_below(per_carbon, lowest, chemicals),
-    )
+        served = np.ix_((samples.units == scope) | (scope == ALL_UNITS), enough)
+        log_koc[served] = in_scope.mean().to_numpy()[enough]
+        lowest[served] = bulk[members].min().to_numpy()[enough]
+        highest[served] = bulk[members].max().to_numpy()[enough]
+        mean_of_others = (in_scope.sum() - in_scope) / (count - 1)
+        left_out[np.ix_(members, enough)] = mean_of_others.to_numpy()[:, enough]
+        tables.append(_summary(scope, chemicals, in_scope, bulk[members])[enough])
+    above = far_above(per_carbon, highest, chemicals)
+    below = _far_below(per_carbon, lowest, chemicals)
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-    pairs = _pairs(chemicals, units, logs, 10 ** solid.to_numpy(), left_out)
+    pairs = _pairs(chemicals, units, logs, bulk.to_numpy(), left_out)
     return SiteKoc(log_koc, highest, above, below, table, pairs)
 
 
@@ -85,12 +90,15 @@ def _scopes(units: np.ndarray, least: int) -> dict[str, Bools]:
     """The pairs of the whole site, and then of each unit that has enough of its own."""
     if len(units) < least:
         return {}
-    own = {unit: units == unit for unit in sorted(set(units) - {"", WHOLE_SITE})}
-    enough = {unit: members for unit, members in own.items() if least <= members.sum() < len(units)}
-    return {WHOLE_SITE: np.ones(len(units), dtype=bool)} | enough
+    by_unit = {unit: units == unit for unit in sorted(set(units) - {"", ALL_UNITS})}
+    enough = {
+        unit: members for unit, members in by_unit.items() if least <= members.sum() < len(units)
+    }
+    return {ALL_UNITS: np.ones(len(units), dtype=bool)} | enough
 
 
 def far_above(per_carbon: Floats, highest: Floats, chemicals: pd.DataFrame) -> Bools:
+    """Find the results that lie far above the `highest` pair, alone or with the rest."""
     in_total = _esbtu_ratio(per_carbon, highest, chemicals) > TOTAL_ABOVE
     return in_total | (per_carbon > COMPOUND_ABOVE * highest)
 
@@ -102,8 +110,9 @@ def _far_below(per_carbon: Floats, lowest: Floats, chemicals: pd.DataFrame) -> B
 def _esbtu_ratio(per_carbon: Floats, of_pairs: Floats, chemicals: pd.DataFrame) -> Floats:
     """A sample's ΣESBTU over that of the pairs, for each compound that both have."""
     compared, esb = ~np.isnan(per_carbon + of_pairs), chemicals["esb_ug_goc"].to_numpy()
-    own, other = (total(np.where(compared, each / esb, np.nan)) for each in (per_carbon, of_pairs))
-    return np.where(compared, ratio(own, other)[:, None], np.nan)
+    sample_tu = total(np.where(compared, per_carbon / esb, np.nan))
+    pairs_tu = total(np.where(compared, of_pairs / esb, np.nan))
+    return np.where(compared, ratio(sample_tu, pairs_tu)[:, None], np.nan)
 
 
 def _summary(
@@ -133,12 +142,16 @@ def _pairs(
     left_out: Floats,
 ) -> pd.DataFrame:
     row, column = np.nonzero(logs.notna().to_numpy())
-    coefficients = logs.to_numpy(), left_out, chemicals["log_koc"].to_numpy()
+    coefficients = {
+        "measured_tu": logs.to_numpy(),
+        "site_koc_tu": left_out,
+        "generic_tu": chemicals["log_koc"].to_numpy(),
+    }
     predicted = {
-        name: pore_water.toxic_units(per_carbon * 1000 / 10**log_koc, chemicals, "cfree")[
+        name: pore_water.toxic_units(per_carbon * 1000 / 10**log_koc, chemicals, Route.CFREE)[
             row, column
         ]
-        for name, log_koc in zip(PREDICTIONS, coefficients, strict=True)
+        for name, log_koc in coefficients.items()
     }
     return pd.DataFrame(
         {
@@ -155,7 +168,9 @@ def _pairs(
 def validation(pairs: pd.DataFrame) -> pd.DataFrame:
     """Each paired station's toxic units over the compounds that have a site Koc."""
     predicted = pairs.dropna(subset="site_koc_tu")
-    return predicted.groupby(["station", "operable_unit"], as_index=False)[PREDICTIONS].sum()
+    return predicted.groupby(["station", "operable_unit"], as_index=False)[
+        ["measured_tu", "site_koc_tu", "generic_tu"]
+    ].sum()
 
 
 def log10_error(validated: pd.DataFrame, name: str) -> float:
@@ -164,8 +179,8 @@ def log10_error(validated: pd.DataFrame, name: str) -> float:
     return float(np.sqrt((errors**2).mean()))
 
 
-def verdict(validated: pd.DataFrame) -> str:
-    """How well the site's Koc and the generic one predict the pairs that were left out."""
+def accuracy_text(validated: pd.DataFrame) -> str:
+    """Say how well the site's Koc and the generic one predict the pairs that were left out."""
     exceeding = validated["measured_tu"] > 1
     site, generic = (10 ** log10_error(validated, name) for name in ("site_koc", "generic"))
     missed = (exceeding & (validated["site_koc_tu"] <= 1)).sum()

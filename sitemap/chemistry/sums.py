@@ -1,19 +1,17 @@
-"""The bulk concentration of an analyte or a sum in each sample, with its working."""
+"""The bulk concentration of an analyte or a sum in each sample."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import numpy as np
-import pandas as pd
 
 from sitemap.analytes.catalogue import MEMBER_OF
-from sitemap.analytes.congeners import COELUTING, DECACHLOROBIPHENYL, PCB, compounds_in
-from sitemap.chemistry.samples import Measured, Samples, total
+from sitemap.analytes.congeners import COELUTING, DECACHLOROBIPHENYL, compounds_in
 from sitemap.chemistry.sum_definitions import DIOXIN_TEQ, Method, Sum, packaged_sums, sum_of
 from sitemap.common import Bools, Floats, Ints, Objects
-from sitemap.notes import Note
-from sitemap.text import counted, listing, slug
+from sitemap.samples.matrix import Measured, Samples, total
+from sitemap.text import slug
 
 LAB_TOTAL = "the lab's total"
 MAPPED_NAMES = "names mapped onto it"
@@ -29,11 +27,21 @@ _GROUP_OF_ISOMER = {
 }
 
 
+class _Evidence(IntEnum):
+    """What speaks for one way to sum a sample, weakest first."""
+
+    NONE = 0
+    MAPPED_NAMES = 1  # the other ways include these, so they serve only where they are alone
+    SHARED = 2  # only members that another way has too
+    LIMIT = 3
+    DETECTION = 4
+
+
 @dataclass(frozen=True)
 class Summed:
     """A sum by one method. `results` and `counted` are samples by `analytes`.
 
-    `own` are the samples that report any of these themselves, and not only through a sibling.
+    `reporting` are the samples that report any of these themselves, and not only through a sibling.
     """
 
     method: Method
@@ -42,7 +50,7 @@ class Summed:
     results: Measured
     counted: Bools
     missing: Floats
-    own: Bools
+    reporting: Bools
     total: Measured
 
 
@@ -102,8 +110,9 @@ def _within_groups(results: Measured, analytes: list[str]) -> Bools:
     within = np.zeros(results.reported.shape, dtype=bool)
     for isomer, group in _GROUP_OF_ISOMER.items():
         if isomer in analytes and group in analytes:
-            own, whole = (results.reported[:, analytes.index(name)] for name in (isomer, group))
-            within[:, analytes.index(isomer)] = whole >= own
+            column = analytes.index(isomer)
+            of_group = results.reported[:, analytes.index(group)]
+            within[:, column] = of_group >= results.reported[:, column]
     return within
 
 
@@ -161,8 +170,8 @@ class Amounts:
         """The first of these totals that each sample reports."""
         first = _nothing(len(self.samples))
         for name in filter(self._analytes.__contains__, names):
-            own = self.samples.measure("sediment", [name])
-            column = Measured(own.reported[:, 0], own.limit[:, 0], own.whole[:, 0])
+            results = self.samples.measure("sediment", [name])
+            column = Measured(results.reported[:, 0], results.limit[:, 0], results.whole[:, 0])
             first = column.where(~first.present & self._reporting_itself([name]), first)
         return first
 
@@ -178,7 +187,7 @@ class Amounts:
         for method in definition.methods:
             if analytes := self._results_for(method, definition.name in self.sums):
                 way = self._summed(method, analytes + added)
-                ways.append(replace(way, own=self._reporting(analytes)))
+                ways.append(replace(way, reporting=self._reporting(analytes)))
         if mapped := self._mapped_onto([definition.name, *definition.reported_as], definition):
             way = self._summed(Method(MAPPED_NAMES, {}), mapped)
             counts = way.counted.sum(axis=1)
@@ -201,13 +210,13 @@ class Amounts:
         return measured + list(filter(self.has, nested))
 
     def _reporting_itself(self, analytes: list[str]) -> Bools:
-        return np.asarray(self.samples.own(["sediment"], analytes).any(axis=1))
+        return np.asarray(self.samples.has_itself(["sediment"], analytes).any(axis=1))
 
     def _reporting(self, analytes: list[str]) -> Bools:
-        own = self._reporting_itself([name for name in analytes if name not in self.sums])
+        reporting = self._reporting_itself([name for name in analytes if name not in self.sums])
         for name in filter(self.sums.__contains__, analytes):
-            own |= self.of(name).value.present
-        return own
+            reporting |= self.of(name).value.present
+        return reporting
 
     def _results(self, analytes: list[str]) -> Measured:
         results = self.samples.as_of("sediment", analytes)
@@ -234,196 +243,34 @@ class Amounts:
         for name in method.weights.keys() & accounted.keys():
             missing -= accounted[name]
         whole = (missing == 0) & (results.whole | ~counted | ~required).all(axis=1)
-        reported, limit = (
-            total(np.where(counted, part * weights, np.nan))
-            for part in (results.reported, results.limit)
-        )
-        own, summed = self._reporting(analytes), Measured(reported, limit, whole)
-        return Summed(method, analytes, weights, results, counted, missing, own, summed)
+        reported = total(np.where(counted, results.reported * weights, np.nan))
+        limit = total(np.where(counted, results.limit * weights, np.nan))
+        summed = Measured(reported, limit, whole)
+        reporting = self._reporting(analytes)
+        return Summed(method, analytes, weights, results, counted, missing, reporting, summed)
 
-    def _preferred(self, ways: list[Summed]) -> np.ndarray:
-        """For each sample the first way with a detect, else the first with a result, else −1.
+    def _preferred(self, ways: list[Summed]) -> Ints:
+        """Choose for each sample the first way with a detect, else the first with a result, or −1.
 
         Decachlorobiphenyl is a congener, a homologue and a surrogate for Aroclors. So a member
         that two ways share does not speak for either.
         """
-        ranks = [np.zeros(len(self.samples), dtype=int)]
-        for way in ways:
+        chosen = np.full(len(self.samples), -1)
+        best = np.full(len(self.samples), _Evidence.NONE)
+        for index, way in enumerate(ways):
             others = (other for other in ways if other is not way)
             shared = {name for o in others for name in o.analytes if name in o.method.members}
             telling = [not (name in shared or name.endswith(COELUTING)) for name in way.analytes]
-            evidence = way.results.present[:, telling].any(axis=1).astype(int)
-            evidence += way.results.detected[:, telling].any(axis=1)
-            # The other ways include the mapped names, so these serve only where they are alone.
-            rank = 1 if way.method.name == MAPPED_NAMES else 2 + evidence
-            ranks.append(rank * (way.own & way.total.present))
-        return np.asarray(np.argmax(ranks, axis=0) - 1)
-
-
-_SAMPLE = ["station", "sample", "date", "top_m", "bottom_m"]
-# Two congeners that are equal at this many different values are not so by chance.
-_EQUAL_VALUES = 3
-_MOST_COMPARED = 500  # samples
-
-
-def _described(samples: Samples, rows: Ints, name: str) -> pd.DataFrame:
-    return samples.table.iloc[rows][_SAMPLE].reset_index(drop=True).assign(sum=name)
-
-
-def sum_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.DataFrame:
-    """A row per sample: the sum, what it was made from, and the lab's total beside it."""
-    amount = amounts.of(name)
-    members, missing = np.zeros((2, len(amount.chosen)), dtype=int)
-    for index, way in enumerate(amount.ways):
-        used = amount.chosen == index
-        members[used] = way.counted[used][:, _with_values(way.analytes)].sum(axis=1)
-        missing[used] = way.missing[used]
-    columns = {
-        "summed_from": amount.method,
-        "nondetect_factor": np.full(len(members), nondetect_factor),
-        "total_mg_kg": amount.value.at(nondetect_factor),
-        "detected_mg_kg": amount.value.reported,
-        "with_limits_mg_kg": amount.value.at(1),
-        "lower_bound": ~amount.value.whole,
-        "members": members,
-        "members_missing": missing,
-        "members_detected_mg_kg": amount.summed.reported,
-        "lab_total_mg_kg": amount.lab.reported,
-        "differs_from_lab": amount.differs,
-    }
-    rows = np.flatnonzero(amount.value.present)
-    described = _described(amounts.samples, rows, name)
-    return described.assign(**{column: values[rows] for column, values in columns.items()})
-
-
-def _with_values(analytes: list[str]) -> Bools:
-    return np.array([not name.endswith(COELUTING) for name in analytes])
-
-
-def member_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.DataFrame:
-    """A row per sample and member. What the members contribute adds up to their sum."""
-    amount, parts = amounts.of(name), []
-    for index, way in enumerate(amount.ways):
-        shown = way.results.present & (amount.chosen == index)[:, None] & _with_values(way.analytes)
-        rows, columns = np.nonzero(shown)
-        members = np.array([analyte.split(MEMBER_OF)[-1] for analyte in way.analytes], dtype=object)
-        weighted = way.results.at(nondetect_factor) * way.weights * way.counted
-        parts.append(
-            _described(amounts.samples, rows, name).assign(
-                member=members[columns],
-                detected=way.results.detected[shown],
-                result_mg_kg=way.results.at(1)[shown],
-                weight=way.weights[columns],
-                counted=way.counted[shown],
-                contribution_mg_kg=weighted[shown],
-            )
-        )
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-
-
-def _stations(samples: Samples, where: Bools) -> str:
-    names = samples.table["station"][where].unique()
-    return f"{counted(len(names), 'station')} ({listing(names, 4)})"
-
-
-def lab_total_notes(amounts: Amounts, name: str) -> list[Note]:
-    """Where a sum and the lab's own total differ."""
-    amount = amounts.of(name)
-    higher = (amount.method == LAB_TOTAL) & amount.summed.detected
-    if not (differs := amount.differs | higher).any():
-        return []
-    first = np.flatnonzero(differs)[0]
-    text = (
-        f"the members and the lab's own total differ by more than {AGREEMENT - 1:.0%} at"
-        f" {_stations(amounts.samples, differs)}: {amount.summed.reported[first]:.3g} and"
-        f" {amount.lab.reported[first]:.3g} mg/kg detected at the first. The members count, unless"
-        " some are missing and the lab's total is higher. Check the list of members and the units."
-    )
-    return [Note("sum_differs", text).about(name, amounts.samples.table["station"][differs])]
-
-
-def method_notes(amounts: Amounts, name: str) -> list[Note]:
-    """What a sum was made from, where there is a choice, and whether the choice misleads."""
-    amount, samples = amounts.of(name), amounts.samples
-    used = pd.Series(amount.method[amount.value.present]).value_counts()
-    notes = []
-    if len(amounts.definition(name).methods) > 1 or len(used) > 1 or LAB_TOTAL in used:
-        made = ", ".join(f"{how} in {counted(count, 'sample')}" for how, count in used.items())
-        notes.append(Note("sum_method", f"{name}: from {made}.", "info"))
-    for way in amount.ways:
-        more = way.total.reported > AGREEMENT * amount.value.reported
-        if (short := more & way.own & ~amount.value.whole).any():
-            text = (
-                f"{name}: the list that was summed is incomplete, and the {way.method.name} give"
-                f" more at {_stations(samples, short)}."
-            )
-            if others := [other for other in way.method.reported_as if other in amounts.sums]:
-                text += f' To use those, write:\nanalyte = "{others[0]}"'
-            notes.append(Note("sum_understated", text))
-    return notes + _member_notes(name, amount) + _repeated_peak_notes(name, amount)
-
-
-def _member_notes(name: str, amount: Amount) -> list[Note]:
-    """Results that bring into a sum what is not on its list."""
-    wider, added = [], []
-    for index, way in enumerate(amount.ways):
-        if way.method.name == MAPPED_NAMES:
-            continue
-        for column in np.flatnonzero(way.counted[amount.chosen == index].any(axis=0)):
-            analyte = way.analytes[column]
-            if way.method.members.isdisjoint(compounds_of(analyte)):
-                added.append(analyte.split(MEMBER_OF)[-1])
-            elif not way.method.members.issuperset(compounds_of(analyte)):
-                wider.append(analyte)
-    texts = {
-        "sum_coelution": (wider, "counted whole, though only part of each peak is a member"),
-        "sum_mapped_members": (
-            added,
-            "added to the usual members, as `analytes` says. A lab's own total must not be added:"
-            ' give it a name with "total" in it',
-        ),
-    }
-    return [
-        Note(code, f"{name}: {listing(dict.fromkeys(names))} {text}.")
-        for code, (names, text) in texts.items()
-        if names
-    ]
-
-
-def _repeated_peak_notes(name: str, amount: Amount) -> list[Note]:
-    """Congeners that look like one peak, written under each of its members with no qualifier."""
-    peaks: dict[str, str] = {}
-    for index, way in enumerate(amount.ways):
-        single = [i for i, each in enumerate(way.analytes) if re.fullmatch(rf"{PCB}\d+", each)]
-        values = np.where(way.counted & way.results.detected, way.results.reported, np.nan)
-        for columns in _equal_columns(values[amount.chosen == index][:, single]):
-            numbers = sorted(int(way.analytes[single[i]].removeprefix(PCB)) for i in columns)
-            peaks[f"{PCB}{numbers[0]}"] = PCB + "/".join(map(str, numbers))
-    pairs = ", ".join(f'"{first}" = "{peak}"' for first, peak in peaks.items())
-    text = (
-        f"{name}: the congeners of {listing(peaks.values())} have the same results, and each was"
-        " counted. If they co-elute, the sum is too high. To count each peak once, add to [[data]],"
-        f" with the names on the left as your file spells them:\nanalytes = {{ {pairs} }}"
-    )
-    return [Note("sum_repeated_peak", text)] if peaks else []
-
-
-def _equal_columns(values: Floats) -> list[Ints]:
-    """The sets of columns that are equal in at least half of the rows where they have values."""
-    values = values[:: len(values) // _MOST_COMPARED + 1]
-    present, free = ~np.isnan(values), np.ones(values.shape[1], dtype=bool)
-    sets: list[Ints] = []
-    for column in range(values.shape[1]):
-        if not free[column]:
-            continue
-        equal, both = values == values[:, [column]], present & present[:, [column]]
-        often = free & (equal.sum(axis=0) >= np.maximum(both.sum(axis=0) / 2, _EQUAL_VALUES))
-        same = np.flatnonzero(often)
-        same = same[[len(set(values[equal[:, i], i])) >= _EQUAL_VALUES for i in same]]
-        if len(same) > 1:
-            free[same] = False
-            sets.append(same)
-    return sets
+            conditions = {
+                _Evidence.NONE: ~(way.reporting & way.total.present),
+                _Evidence.MAPPED_NAMES: np.full(len(best), way.method.name == MAPPED_NAMES),
+                _Evidence.DETECTION: way.results.detected[:, telling].any(axis=1),
+                _Evidence.LIMIT: way.results.present[:, telling].any(axis=1),
+            }
+            evidence = np.select(list(conditions.values()), list(conditions), _Evidence.SHARED)
+            chosen[evidence > best] = index
+            best = np.maximum(best, evidence)
+        return chosen
 
 
 @dataclass(frozen=True)

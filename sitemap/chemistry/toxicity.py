@@ -8,12 +8,20 @@ import pandas as pd
 from scipy import optimize, special
 
 from sitemap.chemistry.groups import PAH, Group
-from sitemap.chemistry.organics import EXCEEDS
-from sitemap.chemistry.samples import SURVEY_DAYS
+from sitemap.chemistry.tiers import EXCEEDS
 from sitemap.common import Floats
 from sitemap.notes import Note
+from sitemap.samples.matrix import SURVEY_DAYS
 from sitemap.text import counted, listing
 
+SIGNIFICANCE = 0.05
+LEAST_CONTROL_SURVIVAL = 80
+# A low result that is not significant shows no safety with fewer replicates, or below this percent.
+LEAST_REPLICATES, SEVERE_BELOW = 5, 50
+UNEXPLAINED, NOT_TOXIC = "toxic, chemistry at or below 1.0", "not toxic, chemistry above 1.0"
+INCONCLUSIVE = "inconclusive"
+OUTCOMES = ["not toxic", INCONCLUSIVE, "toxic"]  # from best to worst
+_TEST = ["station", "species", "endpoint"]
 LEAST_STATIONS_TO_FIT = 8
 HYALELLA = {days: PAH.column(f"hyalella_{days}_tu") for days in ("10d", "28d")}
 
@@ -24,16 +32,16 @@ def response(log_tu: Floats, top: float, log_ec50: float, slope: float) -> Float
 
 
 def responses(tests: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """A row per species, endpoint and column of toxic units."""
+    """Fit each species and endpoint against each column of toxic units."""
     return pd.DataFrame(
         {"species": species, "endpoint": endpoint, "against": column}
-        | _fit(own[column], own["percent_of_control"], str(endpoint))
+        | _fit(tested[column], tested["percent_of_control"], str(endpoint))
         | {
-            f"hyalella_{days}_ec50_tu": (own[column] / own[name]).median()
+            f"hyalella_{days}_ec50_tu": (tested[column] / tested[name]).median()
             for days, name in HYALELLA.items()
             if column == PAH.columns.tu and endpoint == "survival"
         }
-        for (species, endpoint), own in tests.groupby(["species", "endpoint"], sort=False)
+        for (species, endpoint), tested in tests.groupby(["species", "endpoint"], sort=False)
         for column in columns
     )
 
@@ -56,31 +64,20 @@ def _fit(tu: pd.Series, percent: pd.Series, endpoint: str) -> dict[str, object]:
             )
         except RuntimeError:
             return ranks | {"fit": "none: the curve did not converge"}
+    top, log_ec50, slope = best
     explained = 1 - ((y - response(x, *best)) ** 2).sum() / ((y - y.mean()) ** 2).sum()
-    if explained < 0.3 or not x.min() <= best[1] <= x.max():
+    if explained < 0.3 or not x.min() <= log_ec50 <= x.max():
         return ranks | {"fit": f"none: {endpoint} does not follow the toxic units"}
     margin = min(1.645 * np.sqrt(covariance[1, 1]), 6)
     return ranks | {
         "fit": "log-logistic",
-        "ec50_tu": 10 ** best[1],
-        "ec50_p05_tu": 10 ** (best[1] - margin),
-        "ec50_p95_tu": 10 ** (best[1] + margin),
-        "top_pct": best[0],
-        "slope": best[2],
+        "ec50_tu": 10**log_ec50,
+        "ec50_p05_tu": 10 ** (log_ec50 - margin),
+        "ec50_p95_tu": 10 ** (log_ec50 + margin),
+        "top_pct": top,
+        "slope": slope,
         "r_squared": explained,
     }
-
-
-__all__ = ["INCONCLUSIVE", "NOT_TOXIC", "UNEXPLAINED", "Comparison", "compare", "response"]
-
-SIGNIFICANCE = 0.05
-LEAST_CONTROL_SURVIVAL = 80
-# A low result that is not significant shows no safety with fewer replicates, or below this percent.
-LEAST_REPLICATES, SEVERE_BELOW = 5, 50
-UNEXPLAINED, NOT_TOXIC = "toxic, chemistry at or below 1.0", "not toxic, chemistry above 1.0"
-INCONCLUSIVE = "inconclusive"
-OUTCOMES = ["not toxic", INCONCLUSIVE, "toxic"]  # from best to worst
-_TEST = ["station", "species", "endpoint"]
 
 
 @dataclass(frozen=True)
@@ -99,7 +96,7 @@ def compare(
     toxic_below: float,
     latest_only: bool = False,
 ) -> Comparison:
-    """A row per station, species and endpoint; a row per fitted response; and the last tier."""
+    """Judge each test against its control, and set the outcome beside the station's chemistry."""
     tests, notes = _at_stations(tests, stations["station"])
     if tests["control"].all():
         return Comparison({}, np.full(len(stations), "", dtype=object), notes)
@@ -163,16 +160,19 @@ def _against_controls(tests: pd.DataFrame) -> pd.DataFrame:
 
 
 def _welch(table: pd.DataFrame) -> pd.Series:
-    own, control = (table[f"{p}sd"] ** 2 / table[f"{p}replicates"] for p in ("", "control_"))
-    freedom = (own + control) ** 2 / (
-        own**2 / (table["replicates"] - 1) + control**2 / (table["control_replicates"] - 1)
+    """Give the p-value of Welch's one-sided test that a result is below its control."""
+    variance = table["sd"] ** 2 / table["replicates"]
+    control_variance = table["control_sd"] ** 2 / table["control_replicates"]
+    freedom = (variance + control_variance) ** 2 / (
+        variance**2 / (table["replicates"] - 1)
+        + control_variance**2 / (table["control_replicates"] - 1)
     )
     difference = table["result"] - table["control_result"]
-    return special.stdtr(freedom, difference / np.sqrt(own + control))
+    return special.stdtr(freedom, difference / np.sqrt(variance + control_variance))
 
 
 def _judged(table: pd.DataFrame, toxic_below: float) -> pd.DataFrame:
-    """Toxic below `toxic_below` percent of the control, unless Welch's test finds no difference."""
+    """Call a test toxic below `toxic_below` % of its control, unless it is not significant."""
     percent = table["percent_of_control"]
     low = percent < toxic_below
     toxic = low & ~(table["p_value"] >= SIGNIFICANCE)

@@ -1,15 +1,12 @@
-"""A survey's results as sample-by-analyte arrays, and the scores of its samples and stations."""
+"""The results as arrays of samples by analytes, which is how chemistry reads them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sitemap.chemistry.groups import Group
-from sitemap.chemistry.settings import Chemistry
 from sitemap.common import Bools, Floats, Ints
-from sitemap.notes import Note
 
 SURVEY_DAYS = 90
 LOW_FOC = 0.002
@@ -48,33 +45,6 @@ class Measured:
         return Measured(reported, limit, np.where(kept, self.whole, other.whole))
 
 
-@dataclass(frozen=True)
-class Scored:
-    """A group's scores and flags, one row per sample. A flag's "G" stands for the group's name.
-
-    Of samples with equal scores, a `preferred` one speaks for the station.
-    """
-
-    group: Group
-    columns: dict[str, np.ndarray]
-    flags: dict[str, Bools] = field(default_factory=dict)
-    preferred: Bools | None = None
-
-    @property
-    def tu(self) -> Floats:
-        return self.columns[self.group.columns.tu]
-
-    @property
-    def has_scores(self) -> bool:
-        return not np.isnan(self.tu).all()
-
-    def only(self, kept: Bools) -> "Scored":
-        """Without the samples that have nothing of the group but what their siblings lent."""
-        columns = {name: blanked(values, kept) for name, values in self.columns.items()}
-        flags = {name: where & kept for name, where in self.flags.items()}
-        return replace(self, columns=columns, flags=flags)
-
-
 def blanked(values: np.ndarray, kept: Bools) -> np.ndarray:
     return np.where(kept, values, {"b": False, "f": np.nan}.get(values.dtype.kind, ""))
 
@@ -100,12 +70,14 @@ class Samples:
         samples: pd.DataFrame,
         results: pd.DataFrame,
         stations: pd.DataFrame,
-        settings: Chemistry,
+        nondetect_factor: float,
+        latest_only: bool,
+        surface_depth_m: float,
     ) -> None:
-        self.factor = settings.nondetect_factor
-        self.latest_only = settings.surveys == "latest"
+        self.factor = nondetect_factor
+        self.latest_only = latest_only
         table = samples.reset_index(drop=True)
-        table["surface"] = ~(table["top_m"] >= settings.surface_depth_m)
+        table["surface"] = ~(table["top_m"] >= surface_depth_m)
         date = table["date"].fillna(table["date"].groupby(table["station"]).transform("max"))
         table["survey"] = _surveys(table["station"], date)
         self.day: Ints = (date - date.min()).dt.days.fillna(0).to_numpy(int)
@@ -235,7 +207,7 @@ class Samples:
             values,
         )
 
-    def own(self, media: Sequence[str], analytes: Sequence[str]) -> Bools:
+    def has_itself(self, media: Sequence[str], analytes: Sequence[str]) -> Bools:
         """Samples by analytes: where a result in these media is the sample's own, not lent."""
         own = np.zeros((len(self), len(analytes)), dtype=bool)
         for column, name in enumerate(analytes):
@@ -247,7 +219,7 @@ class Samples:
     def reports(self, analytes: Sequence[str]) -> Bools:
         """Which samples have a result of their own for any of these, in any medium."""
         media = list({medium for medium, _ in self._where})
-        return any_of(self.own(media, analytes))
+        return any_of(self.has_itself(media, analytes))
 
 
 def _fill(values: Floats, groups: Ints) -> Floats:
@@ -281,102 +253,3 @@ def any_of(marked: Bools) -> Bools:
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """top / bottom, and NaN where the bottom is not positive."""
     return top / np.where(bottom > 0, bottom, np.nan)
-
-
-def nondetect_columns(group: Group, detected_only: Floats, at_limits: Floats) -> dict[str, Floats]:
-    """The scores with non-detects at zero and at their limits: the truth lies between."""
-    return {group.column("detected"): detected_only, group.column("at_limits"): at_limits}
-
-
-def nondetect_flags(tu: Floats, detected_only: Floats, at_limits: Floats) -> dict[str, Bools]:
-    return {
-        "G_nondetects_only": (tu > 1) & (detected_only <= 1),
-        "G_limits_too_high": (tu <= 1) & (at_limits > 1),
-    }
-
-
-@dataclass(frozen=True)
-class StationScores:
-    """A group's columns and flags with a value per station, and the fOC behind them."""
-
-    columns: dict[str, np.ndarray]
-    flags: dict[str, Bools]
-    foc: Floats
-
-
-def governing(samples: Samples, scored: Scored) -> Ints:
-    """Each station's governing sample, or −1."""
-    return samples.highest(scored.tu, samples.current(~np.isnan(scored.tu)), scored.preferred)
-
-
-def governing_rows(samples: Samples, scored: Scored) -> Ints:
-    """The governing samples of the stations that have one."""
-    rows = governing(samples, scored)
-    return rows[rows >= 0]
-
-
-def at_stations(samples: Samples, scored: Scored) -> StationScores:
-    tu, surface, rows = scored.tu, samples.surface, governing(samples, scored)
-    # A station without a score still shows what it has, such as a total without TOC.
-    unscored = samples.highest(np.zeros(len(tu)), scored.flags["G_not_scored"] & surface)
-    shown = np.where(rows >= 0, rows, unscored)
-    columns = {name: blanked(values[shown], shown >= 0) for name, values in scored.columns.items()}
-    if not surface.all():
-        buried = samples.highest(tu, ~surface)
-        columns[scored.group.columns.buried_tu] = blanked(tu[buried], buried >= 0)
-
-    flags = {flag: where[shown] & (shown >= 0) for flag, where in scored.flags.items()}
-    # These are about all of a station's samples, not only the one that governs.
-    detected_above = (tu > 1) & ~scored.flags["G_nondetects_only"]
-    clean = ~(blanked(tu[rows], rows >= 0) > 1)
-    flags["G_not_scored"] = samples.at_station(scored.flags["G_not_scored"])
-    flags["G_nondetects_only"] &= ~samples.at_station(
-        detected_above & samples.current(~np.isnan(tu))
-    )
-    flags["G_buried"] = clean & samples.at_station((tu > 1) & ~surface)
-    flags["G_earlier_exceedance"] = clean & samples.at_station((tu > 1) & surface)
-    return StationScores(columns, flags, blanked(samples.foc[shown], shown >= 0))
-
-
-def governing_table(samples: Samples, scored: Scored) -> pd.DataFrame:
-    rows = governing_rows(samples, scored)
-    described = samples.table.iloc[rows][["station", "sample", "date", "top_m", "bottom_m"]]
-    return described.assign(contaminant=scored.group.name, tu=scored.tu[rows])
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """Assessments add up, and tables of one name are stacked.
-
-    `flags` have a value per sample, and belong to no mapped group. `unscored` has the titles of
-    the chemicals that have results but lack what their score needs.
-    """
-
-    scored: list[Scored] = field(default_factory=list)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notes: list[Note] = field(default_factory=list)
-    flags: dict[str, Bools] = field(default_factory=dict)
-    unscored: list[str] = field(default_factory=list)
-
-    def __add__(self, other: "Assessment") -> "Assessment":
-        return Assessment(
-            self.scored + other.scored,
-            stacked(self.tables, other.tables),
-            self.notes + other.notes,
-            self.flags | other.flags,
-            self.unscored + other.unscored,
-        )
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(scored.group.name for scored in self.scored)
-
-
-def stacked(*parts: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Tables of one name as one, without the empty ones."""
-    by_name: dict[str, list[pd.DataFrame]] = {}
-    for part in parts:
-        for name, table in part.items():
-            if len(table):
-                by_name.setdefault(name, []).append(table)
-    return {name: pd.concat(tables, ignore_index=True) for name, tables in by_name.items()}
