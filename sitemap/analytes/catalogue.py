@@ -16,6 +16,9 @@ TOTAL = "total"  # a bulk analyte that is a sum of others
 JUDGED = "judged"  # a bulk analyte that a cleanup level rests on
 MEMBER_OF = " ∋ "  # between a total and a name that the settings map onto it
 
+# The end of a name such as "TOC (Rep1)" or "TOC, average".
+LAB_RUN = re.compile(r"[\s(\[,_-]+((?:rep(?:licate)?|run)\s*#?\d|average|avg|mean)\.?[)\]]?$", re.I)
+
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "&": "+", " and ": "+"}
 _SURROGATE = re.compile(
     r"[-\s(\[]d\s?\d{1,2}\b|ened\d|13c|\bc-?13\b|^d\d{1,2}\b|surr|deuter|label|37cl|\dL$",
@@ -154,7 +157,7 @@ class Catalogue:
         return Match()
 
     def _match_name(self, name: str) -> Match:
-        name = re.sub(r"[\s(-]+rep(licate)?\s*\d\)?$", "", name, flags=re.I)
+        name = LAB_RUN.sub("", name)
         analyte, medium = self._look_up(name), ""
         if not analyte:
             for candidate, pattern in _MEDIUM_WORDS:

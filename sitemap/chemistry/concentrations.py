@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 from sitemap.analytes.units import level_unit
+from sitemap.chemistry.assessment import Assessment, Scored
 from sitemap.chemistry.cleanup_levels import _Names, assess_levels, near_matches
 from sitemap.chemistry.groups import Group
-from sitemap.chemistry.samples import Assessment, Samples, Scored, governing_rows
 from sitemap.chemistry.scores import _station_table
 from sitemap.chemistry.settings import CleanupLevel, ScoringSettings, site_sums
 from sitemap.chemistry.sum_definitions import packaged_sums, with_sum_names
+from sitemap.chemistry.verdicts import governing_rows
 from sitemap.common import significant
 from sitemap.errors import InputError
 from sitemap.intake.survey import Survey
 from sitemap.notes import Note
+from sitemap.samples.matrix import Samples
 from sitemap.text import listing, slug
 
 NO_LEVEL = 1e15  # in any unit, more than a sediment can hold
@@ -71,8 +73,14 @@ class Concentrations:
         return self._made[analyte, unit]
 
     def _concentration(self, analyte: str, unit: str) -> Concentration:
+        rules = self._settings.chemistry
         samples = self._samples = self._samples or Samples(
-            self._survey.samples, self._survey.results, self._stations, self._settings.chemistry
+            self._survey.samples,
+            self._survey.results,
+            self._stations,
+            rules.nondetect_factor,
+            rules.surveys == "latest",
+            rules.surface_depth_m,
         )
         if _per_carbon(analyte, unit) and np.isnan(samples.foc).all():
             raise InputError(

@@ -13,7 +13,7 @@ from sitemap.samples.matrix import Samples, ratio, total
 LEAST_PAIRS_PER_COMPOUND = 3
 # How far a sample may lie from the pairs, per organic carbon: as factors.
 TOTAL_ABOVE, COMPOUND_ABOVE, TOTAL_BELOW = 3, 10, 10
-ALL_UNITS = "whole site"
+SITE_WIDE = "whole site"
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def derive(
         in_scope = logs[members]
         count = in_scope.count().to_numpy()
         enough = count >= LEAST_PAIRS_PER_COMPOUND
-        served = np.ix_((samples.units == scope) | (scope == ALL_UNITS), enough)
+        served = np.ix_((samples.units == scope) | (scope == SITE_WIDE), enough)
         log_koc[served] = in_scope.mean().to_numpy()[enough]
         lowest[served] = bulk[members].min().to_numpy()[enough]
         highest[served] = bulk[members].max().to_numpy()[enough]
@@ -90,11 +90,11 @@ def _scopes(units: np.ndarray, least: int) -> dict[str, Bools]:
     """The pairs of the whole site, and then of each unit that has enough of its own."""
     if len(units) < least:
         return {}
-    by_unit = {unit: units == unit for unit in sorted(set(units) - {"", ALL_UNITS})}
+    by_unit = {unit: units == unit for unit in sorted(set(units) - {"", SITE_WIDE})}
     enough = {
         unit: members for unit, members in by_unit.items() if least <= members.sum() < len(units)
     }
-    return {ALL_UNITS: np.ones(len(units), dtype=bool)} | enough
+    return {SITE_WIDE: np.ones(len(units), dtype=bool)} | enough
 
 
 def far_above(per_carbon: Floats, highest: Floats, chemicals: pd.DataFrame) -> Bools:

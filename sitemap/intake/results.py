@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sitemap.analytes.catalogue import LAB_RUN
 from sitemap.common import Bools
 from sitemap.errors import InputError
 from sitemap.fixes import offer
@@ -47,6 +48,7 @@ _CONTROL_NAME = re.compile(
 )
 _BODY_PART = re.compile(r"tissue|muscle|fill?et|whole|liver|carcass|gonad|egg|soft|hepato", re.I)
 _RECOVERY = re.compile(r"(%|percent) ?(rec|rpd)", re.I)
+_DUPLICATE_TYPE = re.compile(r"\b(fd|fr|lr|ld|rep)\b|dup|replicate|split", re.I)
 _LAB_NAME = re.compile(r"(lab\W?)?(qa|qc|qaqc)\b", re.I)
 _SPIKE_NAME = re.compile(r"(.+?)[ _(-]*(?:MS/MSD|MSD?)\)?", re.I)
 
@@ -267,15 +269,16 @@ def read_results(
         what = identify(cells, media, entry, headers, ledger)
         in_scope = in_scope & (what.analyte != "")
         result, limit, own_limit = (column.read(*marks) for column in measured)
-        rows["value"], detected, stated_limit = read_amounts(
+        read, stated_limit = read_amounts(
             cells, what, entry, headers, ledger, (result, limit, own_limit)
         )
+        rows, detected = rows.join(read), read["detected"].to_numpy()
         ledger.notes += unassigned.wet_title(table, bool(what.wet.any()))
         counted = in_scope & ~cells.side
         amounts = Amounts(result.value[counted], stated_limit[counted], ~detected[counted])
         rows["date"], ambiguous = read_dates(cells["date"], entry, ledger)
         rows["top_m"], rows["bottom_m"] = read_depths(cells, entry, marks, ledger)
-        rows = rows.assign(detected=detected, analyte=what.analyte, medium=what.medium)
+        rows = rows.assign(analyte=what.analyte, medium=what.medium)
         rows = rows.assign(wet=what.wet, second_best=what.second_best, unit_as_written=what.unit)
     places = Ledger(table.source, ledger.rows)
     places.skip(~(in_scope if cells.shape == "stations" else ledger.open), "")
@@ -338,8 +341,27 @@ def _with_names(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
         cells["sample"],
         cells["replicate"],
     )
-    others = {role: cells[role] for role in ("station", "method", "datum")}
-    return rows.assign(sample=sample, named_sample=cells["sample"], **others)
+    others = {role: cells[role] for role in ("station", "method", "datum", "parent_sample")}
+    return rows.assign(
+        sample=sample,
+        named_sample=cells["sample"],
+        run=each_text(_lab_run, cells["analyte"], cells["run"]),
+        duplicate=each(_DUPLICATE_TYPE.search, cells["sample_type"]),
+        station_role=each_text(_station_role, cells["station_role"], cells["sample_type"]),
+        **others,
+    )
+
+
+def _lab_run(analyte: str, run: str) -> str:
+    """Name the lab's run of a result, which may end its analyte's name."""
+    in_name = LAB_RUN.search(analyte)
+    return in_name[1] if in_name else run
+
+
+def _station_role(role: str, sample_type: str) -> str:
+    """Say whether a row is of a "reference" or a "background" station, or else nothing."""
+    words = [*re.findall(r"[a-z]+", role, re.I), *sample_type.split("|")]
+    return next(filter(None, (meaning("station_role", word) for word in words)), "")
 
 
 def _unread_columns(

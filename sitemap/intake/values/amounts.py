@@ -18,7 +18,12 @@ from sitemap.intake.ledger import Ledger, rows_of
 from sitemap.intake.settings import Data
 from sitemap.intake.values.measurements import Measurements
 from sitemap.intake.values.numbers import Numbers
-from sitemap.intake.values.qualifiers import is_known, qualifier_meaning
+from sitemap.intake.values.qualifiers import (
+    is_known,
+    is_over_range,
+    qualifier_meaning,
+    stated_meanings,
+)
 from sitemap.intake.values.vocabulary import Text, each, each_text, first_filled, meaning
 from sitemap.notes import Note
 from sitemap.text import squeeze
@@ -41,11 +46,9 @@ def read_marks(cells: Cells, in_value: Text, entry: Data, ledger: Ledger) -> Mar
     stated = _by_column(cells, ledger) | {k.upper(): v for k, v in entry.qualifiers.items()}
 
     def says(codes: str) -> str:
-        parts = [part.strip() for part in codes.upper().split(";")]
-        own = {stated[code] for code in (codes.upper(), *parts) if code in stated}
-        rest = "" if codes.upper() in stated else ";".join(p for p in parts if p not in stated)
-        own |= {qualifier_meaning(rest), "" if is_known(rest) else "unknown"}
-        return next((k for k in ("rejected", "nondetect", "unknown", "above") if k in own), "")
+        said, rest = stated_meanings(codes, stated)
+        said |= {qualifier_meaning(rest), "" if is_known(rest) else "unknown"}
+        return next((k for k in ("rejected", "nondetect", "unknown", "above") if k in said), "")
 
     codes = each_text(
         lambda *parts: ";".join(filter(None, parts)), cells["qualifier"], cells["sign"], in_value
@@ -161,11 +164,12 @@ def read_amounts(
     headers: Headers,
     ledger: Ledger,
     columns: tuple[Numbers, Numbers, Numbers],
-) -> tuple[Floats, Bools, Floats]:
-    """Each result (or a non-detect's limit) in its medium's unit, and whether it is a detect.
+) -> tuple[pd.DataFrame, Floats]:
+    """Read each result's `value`, `detected`, `qualifier` and `over_range`.
 
-    `columns` are the result, the detection limit and the result's own limit. Last comes the limit
-    that the table states, in the result's unit.
+    The value is in its medium's unit, and is the limit of a non-detect. `columns` are the result,
+    the detection limit and the result's own limit. The limit that the table states is returned
+    too, in the result's unit.
     """
     result, limit, own_limit = columns
     marks = read_marks(cells, result.letters, entry, ledger)
@@ -202,7 +206,16 @@ def read_amounts(
     _check_units(cells, what, np.isnan(factor), unconverted, headers, ledger)
     amount = np.where(nondetect, np.fmax(value * factor, stated_limit), value * factor)
     _check_size(cells, what, amount, ledger)
-    return amount, ~nondetect, stated_limit / factor
+    over_range = each(is_over_range, marks.codes) | (result.says == "above")
+    read = pd.DataFrame(
+        {
+            "value": amount,
+            "detected": ~nondetect,
+            "qualifier": marks.codes,
+            "over_range": over_range & ~nondetect,
+        }
+    )
+    return read, stated_limit / factor
 
 
 def _check_numbers(

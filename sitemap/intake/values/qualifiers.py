@@ -1,6 +1,7 @@
 """What a lab's or a validator's qualifier says of its result."""
 
 import re
+from collections.abc import Mapping
 
 from sitemap.intake.values.vocabulary import is_given, meaning
 
@@ -24,6 +25,41 @@ def qualifier_meaning(text: str) -> str:
     """
     verdicts = {said for part in re.split(r"[;,|]", text.upper()) for said in _meanings(part)}
     return next((kind for kind in ("rejected", "nondetect", "above") if kind in verdicts), "")
+
+
+def is_over_range(text: str) -> bool:
+    """Whether a qualifier says that the result lies above the lab's calibration range.
+
+    >>> [is_over_range(q) for q in ("E", "J,E", "EJ", ">", "EMPC", "EST", "D")]
+    [True, True, True, True, False, False, False]
+    """
+    codes = re.findall(r"[A-Z]+", text.upper())
+    flagged = any("E" in code and _OF_A_DETECT.fullmatch(code) for code in codes)
+    return flagged or qualifier_meaning(text) == "above"
+
+
+def stated_meanings(text: str, stated: Mapping[str, str]) -> tuple[set[str], str]:
+    """Find the codes in a qualifier whose meaning is `stated`; return those meanings and the rest.
+
+    A code counts among others if marks or spaces part them, or if the others are plain letters of
+    a detection, as the J of JEMPC is.
+
+    >>> stated_meanings("J EMPC", {"EMPC": "nondetect"}), stated_meanings("UJ", {"J": "detected"})
+    (({'nondetect'}, 'J'), (set(), 'UJ'))
+    """
+    text, meanings = text.upper(), set[str]()
+    if text in stated:
+        return {stated[text]}, ""
+    if any(
+        len(part.split()) > _MAX_WORDS and part.strip() not in stated for part in text.split(";")
+    ):
+        return meanings, text
+    for code in sorted(filter(None, stated), key=len, reverse=True):
+        among_others = rf"(?<![A-Z0-9])([JBD]*){re.escape(code)}([JBD]*)(?![A-Z0-9])"
+        text, count = re.subn(among_others, r"\1 \2", text)
+        if count:
+            meanings.add(stated[code])
+    return meanings, text.strip(" ,;|/-") if meanings else text
 
 
 def is_known(text: str) -> bool:
