@@ -24,7 +24,7 @@ root=$1 shared=$2
 shift 2
 mkdir -p "$root/host"
 mount --rbind / "$root/host"
-for folder in /dev /proc /tmp $shared; do
+for folder in /dev /proc /tmp /etc/ssl/certs $shared; do
   mkdir -p "$root$folder"
   mount --rbind "$folder" "$root$folder"
 done
@@ -74,7 +74,7 @@ class Desktop:
             "PYTHONDONTWRITEBYTECODE": "1",
         }
 
-    def session(self, name, scratch, **arguments):
+    def session(self, name, scratch, arguments):
         """What the session `module.function` returns. A crash of QGIS fails the test."""
         report = scratch / f"{name}.json"
         request = {"session": name, "arguments": arguments, "report": report, "folder": SESSIONS}

@@ -15,7 +15,7 @@ from sitemap.export.bands import Bands, raster_scale, trace_bands
 from sitemap.export.maps.pool import FigureQueue
 from sitemap.export.maps.view import check_aerial
 from sitemap.export.qgis.layer_styles import qml, raster_style, vector_style
-from sitemap.export.qgis.project import write_project
+from sitemap.export.qgis.project import write_plan_project, write_project
 from sitemap.export.rasters import write_raster
 from sitemap.export.settings import Format, OutputSettings
 from sitemap.export.styles import Scale
@@ -99,8 +99,7 @@ def _write_data(
         for name in options.formats:
             (folder / name).mkdir()
             WRITERS[name](folder / name, result)
-    if result.groups:
-        write_project(folder / "site.qgz", result, layers, scales)
+    write_project(folder / "site.qgz", result, layers, scales, options.aerial)
     write_tables(folder, result.stations, result.tables)
     summary = json.dumps(result.summary, indent=1, ensure_ascii=False, allow_nan=False)
     (folder / "summary.json").write_text(summary, "utf-8")
@@ -133,6 +132,7 @@ def write_plan(folder: Path, plan: Plan) -> None:
     styles = {name: qml(vector_style(name, layer, [])) for name, layer in layers.items()}
     with as_os_errors(folder):
         write_geopackage(folder / "plan.gpkg", layers, styles)
+    write_plan_project(folder / "plan.qgz", layers)
     for name, layer in layers.items():
         write_csv(folder / f"{name}.csv", pd.DataFrame(layer.drop(columns="geometry")))
     for name, table in plan.tables.items():

@@ -100,9 +100,9 @@ def test_the_project_opens_as_a_finished_map(opened):
     crs = result.remedy.crs.to_string()
     assert (project["title"], project["crs"]) == (result.name, crs)
     titles = [group.title for group in result.groups]
-    assert project["groups"] == ["Sampling", "Remedy", *titles, "Combined", "Base"]
+    assert project["groups"] == ["More layers"]
     assert all(layer["valid"] and layer["crs"] == crs for layer in project["layers"].values())
-    assert 5 <= len(project["visible"]) <= 10 < len(project["layers"])
+    assert 5 <= len(project["visible"]) <= 12 < len(project["layers"])
     assert project["layers"][f"{titles[0]}: contours"]["labelled"]
     for stations in (project["layers"]["Stations"], project["dragged_in"]["stations"]):
         assert (stations["renderer"], stations["labelled"]) == ("RuleRenderer", True)
@@ -121,7 +121,7 @@ def test_each_layout_shows_its_own_subject_whatever_the_layer_panel_does(opened)
     assert_painted(remedy, [styles.REMEDY], result.remedy.union_all(), least=0.25)
     acres = float(re.search(r"Remedy ≥?([\d.]+) acres", remedy["text"]["acreage"])[1])
     assert acres == approx(result.remedy["area_acres"].sum(), rel=0.05)
-    assert set(project["themes"]) == set(project["layouts"]) - {ATLAS}
+    assert set(project["themes"]) == {*(group.title for group in result.groups), "Combined"}
 
 
 def test_each_layout_is_a_finished_figure(opened):
@@ -167,7 +167,6 @@ def test_the_processing_script_runs_the_command_and_loads_the_result(qgis, tmp_p
     assert report["succeeded"] and all(layer["valid"] for layer in report["loaded"].values())
     assert set(report["loaded"]) == {
         "metals_tu",
-        "combined_tu",
         "operable_units",
         "footprints",
         "remedy",

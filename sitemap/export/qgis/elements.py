@@ -1,11 +1,10 @@
 """The pieces of XML that styles, layouts and the project are all made of."""
 
-import re
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from sitemap.export import styles
 from sitemap.export.styles import Symbol
+from sitemap.export.xml import node, xml_text
 
 Box = tuple[float, float, float, float]  # left, top, width and height, in millimetres
 
@@ -20,22 +19,6 @@ _MARKERS = {
     "diamond": ("diamond", 0, 1.15),
 }
 _HATCH_ANGLES = {"": (), "/": (45,), "\\": (135,), "x": (45, 135), ".": (0, 90)}
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-
-
-def node(tag: str, /, *children: Element | str, **attributes: object) -> Element:
-    element = Element(tag, {name: str(value) for name, value in attributes.items()})
-    for child in children:
-        if isinstance(child, str):
-            element.text = child
-        else:
-            element.append(child)
-    return element
-
-
-def xml_text(root: Element) -> str:
-    """The XML as text, without control characters, which would make the file unreadable."""
-    return _NOT_XML.sub(" ", ElementTree.tostring(root, "unicode"))
 
 
 def document(root: Element) -> str:

@@ -15,7 +15,6 @@ from sitemap.export.qgis.elements import (
     case,
     document,
     literal,
-    node,
     symbol_element,
     text_style,
 )
@@ -36,10 +35,11 @@ from sitemap.export.styles import (
     station_scores,
     station_symbol,
 )
+from sitemap.export.xml import node
 
 Rule = tuple[str, str, Symbol]  # a legend text, a filter and a symbol
 
-_EMPTY_DIMENSION = {"stations": 0, "contours": 1}
+_EMPTY_DIMENSION = {"stations": 0, "contours": 1, "isolines": 1}
 NAMED_BELOW_SCALE = 4000
 _AROUND_POINT, _ON_POINT, _ALONG_LINE = 0, 1, 2  # QGIS's numbers for the placement of labels
 # A place in view and on land, near an operable unit's middle, where its name hides nothing.
@@ -50,6 +50,7 @@ _BESIDE_THE_WATER = (
     " with_variable('middle', point_on_surface($geometry),"
     " if(is_empty_or_null(@land), @middle, closest_point(@land, @middle)))))"
 )
+_ISOLINE = Symbol(edge=styles.INK, width=0.6)
 _IN_QGIS = {
     "remedy": Symbol(edge=styles.REMEDY_EDGE, width=2, hatch="/"),  # the surface shows through
     "operable_units": Symbol(edge=styles.INK),  # two units' dashes would fill each other's gaps
@@ -79,8 +80,14 @@ def vector_style(
     )
     if name == "stations" and shown:
         renderer = _stations_by_value(layer, shown)
-    elif name == "stations":
+    elif name == "stations" and groups:
         renderer = _stations_by_side(layer, [g for g in groups if g.in_remedy] or groups)
+    elif name == "analyte_stations":
+        renderer = _results_by_detection(layer)
+    elif name == "classes" and layer["map"].nunique() == 1:
+        renderer = _filled_classes(layer)
+    elif name == "isolines":
+        renderer = single_renderer(_ISOLINE, 1)
     else:
         renderer = _renderer(name, layer, groups)
     return [renderer, *_labels(name, shown, len(layer)), node("aliases", *aliases)]
@@ -124,6 +131,27 @@ def _renderer(name: str, layer: gpd.GeoDataFrame, groups: list[Group]) -> Elemen
         for key, (text, class_symbol) in classes.items()
     ]
     return rule_renderer(rules, dimension)
+
+
+def _results_by_detection(layer: gpd.GeoDataFrame) -> Element:
+    """The stations of an analyte's map. A non-detect points down, since it may be lower."""
+    rules = [
+        ("Detected", '"detected"', station_symbol(len(layer), styles.CLEAN)),
+        (
+            "Not detected",
+            'NOT "detected"',
+            station_symbol(len(layer), styles.CLEAN, "triangle down"),
+        ),
+    ]
+    return rule_renderer(rules, 0)
+
+
+def _filled_classes(layer: gpd.GeoDataFrame) -> Element:
+    """The classes of one map, from pale to dark."""
+    scale = styles.sequential_scale(pd.concat([layer["above"], layer["up_to"]]).dropna().tolist())
+    tests = [*(f'"up_to" = {level!r}' for level in scale.breaks), '"up_to" IS NULL']
+    symbols = [Symbol(colour) for colour in scale.colours]
+    return rule_renderer(list(zip(scale.labels, tests, symbols, strict=True)), 2)
 
 
 def _stations_by_value(layer: gpd.GeoDataFrame, groups: list[Group]) -> Element:
@@ -197,6 +225,8 @@ def _labels(name: str, shown: list[Group] | None, count: int) -> list[Element]:
     by_layer = {
         "stations": ('"station"', 7),
         "contours": (f'round("level_tu" * {level!r}, 9)', 7),
+        "isolines": ('"level"', 8),
+        "analyte_stations": ('"label"', 7),
         "cut_contours": ('"elevation"', 7),
         "operable_units": ('"operable_unit"', 9),
         "cores": ("if(\"lower_bound\", '≥', '') || round(\"depth_m\", 2) || ' m'", 7),
@@ -207,7 +237,7 @@ def _labels(name: str, shown: list[Group] | None, count: int) -> list[Element]:
     if name not in by_layer:
         return []
     expression, size = by_layer[name]
-    area, line = name == "operable_units", name.endswith("contours")
+    area, line = name == "operable_units", name.endswith(("contours", "isolines"))
     text = text_style(size, bold=area, halo=True, fieldName=expression, isExpression=1)
     placement = _ALONG_LINE if line else _ON_POINT if area else _AROUND_POINT
     where = node(
@@ -225,7 +255,7 @@ def _labels(name: str, shown: list[Group] | None, count: int) -> list[Element]:
     when = node(
         "rendering",
         drawLabels=1,
-        scaleVisibility=int(name == "stations" and count > ALL_NAMED),
+        scaleVisibility=int(name in ("stations", "analyte_stations") and count > ALL_NAMED),
         scaleMin=0,
         scaleMax=NAMED_BELOW_SCALE,
         obstacle=int(not area),

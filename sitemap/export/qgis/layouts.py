@@ -19,13 +19,13 @@ from sitemap.export.qgis.elements import (
     font,
     item,
     literal,
-    node,
     symbol_element,
     text_style,
     verbatim,
 )
 from sitemap.export.qgis.layer_tree import ProjectLayer, raster_id, vector_id
 from sitemap.export.styles import Symbol
+from sitemap.export.xml import node
 
 
 @dataclass(frozen=True)
@@ -303,7 +303,8 @@ def _legend_entry(layer: ProjectLayer) -> Element:
 
 def _legend(layers: list[ProjectLayer]) -> Element:
     """The surface first; then the layers with classes, each under its name; then the others."""
-    listed = [layer for layer in layers if layer.id != vector_id("operable_units", "veil")]
+    veil = vector_id("operable_units", "veil")
+    listed = [layer for layer in layers if layer.style and layer.id != veil]
     listed.sort(key=lambda layer: layer.dimension is not None)
     entries = [(_class_count(layer), _legend_entry(layer)) for layer in listed]
     others = node(

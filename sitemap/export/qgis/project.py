@@ -1,47 +1,95 @@
-"""Writes site.qgz, a QGIS project with map themes and print layouts, without needing QGIS."""
+"""Writes a QGIS project, with its layer panel, map themes and print layouts, without QGIS."""
 
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 from pyproj import CRS
 
 from sitemap.analysis import Analysis
-from sitemap.export.qgis.elements import QGIS_VERSION, document, node
-from sitemap.export.qgis.layer_tree import Layers, ProjectLayer, layer_tree
-from sitemap.export.qgis.layouts import PrintFigure, layout, print_figures
+from sitemap.export.qgis.backdrop import backdrop
+from sitemap.export.qgis.elements import QGIS_VERSION, document
+from sitemap.export.qgis.layer_tree import (
+    Layers,
+    Panel,
+    ProjectLayer,
+    layout_views,
+    site_panel,
+    switched_on,
+    vector_layer,
+)
+from sitemap.export.qgis.layouts import layout, print_figures
 from sitemap.export.styles import Scale
+from sitemap.export.xml import node
 
-MARGIN = 0.04
+MARGIN = 0.04  # around the site in the opening view, as a share of its length
+MORE = "More layers"
 
 
-def write_project(path: Path, result: Analysis, layers: Layers, scales: dict[str, Scale]) -> None:
-    crs, tree = _crs(result.layers["boundary"].crs), layer_tree(result, layers, scales)
-    everything = [layer for members in tree.values() for layer in members]
-    figures = print_figures(result, everything)
-    first = result.summary["settings"]["output"]["first_figure"]
+def write_project(
+    path: Path, result: Analysis, layers: Layers, scales: dict[str, Scale], aerial: Path | None
+) -> None:
+    """Writes the project of a run or of a contour map."""
+    output = result.summary["settings"]["output"]
+    beneath = backdrop(path.parent, aerial, output["basemap"])
+    panel = site_panel(result, layers, scales, beneath)
+    hidden, layouts = [], []
+    if result.groups:
+        hidden = layout_views(result, layers)
+        figures = print_figures(result, [*panel.layers, *hidden])
+        for number, figure in enumerate(figures, output["first_figure"]):
+            figure.layers.extend(beneath)
+            layouts.append(layout(result, figure, number))
+    write_qgz(path, result.name, layers["boundary"], panel, hidden, layouts)
+
+
+def write_plan_project(path: Path, layers: Layers) -> None:
+    """Writes the project of a sampling plan, whose layers are in the GeoPackage of its name."""
+    file = path.with_suffix(".gpkg").name
+    filled = {name: layer for name, layer in layers.items() if len(layer)} or layers
+    shown = switched_on([vector_layer(name, layer, [], file) for name, layer in filled.items()])
+    places = pd.concat([layer.geometry for layer in filled.values()])
+    write_qgz(path, "Sampling plan", places, Panel(shown))
+
+
+def write_qgz(
+    path: Path,
+    title: str,
+    view: gpd.GeoDataFrame | gpd.GeoSeries,
+    panel: Panel,
+    hidden: Sequence[ProjectLayer] = (),
+    layouts: Sequence[Element] = (),
+) -> None:
+    """Writes a project that opens on the shapes of `view`, in their CRS.
+
+    `hidden` are layers that only the layouts use. They are in the project, but not in its panel.
+    """
     properties = node(
         "properties",
         node("SpatialRefSys", node("ProjectionsEnabled", "1", type="int")),
         node("Paths", node("Absolute", "false", type="bool")),
         node("Measure", node("Ellipsoid", "NONE", type="QString")),
     )
+    crs = _crs(view.crs)
     root = node(
         "qgis",
-        node("title", result.name),
+        node("title", title),
         node("projectCrs", crs),
-        node("layer-tree-group", *(_panel_group(*group) for group in tree.items())),
-        node("projectlayers", *(_map_layer(layer, crs) for layer in everything)),
+        _layer_panel(panel),
+        node("projectlayers", *(_map_layer(layer, crs) for layer in (*panel.layers, *hidden))),
         properties,
-        *_opening_view(result, crs),
-        node("visibility-presets", *(_theme(f) for f in figures if f.by_unit is None)),
-        node("Layouts", *(layout(result, f, number) for number, f in enumerate(figures, first))),
-        projectname=result.name,
+        *_opening_view(view, crs),
+        node("visibility-presets", *(_theme(name, ids) for name, ids in panel.themes.items())),
+        node("Layouts", *layouts),
+        projectname=title,
         version=QGIS_VERSION,
     )
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("site.qgs", document(root))
+        archive.writestr(path.with_suffix(".qgs").name, document(root))
 
 
 def _crs(crs: CRS) -> Element:
@@ -49,18 +97,24 @@ def _crs(crs: CRS) -> Element:
         "wkt": crs.to_wkt(),
         "authid": ":".join(crs.to_authority(min_confidence=100) or ()),
         "description": crs.name,
-        "geographicflag": "false",
+        "geographicflag": "true" if crs.is_geographic else "false",
     }
     return node("spatialrefsys", *(node(tag, text) for tag, text in parts.items()))
 
 
-def _panel_group(title: str, members: list[ProjectLayer]) -> Element:
-    entries = (layer.tree_entry() for layer in members)
-    expanded = int(any(layer.visible for layer in members))
-    return node("layer-tree-group", *entries, name=title, checked="Qt::Checked", expanded=expanded)
+def _layer_panel(panel: Panel) -> Element:
+    def folded(title: str, members: list[Element]) -> Element:
+        return node("layer-tree-group", *members, name=title, checked="Qt::Checked", expanded=0)
+
+    def entries(layers: list[ProjectLayer]) -> list[Element]:
+        return [layer.tree_entry() for layer in layers]
+
+    groups = [folded(title, entries(members)) for title, members in panel.more.items()]
+    more = [folded(MORE, groups)] if groups else []
+    return node("layer-tree-group", *entries(panel.over), *more, *entries(panel.under))
 
 
-def _map_layer(layer: ProjectLayer, crs: Element) -> Element:
+def _map_layer(layer: ProjectLayer, project_crs: Element) -> Element:
     kind: dict[str, object] = {"type": "raster"}
     if layer.dimension is not None:
         labelled = any(part.tag == "labeling" for part in layer.style)
@@ -71,20 +125,21 @@ def _map_layer(layer: ProjectLayer, crs: Element) -> Element:
         node("id", layer.id),
         node("datasource", layer.source),
         node("layername", layer.title),
-        node("srs", crs),
+        node("srs", project_crs if layer.crs is None else _crs(layer.crs)),
         node("provider", layer.provider, encoding="UTF-8"),
         *layer.style,
         **kind,
     )
 
 
-def _opening_view(result: Analysis, crs: Element) -> list[Element]:
-    bounds = result.layers["boundary"].total_bounds
+def _opening_view(view: gpd.GeoDataFrame | gpd.GeoSeries, crs: Element) -> list[Element]:
+    bounds = view.total_bounds
     bounds = bounds + np.array([-1, -1, 1, 1]) * MARGIN * max(bounds[2:] - bounds[:2])
     extent = dict(zip(("xmin", "ymin", "xmax", "ymax"), bounds, strict=True))
+    in_metres = view.crs.axis_info[0].unit_conversion_factor == 1
     canvas = node(
         "mapcanvas",
-        node("units", "meters" if result.summary["metres_per_unit"] == 1 else "feet"),
+        node("units", "meters" if in_metres else "feet"),
         node("extent", *(node(name, str(value)) for name, value in extent.items())),
         node("rotation", "0"),
         node("destinationsrs", crs),
@@ -93,7 +148,6 @@ def _opening_view(result: Analysis, crs: Element) -> list[Element]:
     return [canvas, node("ProjectViewSettings", node("DefaultViewExtent", crs, **extent))]
 
 
-def _theme(figure: PrintFigure) -> Element:
-    """A map theme, which sets the layer panel to a figure's layers."""
-    layers = (node("layer", id=layer.id, visible=1) for layer in figure.layers)
-    return node("visibility-preset", *layers, name=figure.name)
+def _theme(name: str, ids: list[str]) -> Element:
+    """A map theme, which sets the layer panel to one map's layers."""
+    return node("visibility-preset", *(node("layer", id=id_, visible=1) for id_ in ids), name=name)

@@ -1,19 +1,23 @@
 """A QGIS Processing script that runs the installed sitemap command and loads its result.
 
-Add it with Processing Toolbox > Scripts > Add Script to Toolbox.
+Add it with Processing Toolbox > Scripts > Add Script to Toolbox. The plugin that
+`sitemap qgis-plugin` writes does more: it works on loaded layers, and loads the layouts too.
 """
 
 import os
 import shutil
 import subprocess
+import zipfile
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingParameterCrs,
     QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
     QgsProcessingParameterString,
@@ -35,6 +39,15 @@ class Styler(QgsProcessingLayerPostProcessorInterface):
 _stylers: list[Styler] = []
 
 
+def opening_surface(folder: Path) -> Path:
+    """The raster that the result's project opens on. Any other would hide a part of it."""
+    with zipfile.ZipFile(folder / "site.qgz") as archive:
+        project = ElementTree.fromstring(archive.read("site.qgs"))
+    shown = project.iterfind("layer-tree-group/layer-tree-layer[@checked='Qt::Checked']")
+    sources = (layer.attrib["source"] for layer in shown)
+    return folder / next(source for source in sources if source.startswith("./rasters/"))
+
+
 class RunSitemap(QgsProcessingAlgorithm):
     def name(self) -> str:
         return "run_sitemap"
@@ -53,6 +66,7 @@ class RunSitemap(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.addParameter(QgsProcessingParameterFile("SITE", "site.toml or a results table"))
+        self.addParameter(QgsProcessingParameterCrs("CRS", "CRS of a table", optional=True))
         self.addParameter(QgsProcessingParameterString("COMMAND", "The sitemap program", COMMAND))
         self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", "Output folder"))
 
@@ -64,8 +78,12 @@ class RunSitemap(QgsProcessingAlgorithm):
         if program is None:
             raise QgsProcessingException("The sitemap program was not found. Give its full path.")
         environment = {k: v for k, v in os.environ.items() if not k.upper().startswith(_OF_QGIS)}
+        line = [program, "run", str(Path(site).absolute()), "--out", folder]
+        crs = self.parameterAsCrs(parameters, "CRS", context)
+        if crs.isValid():
+            line.append(f"--crs={crs.authid() if crs.authid().startswith('EPSG') else crs.toWkt()}")
         with subprocess.Popen(
-            [program, "run", str(Path(site).absolute()), "--out", folder],
+            line,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             encoding="utf-8",
@@ -83,8 +101,8 @@ class RunSitemap(QgsProcessingAlgorithm):
         if process.returncode:
             raise QgsProcessingException(text or "sitemap was stopped.")
         feedback.pushConsoleInfo(text)
-        surfaces = sorted(Path(folder).glob("rasters/*.tif"))
-        layers = {p.stem: str(p) for p in surfaces if p.stem.endswith(("_tu", "_value"))}
+        surface = opening_surface(Path(folder))
+        layers = {surface.stem: str(surface)}
         for name in ("operable_units", "footprints", "remedy", "stations"):
             layers[name] = f"{Path(folder) / 'site.gpkg'}|layername={name}"
         for name, source in layers.items():
