@@ -21,7 +21,8 @@ from sitemap.common import packaged_table
 from sitemap.export import styles
 from sitemap.export.bands import Bands
 from sitemap.export.labels import beyond_its_range, cell
-from sitemap.export.report.html import PAGE_WIDTH, lay_out, write_report
+from sitemap.export.report.html import write_report
+from sitemap.export.report.table_layout import PAGE_WIDTH, lay_out
 from sitemap.remedy.scenarios import scenario_totals
 from sitemap.text import rounded, rounded_range
 
@@ -187,6 +188,27 @@ def test_a_cleanup_level_keeps_its_unit_and_is_not_called_toxic(tmp_path):
         assert not re.search(r"toxic[ -]units?\b|\bTU\b", words(tmp_path, section), re.I), section
 
 
+@pytest.mark.parametrize(
+    ("units", "headline", "foreign"),
+    [
+        ("us", "59 acres and holds 310,000 cubic yards", r"m²|m³|\bha\b|\(m\)|\(t\)"),
+        ("metric", "24 ha and holds 240,000 cubic metres", r"acres|yd³|\(ft\)|\(tons\)"),
+    ],
+)
+def test_the_report_has_one_system_of_units_and_numbers_its_tables(
+    tmp_path, units, headline, foreign
+):
+    """All of 600 m by 400 m exceeds, and is cut to 1 m."""
+    settings = f'[remedy]\ncut_depth_m = 1\ndry_density_t_m3 = 1\n[output]\nunits = "{units}"'
+    report_of(tmp_path, 20 + cone(XY), settings)
+    assert headline in words(tmp_path, "answer")
+    for section in ("answer", "map", "remedy", "surfaces", "alternatives"):
+        assert not re.search(foreign, words(tmp_path, section)), section
+    captions = re.findall("<caption>(.*?)</caption>", (tmp_path / "report.html").read_text("utf-8"))
+    numbers = [text.split(".")[0] for text in captions if not text.endswith("(continued)")]
+    assert len(numbers) > 8 and numbers == [f"Table {n + 1}" for n in range(len(numbers))]
+
+
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
     """Metals alone, by Thiessen polygons, under names that could break a page."""
@@ -221,7 +243,7 @@ dispatchEvent(new Event("beforeprint"));
 const facts = {
   errors, title: document.title, popup: popup.innerText, stations: dots.length,
   zoom: before.split(" ")[2] / svg.getAttribute("viewBox").split(" ")[2],
-  footprint: footprint.getBBox().width * map.metres,
+  footprint: footprint.getBBox().width * map.length,
   requests: performance.getEntriesByType("resource").length,
   images: [...document.images].map(image => image.src.startsWith("data:")),
   answerEnds: document.querySelector(".first").getBoundingClientRect().bottom,
@@ -261,7 +283,7 @@ def test_the_report_works_offline_and_fits_screen_and_paper(chromium, tmp_path, 
     assert seen["zoom"] == approx(2)
     assert len(seen["images"]) > 5 and all(seen["images"])
     west, _, east, _ = gasworks.footprints.query("contaminant == 'pah'").total_bounds
-    assert seen["footprint"] == approx(east - west, rel=0.01)
+    assert seen["footprint"] == approx((east - west) / 0.3048, rel=0.01)
     assert "GR-040" in seen["popup"] and "OU-2 Gasworks" in seen["popup"]
     assert seen["answerEnds"] < 700
     assert seen["screenSpill"] == seen["paperSpill"] == []

@@ -15,7 +15,6 @@ from sitemap.export.labels import (
     without_structure,
 )
 from sitemap.export.report import rows
-from sitemap.measures import METRIC
 from sitemap.notes import Consequence, kind_of
 from sitemap.text import counted, listing, readable
 
@@ -61,11 +60,6 @@ def _spelled(row: Row, column: str, unit: str) -> str:
 def _amount(result: Analysis, row: Row, column: str) -> str:
     """An area or a volume in the site's units, as a sentence gives it."""
     return amount(row, column, result.measures).replace("≥", "at least ")
-
-
-def _both(result: Analysis, row: Row, column: str, symbol: str) -> str:
-    text = _amount(result, row, column)
-    return text if result.measures == METRIC else f"{text} ({cell(row, column)} {symbol})"
 
 
 def _water(result: Analysis) -> str:
@@ -225,10 +219,10 @@ def _cause(result: Analysis, unit: Row) -> str:
 def _how_much(result: Analysis, site: Row) -> list[str]:
     sentences = []
     if site["area_m2"] > 0:
-        area = _both(result, site, "area_m2", "m²")
+        area = _amount(result, site, "area_m2")
         sentences.append(f"{area.capitalize()}, of the {_water(result)}.")
         if number(site, "volume_m3") > 0:
-            volume = _both(result, site, "volume_m3", "m³")
+            volume = _amount(result, site, "volume_m3")
             extras = {"side slopes": "slope_volume_m3", "overdredge": "overdredge_volume_m3"}
             added = " and ".join(name for name, part in extras.items() if number(site, part) > 0)
             including = f", with {added}" if added else ""

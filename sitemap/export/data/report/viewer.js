@@ -51,10 +51,10 @@ function draw() {
   if (scale !== drawnScale) dots.forEach(dot => dot.setAttribute("r", (dots.length > 1000 ? 2 : 4.5) * scale));
   drawnScale = scale;
   hatch.setAttribute("patternTransform", `rotate(45) scale(${scale})`);
-  const metres = 150 * scale * map.metres, power = 10 ** Math.floor(Math.log10(metres));
-  const length = [5, 2, 1].find(step => step * power <= metres) * power;
-  byId("bar").style.width = length / map.metres / scale + "px";
-  byId("bar-text").textContent = length.toLocaleString("en") + " m";
+  const longest = 150 * scale * map.length, power = 10 ** Math.floor(Math.log10(longest));
+  const length = [5, 2, 1].find(step => step * power <= longest) * power;
+  byId("bar").style.width = length / map.length / scale + "px";
+  byId("bar-text").textContent = length.toLocaleString("en") + " " + map.length_unit;
 }
 function showAll() {
   const { width, height } = svg.getBoundingClientRect(), [across, down] = map.size;
