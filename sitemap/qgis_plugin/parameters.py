@@ -22,7 +22,6 @@ from qgis.core import (
 
 WATERS = ["fresh", "marine"]
 LEVEL_UNITS = ["mg/kg", "ug/kg", "ng/kg", "mg/kg OC"]
-ANALYTE_WIDGET, READING_WIDGET = "sitemap_analyte", "sitemap_reading"
 _ADVANCED = {"STATIONS", "LEVELS_TABLE", "DRIVERS", "CELL_SIZE", "AERIAL", "NAME", "QUICK", "LOAD"}
 _HELP = {
     "RESULTS": "A point layer, a table, or a CSV or Excel file. A layer is read with its CRS, its"
@@ -49,7 +48,7 @@ def definitions() -> dict[str, QgsProcessingParameterDefinition]:
     folder = QgsProcessingParameterFile.Behavior.Folder
     made = [
         source("RESULTS", "Lab results", table, optional=True),
-        _with_widget(text("READING", "Columns and units", optional=True), READING_WIDGET),
+        _with_widget(text("READING", "Columns and units", optional=True), "ReadingWrapper"),
         source("STATIONS", "Stations, if the results have no coordinates", table, optional=True),
         QgsProcessingParameterCrs("CRS", "CRS of data that state none", optional=True),
         source("BOUNDARY", "Water", [*polygons, kinds.TypeVectorLine], optional=True),
@@ -58,7 +57,7 @@ def definitions() -> dict[str, QgsProcessingParameterDefinition]:
             "UNIT_NAMES", "Field with the operable units' names", None, "UNITS", optional=True
         ),
         source("OUTLINE", "Remedy outline", polygons),
-        _with_widget(text("ANALYTE", "Analyte", optional=True), ANALYTE_WIDGET),
+        _with_widget(text("ANALYTE", "Analyte", optional=True), "AnalyteWrapper"),
         _number("LEVEL", "Cleanup level"),
         _with_hints(text("UNIT", "Unit of the level", optional=True), LEVEL_UNITS),
         text("LEVELS", "Contour levels, such as 25, 50, 100", optional=True),
@@ -100,7 +99,7 @@ def _number(name: str, description: str) -> QgsProcessingParameterNumber:
 
 
 def _with_widget(parameter: Any, widget: str) -> Any:
-    parameter.setMetadata({"widget_wrapper": {"widget_type": widget}})
+    parameter.setMetadata({"widget_wrapper": {"class": f"{__package__}.widgets.{widget}"}})
     return parameter
 
 

@@ -1,4 +1,4 @@
-"""What the plugin adds to QGIS: its Processing provider, its menu and its widgets."""
+"""What the plugin adds to QGIS: its Processing provider and its menu."""
 
 from __future__ import annotations
 
@@ -20,7 +20,6 @@ class SitemapPlugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
         self._provider: SitemapProvider | None = None
-        self._widget_factories: list[Any] = []
         self._menu: Any = None
 
     def initProcessing(self) -> None:
@@ -29,10 +28,7 @@ class SitemapPlugin:
             QgsApplication.processingRegistry().addProvider(self._provider)
 
     def initGui(self) -> None:
-        from .widgets import register_widgets
-
         self.initProcessing()
-        self._widget_factories = register_widgets()
         self._menu = self._iface.pluginMenu().addMenu("sitemap")
         for algorithm in ALGORITHMS:
             self._add(f"{algorithm.TITLE}…", partial(self._open_algorithm, algorithm.NAME))
@@ -44,9 +40,6 @@ class SitemapPlugin:
 
     def unload(self) -> None:
         if self._menu is not None:
-            from .widgets import remove_widgets
-
-            remove_widgets(self._widget_factories)
             self._iface.pluginMenu().removeAction(self._menu.menuAction())
             self._menu.deleteLater()
         QgsApplication.processingRegistry().removeProvider("sitemap")

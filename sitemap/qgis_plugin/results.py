@@ -170,6 +170,7 @@ def load(folder: Path, project: QgsProject, command: str, feedback: Any) -> None
     project.removeMapLayers(list(gone))
     load_layouts(project, document, reading, prefix, group.name(), edited, feedback)
     group.removeChildrenGroupWithoutLayers()
+    group.setExpanded(True)
     project.writeEntry("sitemap", command, project.writePath(str(folder)))
     _announce(folder, feedback)
 

@@ -9,13 +9,12 @@ from qgis.core import QgsProcessingException, QgsProject
 from qgis.gui import (
     QgsAbstractProcessingParameterWidgetWrapper,
     QgsGui,
-    QgsProcessingParameterWidgetFactoryInterface,
+    QgsProcessingGui,
 )
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QMessageBox, QPushButton, QWidget
 
 from .command import Cancelled
-from .parameters import ANALYTE_WIDGET, READING_WIDGET
 from .reading import Account, ReadingDialog, analyte_names, read_account
 from .site_folder import Choices, corrections
 
@@ -23,11 +22,32 @@ _OF_THE_TABLE = ("RESULTS", "READING", "STATIONS", "CRS", "SITE")
 _REMEMBERED = "sitemap/reading"  # a layer's custom property, with the corrections made to it
 
 
-class _TableWrapper(QgsAbstractProcessingParameterWidgetWrapper):
-    """A widget that needs to know which table is chosen beside it."""
+def _row(*widgets: QWidget) -> QWidget:
+    """The widgets in a plain one, since Python loses its hold on the one that QGIS is given."""
+    holder = QWidget()
+    row = QHBoxLayout(holder)
+    row.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        row.addWidget(widget)
+    return holder
 
-    def __init__(self, parameter: Any, dialog_type: Any) -> None:
-        super().__init__(parameter, dialog_type)
+
+class _TableWrapper(QgsAbstractProcessingParameterWidgetWrapper):
+    """A widget that needs to know which table is chosen beside it.
+
+    Processing makes it from the class that a parameter's metadata name. A factory in QGIS's
+    registry would not do: 3.22 cannot choose one by name, and 3.40 loses the Python object.
+    """
+
+    def __new__(cls, parameter: Any, dialog: Any, *cell: int) -> Any:
+        if hasattr(dialog, "childId"):  # in a model there is no table yet, so a text box serves
+            return QgsGui.processingGuiRegistry().createModelerParameterWidget(
+                dialog.model, dialog.childId, parameter, dialog.context
+            )
+        return super().__new__(cls)
+
+    def __init__(self, parameter: Any, dialog: Any, *cell: int) -> None:
+        super().__init__(parameter, QgsProcessingGui.WidgetType.Standard)
         self.beside: dict[str, Any] = {}
 
     def postInitialize(self, wrappers: list[Any]) -> None:
@@ -69,7 +89,7 @@ class AnalyteWrapper(_TableWrapper):
         self.box.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.box.opening.connect(self._list_analytes)
         self.box.editTextChanged.connect(lambda: self.widgetValueHasChanged.emit(self))
-        return self.box
+        return _row(self.box)
 
     def setWidgetValue(self, value: Any, context: Any) -> None:
         self.box.setEditText(str(value) if value else "")
@@ -112,12 +132,7 @@ class ReadingWrapper(_TableWrapper):
         self.text.textChanged.connect(lambda: self.widgetValueHasChanged.emit(self))
         self.button = QPushButton("Review how the table is read…")
         self.button.clicked.connect(lambda: self._review())
-        widget = QWidget()
-        row = QHBoxLayout(widget)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.text)
-        row.addWidget(self.button)
-        return widget
+        return _row(self.text, self.button)
 
     def setWidgetValue(self, value: Any, context: Any) -> None:
         self.text.setText(str(value) if value else "")
@@ -152,33 +167,3 @@ class ReadingWrapper(_TableWrapper):
             if layer is not None:
                 layer.setCustomProperty(_REMEMBERED, self.text.text())
         dialog.deleteLater()
-
-
-class _Factory(QgsProcessingParameterWidgetFactoryInterface):
-    def __init__(self, widget: str, wrapper: type[_TableWrapper]) -> None:
-        super().__init__()
-        self._widget, self._wrapper = widget, wrapper
-
-    def parameterType(self) -> str:
-        return self._widget
-
-    def createWidgetWrapper(self, parameter: Any, dialog_type: Any) -> _TableWrapper:
-        return self._wrapper(parameter, dialog_type)
-
-    def compatibleParameterTypes(self) -> list[str]:
-        return ["string"]
-
-    def compatibleOutputTypes(self) -> list[str]:
-        return ["outputString"]
-
-
-def register_widgets() -> list[_Factory]:
-    factories = [_Factory(ANALYTE_WIDGET, AnalyteWrapper), _Factory(READING_WIDGET, ReadingWrapper)]
-    for factory in factories:
-        QgsGui.processingGuiRegistry().addParameterWidgetFactory(factory)
-    return factories
-
-
-def remove_widgets(factories: list[_Factory]) -> None:
-    for factory in factories:
-        QgsGui.processingGuiRegistry().removeParameterWidgetFactory(factory)
