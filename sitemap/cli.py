@@ -9,13 +9,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sitemap import __version__
 from sitemap.errors import InputError, SitemapError
 from sitemap.terminal.encoding import use_plain_signs
+
+if TYPE_CHECKING:
+    from sitemap.site import Site
 
 YOUNG_OBJECTS = 200_000  # between searches for garbage; by default some hundreds
 
@@ -42,6 +45,8 @@ Crs = Annotated[
     str | None,
     typer.Option(metavar="EPSG:CODE", help="The CRS of x and y in tables that state none."),
 ]
+_UNIT_HELP = "The unit of results that state none; TOC=% gives one analyte's. May be repeated."
+TableUnits = Annotated[list[str] | None, typer.Option("--unit", metavar="UNIT", help=_UNIT_HELP)]
 Formats = Annotated[
     list[str] | None,
     typer.Option(
@@ -50,6 +55,12 @@ Formats = Annotated[
         help="Also write shapefile, geojson, kml or dxf. May be repeated.",
     ),
 ]
+
+
+def _load(site: Path, crs: str | None, units: list[str] | None) -> "Site":
+    from sitemap.site import Site
+
+    return Site.load(site, crs).with_table_units(units or [])
 
 
 def _version(asked: bool) -> None:
@@ -94,6 +105,7 @@ def run(
     site: SiteArgument,
     out: Out = None,
     crs: Crs = None,
+    units: TableUnits = None,
     formats: Formats = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Krige and simulate on this Dask cluster.")
@@ -106,9 +118,10 @@ def run(
     from sitemap import api
     from sitemap.terminal import console, results
 
+    loaded = _load(site, crs, units)
     with console.progress_bar() as progress:
         result = api.run(
-            site, out, crs=crs, formats=formats, scheduler=scheduler, progress=progress, quick=quick
+            loaded, out, formats=formats, scheduler=scheduler, progress=progress, quick=quick
         )
     if result.groups:
         results.show_result(result, quick)
@@ -137,6 +150,9 @@ def contour(
         Path | None, typer.Option(metavar="FILE", help="A polygon layer of the water.")
     ] = None,
     crs: Crs = None,
+    table_units: Annotated[
+        list[str] | None, typer.Option("--table-unit", metavar="UNIT", help=_UNIT_HELP)
+    ] = None,
     out: Out = None,
     formats: Formats = None,
 ) -> None:
@@ -146,7 +162,7 @@ def contour(
 
     with console.progress_bar() as progress:
         result = api.contour(
-            site,
+            _load(site, crs, table_units),
             analytes,
             out,
             levels=None if levels is None else _numbers(levels),
@@ -170,12 +186,12 @@ def _numbers(levels: str) -> list[float]:
 
 
 @app.command()
-def score(site: SiteArgument, out: Out = None, crs: Crs = None) -> None:
+def score(site: SiteArgument, out: Out = None, crs: Crs = None, units: TableUnits = None) -> None:
     """Calculate toxic units only; needs no coordinates."""
     from sitemap import api
     from sitemap.terminal import console, reading, results
 
-    loaded = api.as_site(site, crs)
+    loaded = _load(site, crs, units)
     folder = out or loaded.default_folder("scores")
     scored = api.write_scores(loaded, folder)
     for source in scored.survey.sources:
@@ -186,21 +202,43 @@ def score(site: SiteArgument, out: Out = None, crs: Crs = None) -> None:
 
 
 @app.command()
-def check(site: SiteArgument, crs: Crs = None) -> None:
+def check(
+    site: SiteArgument,
+    crs: Crs = None,
+    units: TableUnits = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Also list what is routine, and every note.")
+    ] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Give the account as JSON, even of a refused table.")
+    ] = False,
+) -> None:
     """Say what was read, skipped and doubted; write nothing."""
     from sitemap.export.deliverables import output_options
     from sitemap.pipeline import check_site, survey_site
-    from sitemap.site import Site
     from sitemap.terminal import console, reading, results
 
-    loaded = Site.load(site, crs)
-    output_options(loaded.settings.output, loaded.inputs, [])
-    survey = survey_site(loaded, positions="sound")
-    reading.show_survey(survey)
-    console.show_notes(survey.notes, everything=True)
-    scores = check_site(loaded, survey)
-    console.show_notes([note for note in scores.notes if note not in survey.notes], everything=True)
-    results.show_counts(scores)
+    survey = scores = refusal = None
+    try:
+        loaded = _load(site, crs, units)
+        output_options(loaded.settings.output, loaded.inputs, [])
+        survey = survey_site(loaded, positions="sound")
+        scores = check_site(loaded, survey)
+    except InputError as error:
+        refusal = error
+    notes = scores.notes if scores else survey.notes if survey else []
+    if as_json:
+        print(json.dumps(reading.as_json(survey, notes, refusal)))
+    elif survey:
+        reading.show_survey(survey, everything)
+        if everything:
+            console.show_notes(notes, everything)
+        else:
+            console.show_gravest_notes([n for n in notes if n.text not in str(refusal)], "--all")
+        if scores:
+            results.show_counts(scores)
+    if refusal:
+        raise refusal
 
 
 @app.command()
@@ -209,11 +247,12 @@ def init(
         Path, typer.Argument(metavar="TABLE", help="A results table.", readable=False)
     ],
     crs: Crs = None,
+    units: TableUnits = None,
 ) -> None:
     """Write a commented site.toml beside a results table."""
     from sitemap.scaffolding import write_settings
 
-    path, open_points = write_settings(table, crs)
+    path, open_points = write_settings(table, crs, units or [])
     print(f"Wrote {path}.", *(f"To settle: {text}" for text in open_points), sep="\n")
     print(f'Edit it, then: sitemap check "{path}"')
 
@@ -224,12 +263,13 @@ def plan(
     n: Annotated[int, typer.Option("-n", "--number", help="How many stations to propose.")] = 20,
     out: Out = None,
     crs: Crs = None,
+    units: TableUnits = None,
 ) -> None:
     """Propose where to sample next."""
     from sitemap import api
     from sitemap.terminal import results
 
-    results.show_plan(api.plan(site, n, out, crs=crs))
+    results.show_plan(api.plan(_load(site, crs, units), n, out))
 
 
 @app.command()

@@ -9,7 +9,10 @@ from typing import Any, TypeAlias
 
 @dataclass(frozen=True)
 class Setting:
-    """A key and its value. If it is a guess, `choice` says what the user must check."""
+    """A key and its value. If it is a guess, `choice` says what the user must check.
+
+    A guess is written behind a #, so that it is not in force until a person has removed that.
+    """
 
     key: str
     value: Any = field(hash=False)
@@ -17,7 +20,7 @@ class Setting:
 
     def __str__(self) -> str:
         line = f"{self.key} = {as_toml(self.value)}"
-        return f"{line}  # {self.choice}" if self.choice else line
+        return f"# {line}  # {self.choice}" if self.choice else line
 
 
 Fix: TypeAlias = tuple[Setting, ...]
@@ -40,9 +43,12 @@ def as_toml(value: Any) -> str:
     '{ unit = "µg/kg", "Total Carbon" = ["a", -88] }'
     """
     if isinstance(value, Mapping):
-        keys = (k if re.fullmatch(r"[a-z_]+", k) else as_toml(k) for k in value)
-        pairs = (f"{k} = {as_toml(v)}" for k, v in zip(keys, value.values(), strict=True))
+        pairs = (f"{as_key(key)} = {as_toml(inner)}" for key, inner in value.items())
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(as_toml, value))}]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def as_key(name: str) -> str:
+    return name if re.fullmatch(r"[a-z_]+", name) else as_toml(name)

@@ -75,7 +75,8 @@ def survey_site(site: Site, positions: Positions) -> Survey:
     try:
         survey = read_survey(site.inputs, site.settings.survey, positions)
     except InputError as error:
-        raise InputError(with_warnings(str(error), site.notes())) from None
+        error.args = (with_warnings(str(error), site.notes()),)
+        raise
     return replace(survey, notes=site.notes() + survey.notes)
 
 
@@ -124,6 +125,8 @@ def _score_groups(
 ) -> Scores:
     settings = site.settings
     tests = read_toxicity(site.inputs, settings.toxicity) if settings.toxicity else None
+    if tests is not None:
+        tests["station"] = [survey.station_names.get(key, key) for key in tests["station"]]
     scores = score_survey(
         survey.results,
         survey.samples,

@@ -2,13 +2,15 @@
 
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from sitemap.errors import InputError, OutputError
+from sitemap.fixes import as_toml
 from sitemap.text import listing
 
+DRAFTED_MAPS = 2  # of analytes, beside that of the remedy
 _PACKAGE = Path(__file__).parent
 
 
@@ -33,7 +35,9 @@ def _creating(paths: list[Path]) -> Iterator[None]:
         raise
 
 
-def write_settings(table: Path, crs: str | None) -> tuple[Path, list[str]]:
+def write_settings(
+    table: Path, crs: str | None, units: Iterable[str] = ()
+) -> tuple[Path, list[str]]:
     """Draft site.toml beside a table. Also returns what the user must still settle."""
     from sitemap.chemistry.sums import draft_levels, supported_sums
     from sitemap.intake.template import draft_settings
@@ -43,13 +47,24 @@ def write_settings(table: Path, crs: str | None) -> tuple[Path, list[str]]:
         raise InputError(
             f"{table} is not a results table. Give a CSV file, a workbook or a point layer."
         )
-    site = Site.load(table, crs)
-    text, open_points, analytes = draft_settings(table, site.inputs, site.settings.survey, crs)
-    text += draft_levels(supported_sums(analytes))
+    site = Site.load(table, crs).with_table_units(units)
+    draft = draft_settings(table, site.inputs, site.settings.survey)
+    sums = supported_sums(draft.analytes)
+    contaminants = [
+        name for name, kind in draft.analytes.items() if kind in ("organic", "sem_metal")
+    ]
+    mapped = [support.name for support in sums] + contaminants
+    text = draft.text + _draft_maps(mapped[:DRAFTED_MAPS]) + draft_levels(sums)
     path = table.with_name("site.toml")
     with _creating([path]):
         path.write_text(text, "utf-8")
-    return path, open_points
+    return path, draft.open_points
+
+
+def _draft_maps(analytes: list[str]) -> str:
+    sections = ['show = "remedy"', *(f"analyte = {as_toml(name)}" for name in analytes)]
+    heading = "\n# The figures to draw. With no [[maps]], every scored group gets every map.\n"
+    return heading + "".join(f"[[maps]]\n{line}\n\n" for line in sections)
 
 
 def copy_example(folder: Path) -> None:

@@ -1,6 +1,7 @@
 """The settings of a site, as in `site.toml`. Each stage defines its own sections."""
 
 import difflib
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -74,10 +75,18 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path.name} is not valid TOML: {error}. Text goes in straight double quotes, and "
-            "paths use forward slashes."
-        ) from None
+        raise InputError(f"{path.name} is not valid TOML: {error}. {_toml_advice(error)}") from None
+
+
+def _toml_advice(error: tomllib.TOMLDecodeError) -> str:
+    if re.match("Cannot (declare|overwrite|mutate|redefine)", str(error)):
+        return (
+            "That line gives a section or a key which the file has already, and each may come only"
+            " once. For a section, delete the second [heading] and move its lines under the first."
+            ' For a key, keep one line that holds both, as in units = { TOC = "%", Pb = "ppm" },'
+            " and delete the others, also those written as units.TOC."
+        )
+    return "Text goes in straight double quotes, and paths use forward slashes."
 
 
 def _explain(problem: Any) -> str:

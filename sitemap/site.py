@@ -1,7 +1,7 @@
 """A site: its settings, and the files or frames that they name."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from sitemap.analytes.units import is_concentration
 from sitemap.errors import InputError
 from sitemap.intake.crs import parse_crs
 from sitemap.intake.settings import Inputs
@@ -160,6 +161,23 @@ class Site:
             return self
         entries = (_as_section(entry) for entry in self._written["data"])
         return self.with_settings(data=[_with_crs(e, crs, self.inputs.frames) for e in entries])
+
+    def with_table_units(self, units: Iterable[str]) -> "Site":
+        """The same site, with units as `--unit` gives them: "ug/kg" for all results that state
+        none, and "TOC=%" for one analyte. The site's own settings go first.
+        """
+        given = {name.strip(): unit.strip() for name, _, unit in (u.rpartition("=") for u in units)}
+        if unknown := [unit for unit in given.values() if not is_concentration(unit)]:
+            raise InputError(
+                f"--unit: {unknown[0]!r} is not a unit of concentration. Write one such as ug/kg, "
+                "mg/kg or TOC=%."
+            )
+        if not given:
+            return self
+        for_all = given.pop("", None)
+        entries = map(_as_section, self._written["data"])
+        data = [{"unit": for_all} | e | {"units": given | e.get("units", {})} for e in entries]
+        return self.with_settings(data=data)
 
     @property
     def name(self) -> str:

@@ -61,7 +61,7 @@ def test_check_explains_and_writes_nothing(tmp_path):
         tmp_path,
         [row("Benzo(a)anthracene", 9, "ppb"), row("TOC", 1, "%"), row("Caffeine", 1, "ppb")],
     )
-    before, done = contents(tmp_path), command("check", tmp_path)
+    before, done = contents(tmp_path), command("check", tmp_path, "--all")
     assert done.returncode == 0 and contents(tmp_path) == before
     for text in (
         "3 rows: 2 used; 1 analyte has no benchmark",

@@ -37,6 +37,15 @@ _MEDIUM_WORDS = (
     ("", r"bulk|sediment|sim"),
 )
 _REMARK = re.compile(r" (by|via|-) .*| \([^()-]*\)$|, [^-]*$", re.I)  # "Dieldrin by GC"
+_OTHER_FORM = re.compile(r"\b(vi|iii|\d{2,3})\b|valent|methyl|inorg|tclp|splp|teq|normali", re.I)
+_LETTER_AFTER = re.compile(r"(.*[a-z])[-_ /:(\[]+([a-z])[\W_]*")
+_ISOMER_AFTER = re.compile(  # "DDE 4,4'", "BHC (gamma)", "Dichlorobenzene, 1,4-"
+    r"(.+?)[\s,_(-]+((?:[\dopm]['′’]?,?){1,8}|alpha|beta|gamma|delta|cis|trans|[αβγδ])-?\)?", re.I
+)
+_TOTAL_METAL = re.compile(
+    r"(?:Tot[-_ .]?|[Tt][-_ .]|[Tt](?=[A-Z][a-z]))(\w+)|([A-Z][a-z])[-_ ]?T(?:ot)?"
+)
+_PERCENT_DRY = re.compile(r"dry[ _]?(wt|weight)\W*%\)?", re.I)  # without the %, it may be a mass
 _FRACTION = re.compile(r"(.+),\s*(?:total|none|not recorded)", re.I)
 _CALCULATED = re.compile(r"(.+?)[\s,(-]+calc(?:ulated)?\b.*", re.I)
 _SAYS_TOTAL = re.compile(r"tot(al)?(?![a-z])|(?<![a-z])sum(?![a-z])|[Σ∑]|teq", re.I)
@@ -58,10 +67,17 @@ def name_key(name: str) -> str:
 
     >>> name_key("C1-Pyrene/fluoranthenes") == name_key("c1 Fluoranthenes_Pyrenes")
     True
+
+    A letter that stands apart at the end says something of its own, and completes no word.
+
+    >>> name_key("Solid-S") == name_key("Solids")
+    False
     """
     text = unicodedata.normalize("NFKC", name).casefold().split("***retired")[0]
     for written, plain in _GREEK.items():
         text = text.replace(written, plain)
+    if suffixed := _LETTER_AFTER.fullmatch(text):
+        return f"{name_key(suffixed[1])} {suffixed[2]}"
     key = squeeze(text).replace("napth", "naphth").replace("benzo", "benz")
     key = re.sub(r"(?<=^c\d)alkyl(ated)?", "", key)
     # Only an alkyl group may drop its plural: "Naphthalenes" alone is a total.
@@ -82,7 +98,7 @@ def _cas_key(cas: str) -> str:
 class Catalogue:
     """The packaged analytes, with those that a site adds as {name: (kind, CAS number)}.
 
-    `unlisted` are the added names that the package does not know.
+    `named` are the added analytes, and `unlisted` those of them that the package does not know.
     """
 
     def __init__(self, added: dict[str, tuple[str, str]] | None = None) -> None:
@@ -91,11 +107,13 @@ class Catalogue:
         self.kinds: dict[str, str] = {}
         self.totals: set[str] = set()
         self.unlisted: set[str] = set()
+        self.named: set[str] = set()
         self._judged: set[str] = set()
         for row in packaged_table("analytes", "analytes.csv", keep_default_na=False).itertuples():
             self._add(row.analyte, row.kind, row.cas, row.spellings.split("|"))
         for name, (kind, cas) in (added or {}).items():
             known = self.match(name).analyte if kind in (BULK_ONLY, JUDGED) else self._look_up(name)
+            self.named.add(known or name)
             if not known:
                 self.unlisted.add(name)
             if not known or (kind not in (BULK_ONLY, JUDGED) and self._kind(known) == BULK_ONLY):
@@ -125,15 +143,15 @@ class Catalogue:
         A name mapped onto a total is one of its members, unless it is the lab's own total: it
         says so, or it is the only name mapped there and is much like the total's own.
         """
-        match, own = self.match(meant), self.match(written).analyte
-        if match.analyte not in self.totals or own in self.totals or _SAYS_TOTAL.search(written):
+        match, itself = self.match(meant), self.match(written).analyte
+        if match.analyte not in self.totals or itself in self.totals or _SAYS_TOTAL.search(written):
             return match
         stems = [word[:3] for word in match.analyte.casefold().split() if word != "total"]
         alone = sum(self.match(name).analyte == match.analyte for name in all_meant) == 1
-        unknown = not own or own in self.unlisted
+        unknown = not itself or itself in self.unlisted
         if alone and unknown and any(stem in written.casefold() for stem in stems):
             return match
-        return replace(match, analyte=f"{match.analyte}{MEMBER_OF}{own or written}")
+        return replace(match, analyte=f"{match.analyte}{MEMBER_OF}{itself or written}")
 
     def canonical(self, name: str) -> str:
         """The catalogue's spelling of a name, or the name itself if it is unknown."""
@@ -166,7 +184,11 @@ class Catalogue:
             analyte = self._look_up(name)
         if not analyte:
             metal = self._look_up(_without(_METAL_WORDS, name)[0])
+            if not metal and (short := _TOTAL_METAL.fullmatch(name.strip(" _"))):  # "THg", "Hg-T"
+                metal = self._look_up(short[1] or short[2])
             analyte = metal if self.kinds.get(metal) in METALS else ""
+        if not analyte and _PERCENT_DRY.fullmatch(name):
+            analyte = "Solids"
         if not analyte and (plain := _FRACTION.fullmatch(name)):
             # "Pyrene, Total" is the total fraction; "C1-Fluorenes, total" is that group.
             analyte = self._look_up(plain[1])
@@ -182,6 +204,9 @@ class Catalogue:
         # An index's order, as in "Dichlorobenzene, 1,4-".
         if inverted := re.fullmatch(r"(.+?),\s+(\S+-)", name.strip()):
             return self._by_name.get(name_key(inverted[2] + inverted[1]), "")
+        after = _ISOMER_AFTER.fullmatch(name.strip())
+        if after and (analyte := self._by_name.get(name_key(f"{after[2]}-{after[1]}"), "")):
+            return analyte
         # "Lindane (gamma-BHC)": two names, which must agree.
         pair = re.fullmatch(r"(.+?)\s*\(([^()]+)\)[\s(),]*(?:\*{3}retired.*)?", name)
         outer, inner = (
@@ -192,13 +217,16 @@ class Catalogue:
     def suggest(self, name: str) -> str:
         """The analyte that an unknown name may have been meant for, or ""."""
         key = name_key(_REMARK.sub("", name))
-        if _SURROGATE.search(name):
+        remark = _REMARK.search(name)
+        if _SURROGATE.search(name) or (remark and _OTHER_FORM.search(remark[0])):
             return ""
         if key in ("totalcarbon", "carbon", "carbontotal"):
             return "TOC"
         counts = re.compile(r"\d|^di|^tri|^tetra|^in(?=org)|(?<!m)ethyl").findall
         names = [known for known in self._by_name if counts(known) == counts(key)]
-        close = difflib.get_close_matches(key, names, n=1, cutoff=0.88)
+        # A slip changes a letter or so. A further word or letter makes another substance.
+        alike = [k for k in names if abs(len(k) - len(key)) < 2 and (" " in k) == (" " in key)]
+        close = difflib.get_close_matches(key, alike, n=1, cutoff=0.88)
         if not close and re.match(r"c\d[a-z]{6}", key):
             close = [known for known in names if known[:2] == key[:2] and key[2:] in known]
         return self._by_name[close[0]] if close else ""

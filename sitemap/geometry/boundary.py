@@ -9,9 +9,9 @@ from scipy.sparse import csgraph
 
 from sitemap.common import SQUARE_METRES_PER_ACRE, Bools, Floats, Objects
 from sitemap.errors import InputError
+from sitemap.fixes import as_toml
 from sitemap.geometry.points import spacing, spanning_links, triangles
 from sitemap.geometry.shapes import covers, merged, polygons, tidy
-from sitemap.intake.advice import as_toml
 from sitemap.intake.gis import Drawn
 from sitemap.notes import Note, with_warnings
 from sitemap.text import counted

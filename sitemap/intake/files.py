@@ -4,13 +4,14 @@ from dataclasses import dataclass, field, replace
 
 from sitemap.analytes.catalogue import Catalogue
 from sitemap.errors import InputError
-from sitemap.fixes import as_lines, offer
+from sitemap.fixes import Fix, as_lines
 from sitemap.intake import advice
 from sitemap.intake.columns import words
-from sitemap.intake.columns.content import MAX_SPELLINGS, Contents
+from sitemap.intake.columns.account import TO_BE_NAMED, ColumnUse, account_for_columns, unread_table
+from sitemap.intake.columns.content import MAX_SPELLINGS
 from sitemap.intake.columns.headers import Headers, without_unit
-from sitemap.intake.columns.layout import ColumnUse, account, find_roles
-from sitemap.intake.columns.roles import Roles, columns_of
+from sitemap.intake.columns.layout import find_roles
+from sitemap.intake.columns.roles import best_columns, columns_of
 from sitemap.intake.names import abbreviated_pahs
 from sitemap.intake.results import Reading, read_results
 from sitemap.intake.settings import Data, Inputs
@@ -37,7 +38,10 @@ class FileReading:
         return [problem for reading in self.readings for problem in reading.problems]
 
 
-def read_file(inputs: Inputs, entry: Data, catalogue: Catalogue) -> FileReading:
+def read_file(
+    inputs: Inputs, entry: Data, catalogue: Catalogue, excluded: list[str]
+) -> FileReading:
+    """Read a file's tables. A fault at one of the `excluded` stations stops nothing."""
     try:
         _check_renamed(inputs, entry, catalogue)
         headers = Headers(entry, "results", catalogue, entry.analytes, entry.units)
@@ -46,7 +50,7 @@ def read_file(inputs: Inputs, entry: Data, catalogue: Catalogue) -> FileReading:
             headers = Headers(entry, "results", catalogue, codes | entry.analytes, entry.units)
             tables = read_tables(inputs.get(entry.path), entry, headers)
         headers.check_stated(tables)
-        reading = _read_tables(tables, entry, headers)
+        reading = _read_tables(tables, entry, headers, excluded)
         if not codes:
             return reading
         pairs = "; ".join(f"{code} as {analyte}" for code, analyte in codes.items())
@@ -82,18 +86,24 @@ def _check_renamed(inputs: Inputs, entry: Data, catalogue: Catalogue) -> None:
     for written, meant in entry.analytes.items():
         if meant != "skip" and not catalogue.match(meant).analyte:
             close = catalogue.suggest(meant)
+            step = f"Did you mean {close!r}?" if close else "Add it to [chemistry.chemicals]."
+            if meant == TO_BE_NAMED:
+                step = 'Write the analyte that it holds, or "skip".'
             raise InputError(
                 f"{inputs.origin}: analytes maps {written!r} to {meant!r}, which is not a known"
-                " analyte."
-                f" {f'Did you mean {close!r}?' if close else 'Add it to [chemistry.chemicals].'}"
+                f" analyte. {step}"
             )
 
 
-def _read_tables(tables: list[Table], entry: Data, headers: Headers) -> FileReading:
+def _read_tables(
+    tables: list[Table], entry: Data, headers: Headers, excluded: list[str]
+) -> FileReading:
     of_sediment = {table.source for table in tables if says_sediment(table)}
-    read = [read_results(t, entry, headers, bool(of_sediment - {t.source})) for t in tables]
+    read = [
+        read_results(t, entry, headers, bool(of_sediment - {t.source}), excluded) for t in tables
+    ]
     if not any(read):
-        raise _not_results(entry, tables, headers)
+        return _not_results(entry, tables, headers)
     if any(r.identified and "analyte" in r.rows for r in read if r):
         # Beside sheets of samples, one that names none is a list of benchmarks or limits.
         read = [reading if reading and reading.identified else None for reading in read]
@@ -104,13 +114,8 @@ def _read_tables(tables: list[Table], entry: Data, headers: Headers) -> FileRead
             uses += reading.column_uses
         elif table.filled.any():
             notes.append(_passed_over(table, headers))
-            uses += [replace(use, remark="") for use in account(table, headers, {}, [], [])]
-    return FileReading(entry, list(filter(None, read)), _with_whole_lines(notes, entry), uses)
-
-
-def _with_whole_lines(notes: list[Note], entry: Data) -> list[Note]:
-    settings = advice.gathered(notes, entry.model_dump())
-    return [advice.completed(note, settings) for note in notes]
+            uses += unread_table(table, headers)
+    return FileReading(entry, list(filter(None, read)), notes, uses)
 
 
 def _passed_over(table: Table, headers: Headers) -> Note:
@@ -119,7 +124,7 @@ def _passed_over(table: Table, headers: Headers) -> Note:
     numeric = [index for index in table.columns if contents.fits(index, "value")]
     named = {"analyte", "station", "sample"} & set(roles) or wide.columns
     text = f"{table.source} was not read: it holds no results or station positions."
-    of_the_lab = words.says(table.sheet, r"\b(qa|qc|qaqc|blanks?|duplicates|surrogates)\b")
+    of_the_lab = words.says(table.sheet, "<quality_control>")
     if of_the_lab or not named or len(numeric) < (1 if {"analyte", "value"} <= set(roles) else 2):
         return Note("unread_table", text, "info")
     names = listing((repr(table.name_of(index)) for index in numeric), 12)
@@ -127,63 +132,86 @@ def _passed_over(table: Table, headers: Headers) -> Note:
     return Note("unread_table", text + hint)
 
 
-def _not_results(entry: Data, tables: list[Table], headers: Headers) -> InputError:
+def _not_results(entry: Data, tables: list[Table], headers: Headers) -> FileReading:
+    """The failure of a file in which no table has results, with what its columns may be."""
     table = max(tables, key=lambda table: headers.score(table.header), default=None)
     if table is None or not any(table.header):
-        return InputError(f"{entry.path} holds no table of results or layer of points.")
-    roles, _, contents = find_roles(table, headers)
+        raise InputError(f"{entry.path} holds no table of results or layer of points.")
+    roles, wide, contents = find_roles(table, headers)
     lacking = [role for role in ("analyte", "value") if role not in roles]
     text = (
         f"{table.source} has no {' or '.join(lacking)} column, and no column named after an "
         f"analyte that holds numbers. Its headers are "
-        f"{listing((h[:40] for h in table.header if h), 200)}."
+        f"{listing((h[:40] for h in table.header if h), 200)}. Name the columns under columns, or "
+        "the analytes under analytes, in [[data]]."
     )
-    names = {role: _candidates(contents, headers, roles, role) for role in lacking}
-    if not all(names.values()) or (len(lacking) > 1 and len(names["value"]) > 3):
-        return InputError(
-            f"{text} Name the columns under columns, or the analytes under analytes, in [[data]]."
-        )
-    several = "check the columns" if sum(map(len, names.values())) > 1 else ""
-    may_be = "; ".join(f"the {r} may be {listing(map(repr, n), 20)}" for r, n in names.items())
-    fix = offer(several, columns={role: found[0] for role, found in names.items()})
-    return InputError(f"{text} By their content, {may_be}.", fix)
+    unread = [i for i in table.columns if i not in columns_of(roles, *roles)]
+    shape = "wide" if len(lacking) == 2 else "long"
+    uses, notes = account_for_columns(contents, best_columns(roles), wide.columns, unread, shape)
+    return FileReading(entry, [], notes, uses, InputError(text))
 
 
-def _candidates(contents: Contents, headers: Headers, roles: Roles, role: str) -> list[str]:
-    """The columns that could hold the analytes or the values, the most varied first."""
-    table = contents.table
-    free = [index for index in table.columns if index not in columns_of(roles, *roles)]
-    free = [i for i in free if contents.counts(i) and not headers.role(table.header[i])]
-    free = [i for i in free if contents.fits(i, "value") == (role == "value")]
-    hinted = [index for index in free if role in words.hints(table.header[index])]
-    likely = hinted or [i for i in free if not words.is_beside_the_point(table.header[i])] or free
-    return list(map(table.name_of, sorted(likely, key=lambda i: -contents.distinct([i]))))
-
-
-def refusal(files: list[FileReading], others: list[InputError], notes: list[Note]) -> InputError:
+class RefusalError(InputError):
     """One error for all problems, and for the warnings that may hold their cause.
 
-    Each file's lines to paste come once, after all the rest.
+    `others` are the problems that no one file has. Each file's lines to paste come once, after all
+    the rest.
     """
-    problems = [problem for file in files for problem in file.problems]
-    warnings = [note for note in notes if note.level == "warning"]
-    count = len(problems) + len(others)
-    parts = [f"{count} problems in the input:"] if count > 1 else []
-    parts += [advice.pointing_to(problem, "see below") for problem in problems]
-    parts += map(str, others)
-    text = "\n- ".join(
-        parts + [f"Warning: {advice.pointing_to(warning, 'see below')}" for warning in warnings]
+
+    def __init__(
+        self, files: list[FileReading], others: list[InputError], notes: list[Note], inputs: Inputs
+    ) -> None:
+        self.files, self.notes = files, notes
+        self.problems = [problem for file in files for problem in file.problems] + others
+        warnings = [note for note in dict.fromkeys(notes) if note.level == "warning"]
+        parts = [f"{len(self.problems)} problems in the input:"] if self.problems[1:] else []
+        parts += [advice.pointing_to(problem, "see below") for problem in self.problems]
+        parts += [f"Warning: {advice.pointing_to(warning, 'see below')}" for warning in warnings]
+        text = "\n- ".join(parts)
+        for file in files:
+            sound = [reading.source for reading in file.readings if not reading.problems]
+            if sound and len(sound) < len(file.readings):
+                text += f"\nIf only {listing(sound, 60)} should be read, name that with sheet."
+        fixes: list[tuple[Data | None, Fix]] = []
+        for entry, messages in _by_file([*self.problems, *warnings], files):
+            settings = advice.gathered(messages, entry).values()
+            fixes += [(entry, (s,)) for s in settings if s.key in advice.TOP_LEVEL]
+            fixes.append((entry, tuple(s for s in settings if s.key not in advice.TOP_LEVEL)))
+        blocks = [advice.heading(fix, entry, inputs) + as_lines(fix) for entry, fix in fixes if fix]
+        super().__init__(text + "".join(blocks))
+        self.remark, self.fix = text, tuple(setting for _, fix in fixes for setting in fix)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return InputError, (str(self),)
+
+
+def _by_file(
+    messages: list[Note | InputError], files: list[FileReading]
+) -> list[tuple[Data | None, list[Note | InputError]]]:
+    """The messages of each file, and then those of none. A lone file has them all."""
+    if len(files) == 1:
+        return [(files[0].entry, messages)]
+    groups = [(f.entry, [m for m in messages if m in f.notes or m in f.problems]) for f in files]
+    rest = [m for m in messages if not any(m in group for _, group in groups)]
+    return [*groups, (None, rest)]
+
+
+def with_whole_fixes(notes: list[Note], files: list[FileReading], inputs: Inputs) -> list[Note]:
+    """The notes, with fixes that can be pasted one after another, and the place for each."""
+    whole: dict[Note, Note] = {}
+    for entry, messages in _by_file([note for note in notes if note.fix], files):
+        settings = advice.gathered(messages, entry)
+        of_file = (message for message in messages if isinstance(message, Note))
+        whole |= {note: advice.addressed(note, settings, entry, inputs) for note in of_file}
+    return [whole.get(note, note) for note in notes]
+
+
+def named_twice(entries: list[Data], origin: str) -> list[Note]:
+    """A warning of a [[data]] section that was pasted beside the one that it was to replace."""
+    parts = [(e.path, e.sheet, e.layer, e.where, e.columns.get("value")) for e in entries]
+    text = (
+        "has two [[data]] sections that read the same rows of {}, so a setting in one does not "
+        "hold for the other. Move all the lines into one section, and delete the other."
     )
-    for file in files:
-        sound = [reading.source for reading in file.readings if not reading.problems]
-        if sound and len(sound) < len(file.readings):
-            text += (
-                f"\nIf only {listing(sound, 60)} should be read, name that in [[data]] with sheet."
-            )
-        warned = [note for note in file.notes if note.level == "warning"]
-        if settings := advice.gathered([*file.problems, *warned], file.entry.model_dump()):
-            text += (
-                f"\nPaste into the [[data]] section of {file.entry.path}, in place of any line with"
-                f" the same key (`sitemap init` drafts one):{as_lines(settings.values())}"
-            )
-    return InputError(text)
+    twice = dict.fromkeys(part[0] for number, part in enumerate(parts) if part in parts[:number])
+    return [Note("data_twice", f"{origin} {text.format(path)}") for path in twice]

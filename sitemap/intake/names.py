@@ -1,11 +1,11 @@
 """Reads the remarks around an analyte's name, and finds what a dropped name may stand for."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
-from sitemap.analytes.catalogue import Catalogue, name_key
+from sitemap.analytes.catalogue import BULK_ONLY, Catalogue, name_key
 from sitemap.common import packaged_table
 from sitemap.fixes import offer
 from sitemap.notes import Note
@@ -27,9 +27,11 @@ _ANOTHER_COMPOUND = re.compile(
     re.I,
 )
 _SUPPORT = (
-    ("TOC", r"(?<![a-z])toc(?![a-z])|(?<![a-z])org\w*[\W_]*c(arb|\b)|carbon.*(?<!in)org|\bc_?org"),
+    ("TOC", r"(?<![a-z])(toc|c_?org|org(anic)?[\W_]*c)(?![a-z])"),
+    ("TOC", r"(?<!in)org\w*[\W_]*carb|carbon.*(?<!in)org"),
     ("AVS", r"(?<![a-z])avs(?![a-z])|acid.?vol|volatile.?sul[fp]"),
 )
+_ORGANIC_MATTER = re.compile(r"org\w*[\W_]*mat|ignition|(?<![a-z])(loi|[st]?om)(?![a-z])", re.I)
 _DERIVED = re.compile(
     r"normal|ratio|/ ?(toc|oc|avs|foc|n\b)|sem.*avs|avs.*sem|dissolved|g.?toc", re.I
 )
@@ -71,37 +73,40 @@ def abbreviated_pahs(names: Iterable[str]) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Resemblance:
-    """`analyte` is as the settings would name it. It is `sure` unless it is one of several."""
+    """`analyte` is as the settings would name it. Only a slip of the fingers is `sure`."""
 
     written: str
     analyte: str
-    sure: bool
+    sure: bool = False
 
 
 def resemblances(names: Iterable[str], catalogue: Catalogue) -> list[Resemblance]:
     """The unknown names that look like TOC, AVS, an SEM metal or another scored analyte."""
     if not (names := sorted(filter(None, names))[:MAX_NAMES]):
         return []
-    pahs = sorted(name for name in catalogue.kinds if _PAH.search(name) and "+" not in name)
-    swapped = {
-        key[:i] + key[i + 1] + key[i] + key[i + 2 :]: pah
-        for pah, key in zip(pahs, map(name_key, pahs), strict=True)
-        for i in range(len(key) - 1)
+    scored = {name_key(name): name for name, kind in catalogue.kinds.items() if kind != BULK_ONLY}
+    transposed = {
+        key[:i] + key[i + 1] + key[i] + key[i + 2 :]: analyte
+        for key, analyte in scored.items()
+        for i in range(1, len(key) - 1)
+        if len(key) > 5 and key[i : i + 2].isalpha()
     }
     look_alikes, codes = [], []
     for name in names:
-        if analyte := _supporting(name, catalogue) or _with_other_words(name, catalogue):
-            look_alikes.append(Resemblance(name, analyte, True))
-        elif (analyte := catalogue.suggest(name)) and catalogue.kinds[analyte] != "screening":
-            misspelt = sorted(name_key(name)) == sorted(name_key(analyte))
-            look_alikes.append(
-                Resemblance(name, analyte, misspelt or name.startswith(analyte + " "))
-            )
-        elif analyte := swapped.get(name_key(name), ""):
-            look_alikes.append(Resemblance(name, analyte, True))
-        elif analyte := _abbreviated(name, pahs) or _pah_codes().get(squeeze(name), ""):
-            codes.append(Resemblance(name, analyte, False))
+        meant = _supporting(name, catalogue) or _with_other_words(name, catalogue)
+        if analyte := transposed.get(name_key(name), ""):
+            look_alikes.append(Resemblance(name, analyte, sure=True))
+        elif _ORGANIC_MATTER.search(name):
+            look_alikes.append(Resemblance(name, "TOC"))
+        elif analyte := meant or scored.get(name_key(catalogue.suggest(name)), ""):
+            look_alikes.append(Resemblance(name, analyte))
+        elif analyte := (_pah_codes() | {"flu": "Fluoranthene"}).get(_code(name), ""):
+            codes.append(Resemblance(name, analyte))
     return look_alikes + [code for code in codes if len(codes) > 1 or len(code.written) > 3]
+
+
+def _code(name: str) -> str:
+    return squeeze(name.removesuffix("_C"))
 
 
 def _supporting(name: str, catalogue: Catalogue) -> str:
@@ -120,33 +125,27 @@ def _with_other_words(name: str, catalogue: Catalogue) -> str:
     """The PAH in a name such as "Pyrene low level" or "PAH: Pyrene"."""
     for cut in re.finditer(r"[\s_:]+|(?<=ene)(?=[(\[-])", name[:100], re.I):
         parts = name[: cut.start()], name[cut.end() :]
-        for own, rest in (parts, parts[::-1]):
-            alone = _PAH.search(own) and not (_ANOTHER_COMPOUND.search(rest) or _PAH.search(rest))
-            if alone and (analyte := catalogue.match(own).analyte):
+        for pah, rest in (parts, parts[::-1]):
+            alone = _PAH.search(pah) and not (_ANOTHER_COMPOUND.search(rest) or _PAH.search(rest))
+            if alone and (analyte := catalogue.match(pah).analyte):
                 return analyte
     return ""
 
 
-def _abbreviated(code: str, pahs: list[str]) -> str:
-    """The PAH whose initials, first letters or scattered letters a code such as BAP is."""
-    if not re.fullmatch(r"[A-Z][A-Z\d_]{2,11}|B\(?[a-k]+\)?[AFP]", code) or code in ("PAH", "BHC"):
-        return ""
-    letters = re.sub(r"_c$|[_()]", "", code.lower())
-    tests: tuple[Callable[[str], object], ...] = (
-        lambda name: "".join(word[0] for word in re.findall(r"\w+", name)) == letters,
-        lambda name: name.startswith(letters),
-        lambda name: re.match(".*".join(letters), name),
-    )
-    return next((pah for test in tests for pah in pahs if test(pah.lower())), "")
-
-
 def near_miss_note(source: str, look_alikes: list[Resemblance]) -> list[Note]:
-    if not look_alikes:
-        return []
-    named = listing((f"{name.written!r} ({name.analyte}?)" for name in look_alikes), 60)
-    choice = "" if all(name.sure for name in look_alikes) else "check each name first"
-    text = (
-        f"{source}: not used, but like an analyte that is missing: {named}. If that is meant, set:"
-    )
-    analytes = {name.written: name.analyte for name in look_alikes}
-    return [Note("near_miss", text).offering(offer(choice, analytes=analytes))]
+    """Warnings of look-alikes. Organic matter is never offered as TOC."""
+    notes = []
+    if matter := [name.written for name in look_alikes if _ORGANIC_MATTER.search(name.written)]:
+        text = (
+            f"{source}: TOC is missing, and {listing(map(repr, matter))} cannot stand for it, since"
+            " only part of organic matter is carbon. Convert it to TOC by the site's own ratio."
+        )
+        notes.append(Note("near_miss", text))
+    if others := [name for name in look_alikes if name.written not in matter]:
+        named = listing((f"{name.written!r} ({name.analyte}?)" for name in others), 60)
+        text = f"{source}: not used, but like an analyte that is missing: {named}. If so, set:"
+        sure = {name.written: name.analyte for name in others if name.sure}
+        unsure = {name.written: name.analyte for name in others if not name.sure}
+        fix = offer(analytes=sure) + offer("check that each is the same thing", analytes=unsure)
+        notes.append(Note("near_miss", text).offering(fix))
+    return notes

@@ -11,22 +11,22 @@ from sitemap.analytes.catalogue import LAB_RUN
 from sitemap.common import Bools
 from sitemap.errors import InputError
 from sitemap.fixes import offer
-from sitemap.intake.columns import unassigned
+from sitemap.intake.columns.account import ColumnUse, account_for_columns
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.headers import Headers
-from sitemap.intake.columns.layout import Cells, ColumnUse, account, arrange, inferred_note
-from sitemap.intake.columns.roles import COORDINATES, DEPTHS
-from sitemap.intake.columns.unassigned import Amounts, Suspect
-from sitemap.intake.columns.wide import wide_notes
+from sitemap.intake.columns.layout import Cells, arrange
+from sitemap.intake.columns.remarks import wet_title
+from sitemap.intake.columns.roles import COORDINATES, DEPTHS, one_of
 from sitemap.intake.crs import parse_crs
-from sitemap.intake.ledger import USED_FOR_POSITION, Ledger
+from sitemap.intake.ledger import USED, USED_FOR_POSITION, Ledger
 from sitemap.intake.settings import Data
 from sitemap.intake.tables import Table
 from sitemap.intake.values import numbers
 from sitemap.intake.values.amounts import read_amounts
-from sitemap.intake.values.dates_depths import read_dates, read_depths, read_positions
+from sitemap.intake.values.dates_depths import read_dates, read_depths
 from sitemap.intake.values.measurements import identify, stated_media
 from sitemap.intake.values.numbers import NumberColumn
+from sitemap.intake.values.positions import read_positions
 from sitemap.intake.values.vocabulary import (
     Text,
     each,
@@ -40,6 +40,7 @@ from sitemap.notes import Note
 from sitemap.text import listing, squeeze
 
 FOOTNOTE_ROWS = 50
+_MEASURED = ("value", "detection_limit", "result_limit")
 _NUMBER = re.compile(r"[<>+-]? ?[\d.,]+(e[-+]?\d+)? ?[a-z%]{0,3}", re.I)
 _SENTENCE = re.compile(r"[a-z)]: |[a-z<*] ?= ?[a-z]|(\S+ ){4}", re.I)
 _CONTROL_TYPE = re.compile(r"blank|spike|rinsate|reference (material|sample)|control sample", re.I)
@@ -82,9 +83,9 @@ def _skip_by_name(cells: Cells, unplaced: Bools, ledger: Ledger) -> None:
     """Limits, statistics and benchmarks, which a printed table sets among its samples."""
     names, by = (cells["station"], cells["sample"]), cells.cause("station", "sample")
     if cells.shape == "wide":
-        limits = each(lambda *own: any(map(names_limits, own)), *names)
+        limits = each(lambda *both: any(map(names_limits, both)), *names)
         ledger.skip(limits & unplaced, "a row of limits")
-    said = each_text(lambda *own: max(meaning("station", name) for name in own), *names)
+    said = each_text(lambda *both: max(meaning("station", name) for name in both), *names)
     ledger.skip(said == "summary", "a total, mean or other summary", by=by)
     doubtful = said == "abbreviation"
     if cells.is_grid:
@@ -108,7 +109,7 @@ def _skip_tissue(cells: Cells, ledger: Ledger) -> None:
     body_part = each(_BODY_PART.search, cells["tissue"])
     conflict = f"{cells.cause('tissue')[0]} is filled, but {cells.cause('medium')[0]} says sediment"
     advice = "If they are tissue, correct the medium. If they are sediment, set:"
-    fix = offer(columns={"tissue": ""})
+    fix = offer("only if so", columns={"tissue": ""})
     for where, taken_as in ((~body_part, "sediment"), (body_part, "tissue")):
         text = f"{conflict}; taken as {taken_as}. {advice}"
         ledger.warn(named & sediment & where, "tissue_conflict", text, cells["tissue"], fix)
@@ -218,15 +219,12 @@ def _footnotes_start(table: Table) -> int:
     return start
 
 
-_MEASURED = ("value", "detection_limit", "result_limit")
-
-
 @dataclass(frozen=True)
 class Reading:
     """How one table was read. `rows` has a line for each result, or for each row without one.
 
     `causes` name the column and the codes behind each kind of skipped row. `identified` says that
-    some column tells the samples apart.
+    some column tells the samples apart. `misplaced` are the stations of the `position_problems`.
     """
 
     source: str
@@ -237,6 +235,7 @@ class Reading:
     crs: str | None
     problems: list[InputError]
     position_problems: list[InputError]
+    misplaced: list[str]
     notes: list[Note]
     causes: list[str]
     dates_ambiguous: bool
@@ -244,11 +243,12 @@ class Reading:
 
 
 def read_results(
-    table: Table, entry: Data, headers: Headers, beside_sediment: bool
+    table: Table, entry: Data, headers: Headers, beside_sediment: bool, excluded: list[str]
 ) -> Reading | None:
     """The results or station positions of a table, or None if it holds neither.
 
     `beside_sediment` says that another table of the file is of sediment, so soil here is not.
+    A fault at one of the `excluded` stations stops nothing.
     """
     cells = arrange(table, headers)
     if cells is None:
@@ -256,37 +256,36 @@ def read_results(
     ledger = Ledger(table.source, table.rows[cells.origin])
     ledger.notes += cells.notes
     ledger.problems += cells.problems
+    ledger.minor = one_of(excluded, cells["station"]) | one_of(excluded, cells["known_as"])
     skip_non_results(table, cells, headers, ledger)
     media = stated_media(cells, entry, ledger, table.sheet, not beside_sediment)
     in_scope = ledger.open
     measured = [NumberColumn(cells[role]) for role in _MEASURED]
     marks = _decimal_marks(table, cells, measured, entry, ledger)
     rows = pd.DataFrame({"row": ledger.rows, "as_written": cells["analyte"], "side": cells.side})
-    ambiguous, amounts = False, None
+    ambiguous = False
     if cells.shape == "stations":
         ledger.skip(ledger.open, USED_FOR_POSITION)
     else:
         what = identify(cells, media, entry, headers, ledger)
         in_scope = in_scope & (what.analyte != "")
-        result, limit, own_limit = (column.read(*marks) for column in measured)
-        read, stated_limit = read_amounts(
-            cells, what, entry, headers, ledger, (result, limit, own_limit)
-        )
-        rows, detected = rows.join(read), read["detected"].to_numpy()
-        ledger.notes += unassigned.wet_title(table, bool(what.wet.any()))
-        counted = in_scope & ~cells.side
-        amounts = Amounts(result.value[counted], stated_limit[counted], ~detected[counted])
+        result, limit, result_limit = (column.read(*marks) for column in measured)
+        columns = (result, limit, result_limit)
+        rows = rows.join(read_amounts(cells, what, entry, headers, ledger, columns))
+        rows["minor"] = ledger.minor
+        ledger.notes += wet_title(table, bool(what.wet.any()))
         rows["date"], ambiguous = read_dates(cells["date"], entry, ledger)
         rows["top_m"], rows["bottom_m"] = read_depths(cells, entry, marks, ledger)
         rows = rows.assign(analyte=what.analyte, medium=what.medium)
         rows = rows.assign(wet=what.wet, second_best=what.second_best, unit_as_written=what.unit)
-    places = Ledger(table.source, ledger.rows)
+    places, crs = Ledger(table.source, ledger.rows), entry.crs or table.crs
     places.skip(~(in_scope if cells.shape == "stations" else ledger.open), "")
-    rows["x"], rows["y"], rows["degrees"] = read_positions(cells, entry, marks[1] or ".", places)
+    rows["x"], rows["y"], rows["degrees"] = read_positions(
+        cells, entry, crs, marks[1] or ".", places
+    )
     identified = _check_identity(cells, rows, ledger)
-    suspects, notes = _unread_columns(table, cells, headers, in_scope, amounts)
-    uses = account(table, headers, cells.roles, cells.analyte_columns, suspects)
-    notes += inferred_note(table.source, uses) + _file_notes(table, cells, entry)
+    uses, notes = _account(table, cells, headers, in_scope)
+    notes += _file_notes(table, cells, entry)
     return Reading(
         source=table.source,
         description=_description(table, cells, marks[1]),
@@ -295,9 +294,10 @@ def read_results(
         },
         column_uses=uses,
         rows=_with_names(rows, cells).assign(outcome=ledger.outcomes),
-        crs=entry.crs or table.crs,
+        crs=crs,
         problems=ledger.problems,
         position_problems=places.problems,
+        misplaced=list(cells["station"][~places.outcomes.isin([USED, ""])].unique()),
         notes=notes + ledger.notes + places.notes,
         causes=ledger.causes,
         dates_ambiguous=ambiguous,
@@ -341,7 +341,9 @@ def _with_names(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
         cells["sample"],
         cells["replicate"],
     )
-    others = {role: cells[role] for role in ("station", "method", "datum", "parent_sample")}
+    others = {
+        role: cells[role] for role in ("station", "known_as", "method", "datum", "parent_sample")
+    }
     return rows.assign(
         sample=sample,
         named_sample=cells["sample"],
@@ -364,26 +366,16 @@ def _station_role(role: str, sample_type: str) -> str:
     return next(filter(None, (meaning("station_role", word) for word in words)), "")
 
 
-def _unread_columns(
-    table: Table, cells: Cells, headers: Headers, in_scope: Bools, amounts: Amounts | None
-) -> tuple[list[Suspect], list[Note]]:
-    """What the columns with no role may be, judged on the rows that hold a wanted result."""
+def _account(
+    table: Table, cells: Cells, headers: Headers, in_scope: Bools
+) -> tuple[list[ColumnUse], list[Note]]:
+    """The account of the columns, judged on the rows that hold a wanted result if any do."""
     counted = np.zeros(len(table.rows), dtype=bool)
     counted[cells.origin[in_scope & ~cells.side]] = True
-    if not counted.any():
-        return [], []
-    contents = Contents(table, counted, headers)
-    without_role = cells.without_role
-    suspects = unassigned.suspects(
-        contents, cells.roles, without_role, amounts if cells.shape == "long" else None
+    contents = Contents(table, counted if counted.any() else table.filled > 0, headers)
+    return account_for_columns(
+        contents, cells.roles, cells.analyte_columns, cells.without_role, cells.shape
     )
-    suspects = [suspect for suspect in suspects if headers.entry.columns.get(suspect.role) != ""]
-    notes = unassigned.warning(contents, cells.roles, suspects)
-    notes += unassigned.mixed_rows(contents, cells.roles, without_role)
-    if cells.shape == "wide":
-        rest = [index for index in without_role if all(index != s.index for s in suspects)]
-        notes += wide_notes(contents, headers, cells.analyte_columns, rest)
-    return suspects, notes
 
 
 def _description(table: Table, cells: Cells, decimal: str) -> str:

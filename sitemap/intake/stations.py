@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from pyproj import CRS
+from scipy.spatial import KDTree
 
 from sitemap.common import Bools, Floats
 from sitemap.errors import InputError
@@ -21,6 +22,23 @@ from sitemap.text import listing, natural_key
 SAME_STATION_M = 30
 APART_M = 2_000
 ELSEWHERE_M = 100_000
+WIDEST_SPACING_M = 10_000  # between a typical station and its nearest neighbour
+Positions = Literal["needed", "sound", "optional"]
+_NAMES = ["source", "station", "known_as", "sample", "named_sample", "datum", "crs"]
+
+
+def known_names(visits: pd.DataFrame) -> dict[str, str]:
+    """The name that people know each station by, for those that a database's key tells apart.
+
+    Only a name that several keys share gets its key after it, as in "1 (7313)".
+    """
+    pairs = visits.loc[(visits["known_as"] != "") & (visits["station"] != "")]
+    pairs = pairs.sort_values("known_as").drop_duplicates("station")
+    folded = pairs["known_as"].str.casefold()
+    keys = visits.loc[visits["station"].str.isdigit(), "station"]
+    clash = folded.duplicated(keep=False) | (folded.isin(keys) & (folded != pairs["station"]))
+    names = pairs["known_as"].where(~clash, pairs["known_as"] + " (" + pairs["station"] + ")")
+    return dict(zip(pairs["station"], names, strict=True))
 
 
 def name_stations(visits: pd.DataFrame) -> pd.DataFrame:
@@ -33,7 +51,10 @@ def name_stations(visits: pd.DataFrame) -> pd.DataFrame:
     visits = visits.copy()
     position = ["x", "y", "degrees", "datum", "crs"]
     sample = visits["named_sample"].str.casefold()
-    lenders = visits[visits["x"].notna() & (sample != "")].groupby(sample)[position].first()
+    placed = visits[visits["x"].notna()]
+    lenders = pd.concat([placed.assign(name=placed[n]) for n in ("named_sample", "station")])
+    lenders = lenders[lenders["name"] != ""].reset_index(drop=True)
+    lenders = lenders.groupby(lenders["name"].astype(object).str.casefold())[position].first()
     lost = visits["x"].isna() & (visits["station"] == "") & sample.isin(lenders.index)
     if lost.any():
         visits.loc[lost, position] = lenders.loc[sample[lost]].set_axis(visits.index[lost])
@@ -66,18 +87,19 @@ def settle_positions(
     scattered = extent.index[
         np.hypot(extent["map_x"], extent["map_y"]) * metres_per_unit > SAME_STATION_M
     ]
-    for name, own in visits[visits["station"].isin(scattered)].groupby("station"):
-        own = own.sort_values(["date", "sample", "map_y", "map_x"])
-        place = _places(own[["map_x", "map_y"]].to_numpy() * metres_per_unit)
-        per_sample = pd.Series(place, own.index).groupby([own["sample"], own["date"]], dropna=False)
+    for name, named in visits[visits["station"].isin(scattered)].groupby("station"):
+        named = named.sort_values(["date", "sample", "map_y", "map_x"])
+        place = _places(named[["map_x", "map_y"]].to_numpy() * metres_per_unit)
+        sample = [named["sample"], named["date"]]
+        per_sample = pd.Series(place, named.index).groupby(sample, dropna=False)
         if (place < 0).any() or (per_sample.nunique() > 1).any():
-            shown = own.dropna(subset="x").drop_duplicates(["x", "y"]).itertuples()
+            shown = named.dropna(subset="x").drop_duplicates(["x", "y"]).itertuples()
             rows = listing((f"{v.source} row {v.row} ({v.x:.10g}, {v.y:.10g})" for v in shown), 4)
             raise InputError(
                 f"Station {name} has positions more than {SAME_STATION_M} m apart: {rows}. "
                 "Correct them, or give each place its own name."
             )
-        visits.loc[own.index, "station"] = [f"{name} ({n + 1})" if n else name for n in place]
+        visits.loc[named.index, "station"] = [f"{name} ({n + 1})" if n else name for n in place]
     if len(scattered):
         text = (
             f"Sampled at places more than {SAME_STATION_M} m apart, and kept apart as "
@@ -115,8 +137,11 @@ def far_from_the_rest(stations: pd.DataFrame, metres_per_unit: float, excluded: 
         names = stations.loc[elsewhere, "station"].str.replace(r" \(\d+\)$", "", regex=True)
         raise InputError(
             f"Far from all other stations: {places}. Look for a missing minus sign, swapped "
-            "coordinates or a lost digit; or leave them out, with this at the top of site.toml:",
-            offer(exclude_stations=excluded + list(names.unique())),
+            "coordinates or a lost digit; or leave them out:",
+            offer(
+                "only if they are not of this site",
+                exclude_stations=excluded + list(names.unique()),
+            ),
         )
     return far
 
@@ -125,19 +150,19 @@ def in_order(names: pd.Series) -> list[str]:
     return sorted(names.unique(), key=natural_key)
 
 
-Positions = Literal["needed", "sound", "optional"]
-_NAMES = ["source", "station", "sample", "named_sample", "datum", "crs"]
-
-
 @dataclass(frozen=True)
 class Placed:
-    """With `problems`, the stations have no positions and there is no CRS."""
+    """With `problems`, the stations have no positions and there is no CRS.
+
+    `names` has the name of each station that a table gives a database's key.
+    """
 
     rows: pd.DataFrame
     stations: pd.DataFrame
     crs: CRS | None
     problems: list[InputError]
     notes: list[Note]
+    names: dict[str, str]
 
 
 def place(rows: pd.DataFrame, readings: list[Reading], settings: SurveySettings) -> Placed:
@@ -146,13 +171,16 @@ def place(rows: pd.DataFrame, readings: list[Reading], settings: SurveySettings)
     live = rows.loc[rows["outcome"].isin([USED, USED_FOR_POSITION]), [*keys, "row", "outcome"]]
     visit = live.groupby(keys, observed=True, dropna=False, sort=False).ngroup()
     visits = live[~visit.duplicated()].reset_index(drop=True)
-    visits = name_stations(visits.astype(dict.fromkeys(_NAMES, object)))
+    visits = visits.astype(dict.fromkeys(_NAMES, object))
+    by_key = known_names(visits)
+    visits["station"] = pd.Series([by_key.get(s, s) for s in visits["station"]], dtype=object)
+    visits = name_stations(visits)
     visits[["map_x", "map_y"]] = np.nan
-    excluded = [name.casefold() for name in settings.exclude_stations]
+    excluded = [by_key.get(name, name).casefold() for name in settings.exclude_stations]
     dropped = visits["station"].str.casefold().isin(excluded)
     wanted = visits["station"].isin(visits.loc[visits["outcome"] == USED, "station"]) & ~dropped
     crs, stations, notes = None, _station_table(visits[wanted], None, []), list[Note]()
-    problems = [problem for reading in readings for problem in reading.position_problems]
+    problems = _position_problems(readings, visits.loc[wanted, "station"], by_key, notes)
     if len(points := visits[visits["x"].notna() & wanted]):
         try:
             map_crs, xy = project(points, settings.crs, notes)
@@ -160,6 +188,8 @@ def place(rows: pd.DataFrame, readings: list[Reading], settings: SurveySettings)
             located.loc[points.index, ["map_x", "map_y"]] = xy
             located = settle_positions(located, unit_in_metres(map_crs), notes)
             table = _station_table(located[wanted], map_crs, settings.exclude_stations)
+            if (points["crs"] == "").all():
+                _check_spacing(table, unit_in_metres(map_crs))
             if not problems:
                 visits, crs, stations = located, map_crs, table
         except InputError as error:
@@ -169,13 +199,39 @@ def place(rows: pd.DataFrame, readings: list[Reading], settings: SurveySettings)
     names = from_codes(codes, [*visits["station"], *rows["station"].cat.categories])
     rows = rows.assign(station=names.reorder_categories(names.categories.sort_values()))
     left_out = pd.Series("station excluded in the settings", live.index[dropped.to_numpy()[visit]])
-    return Placed(with_outcome(rows, left_out), stations, crs, problems, notes)
+    return Placed(with_outcome(rows, left_out), stations, crs, problems, notes, by_key)
 
 
-def unknown_exclusions(
-    rows: pd.DataFrame, settings: SurveySettings, origin: str
+def _position_problems(
+    readings: list[Reading], wanted: pd.Series, by_key: dict[str, str], notes: list[Note]
 ) -> list[InputError]:
-    known = set(rows["station"].cat.categories.str.casefold())
+    """The faults in positions. Those of stations with no results to place only warn."""
+    problems, names = [], set(wanted.str.casefold())
+    for reading in readings:
+        misplaced = {by_key.get(name, name).casefold() for name in reading.misplaced}
+        if misplaced and misplaced.isdisjoint({"", *names}):
+            notes += [Note("skipped_results", p.remark) for p in reading.position_problems]
+        else:
+            problems += reading.position_problems
+    return problems
+
+
+def _check_spacing(stations: pd.DataFrame, metres_per_unit: float) -> None:
+    """Numbers that are no coordinates scatter the stations over a country."""
+    xy = stations[["x", "y"]].dropna().drop_duplicates().to_numpy() * metres_per_unit
+    if len(xy) < 3 or not np.isfinite(xy).all():
+        return
+    spacing = np.median(KDTree(xy).query(xy, k=2)[0][:, 1])
+    if spacing > WIDEST_SPACING_M:
+        raise InputError(
+            f"The stations lie about {spacing / 1000:,.0f} km from their nearest neighbours, which"
+            " is too far for one site. Check which columns are read as coordinates, and that they"
+            " have all their digits. If they are right, give their crs in [[data]]."
+        )
+
+
+def unknown_exclusions(placed: Placed, settings: SurveySettings, origin: str) -> list[InputError]:
+    known = {*placed.rows["station"].cat.categories.str.casefold(), *placed.names}
     unknown = sorted(name for name in settings.exclude_stations if name.casefold() not in known)
     text = f"{origin}: exclude_stations names {listing(unknown, 200)}, which the data lack."
     return [InputError(text)] if unknown else []

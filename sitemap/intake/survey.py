@@ -1,6 +1,6 @@
 """Reads all of a site's tables into one survey: stations, samples, results and an account."""
 
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,9 @@ from sitemap.common import significant
 from sitemap.errors import InputError
 from sitemap.fixes import offer
 from sitemap.intake import repeats
-from sitemap.intake.columns.layout import ColumnUse
+from sitemap.intake.columns.account import ColumnUse, as_table
 from sitemap.intake.criteria import criteria_analytes, read_criteria
-from sitemap.intake.files import FileReading, read_file, refusal
+from sitemap.intake.files import FileReading, RefusalError, named_twice, read_file, with_whole_fixes
 from sitemap.intake.ledger import USED, rows_of, with_outcome
 from sitemap.intake.results import Reading
 from sitemap.intake.settings import Inputs, SurveySettings
@@ -27,6 +27,7 @@ from sitemap.text import listing, squeeze
 _TEXT = (
     "source",
     "station",
+    "known_as",
     "sample",
     "named_sample",
     "as_written",
@@ -50,9 +51,11 @@ _ABSENT = {
     "over_range": False,
     "duplicate": False,
     "wet": False,
+    "minor": False,
     "second_best": False,
     "date": np.datetime64("NaT", "s"),
 }
+_NO_SOLIDS = "a wet-weight result, and its sample has no percent solids"
 _SAMPLE = ["station", "date", "top_m", "bottom_m", "sample"]
 
 
@@ -72,7 +75,8 @@ class Survey:
     """`results` has `sample_id`, `medium`, `analyte`, `value`, `nondetect_limit` and `whole`.
 
     A detect is in `value`, a non-detect in `nondetect_limit`, and a sum of isomers may have both.
-    `samples` is indexed by `sample_id`. `rows` traces every input row, and `columns` every column.
+    `samples` is indexed by `sample_id`. `rows` traces every input row, and `column_uses` every
+    column. `station_names` has the name of each station that a table gives a key.
     `skipped` names the columns and codes for which rows were left out. `criteria` is the
     user's own table of screening criteria.
     """
@@ -85,8 +89,9 @@ class Survey:
     crs: CRS | None
     notes: list[Note]
     catalogue: Catalogue
-    columns: pd.DataFrame
+    column_uses: list[ColumnUse]
     skipped: list[str]
+    station_names: dict[str, str]
     criteria: pd.DataFrame | None = None
 
     @property
@@ -94,7 +99,8 @@ class Survey:
         """The account of the input, by output name."""
         counts = [(s.name, *outcome) for s in self.sources for outcome in s.outcomes.items()]
         account = pd.DataFrame(counts, columns=["source", "outcome", "rows"])
-        return {"input_account": account, "input_columns": self.columns, "input_rows": self.rows}
+        columns = as_table(self.column_uses)
+        return {"input_account": account, "input_columns": columns, "input_rows": self.rows}
 
 
 def read_survey(
@@ -103,11 +109,11 @@ def read_survey(
     """`positions` may be "needed"; "sound" if there are any; or "optional", where a fault warns."""
     criteria = read_criteria(inputs, settings.criteria) if settings.criteria else None
     catalogue = Catalogue(criteria_analytes(criteria) | settings.added_analytes)
-    files = [read_file(inputs, entry, catalogue) for entry in settings.data]
+    files = [read_file(inputs, e, catalogue, settings.exclude_stations) for e in settings.data]
     survey, problems, notes = assemble(files, inputs, settings, catalogue, positions)
     if survey is None:
-        raise refusal(files, problems, notes)
-    return replace(survey, criteria=criteria)
+        raise RefusalError(files, problems, notes, inputs)
+    return replace(survey, criteria=criteria, notes=with_whole_fixes(survey.notes, files, inputs))
 
 
 def assemble(
@@ -123,13 +129,14 @@ def assemble(
     """
     readings = [reading for file in files for reading in file.readings]
     notes = [note for file in files for note in file.notes]
+    notes += named_twice(settings.data, inputs.origin)
     faulty = any(file.problems for file in files)
-    rows = _gather(readings) if readings else None
+    rows = gather_rows(readings) if readings else None
     if rows is None or not (rows["outcome"] == USED).any():
         return None, [] if rows is None or faulty else [_nothing_used(rows, readings)], notes
     placed = place(rows, readings, settings)
     results = placed.rows[placed.rows["outcome"] == USED].copy()
-    problems = [] if faulty else unknown_exclusions(placed.rows, settings, inputs.origin)
+    problems = [] if faulty else unknown_exclusions(placed, settings, inputs.origin)
     if results.empty:
         return (
             None,
@@ -148,6 +155,10 @@ def assemble(
     problems += _check_dates(results, readings, notes) + _to_dry_weight(results)
     if problems or faulty:
         return None, problems, notes
+    if len(undried := results[results["wet"] & results["value"].isna()]):
+        notes.append(Note("skipped_results", f"{rows_of(undried)}: {_NO_SOLIDS}; not used."))
+        rows = with_outcome(placed.rows, pd.Series(_NO_SOLIDS, undried.index))
+        placed, results = replace(placed, rows=rows), results.drop(undried.index)
     return _survey(files, placed, results, settings, catalogue, notes), [], notes
 
 
@@ -186,7 +197,6 @@ def _survey(
     sampled = placed.stations["station"].isin(samples["station"])
     shown = ["source", "row", *_SAMPLE, "as_written", "unit_as_written", "method", "analyte"]
     readings = [reading for file in files for reading in file.readings]
-    uses = [astuple(use) for file in files for use in file.column_uses]
     return Survey(
         results=tidy,
         samples=samples,
@@ -196,12 +206,14 @@ def _survey(
         crs=placed.crs,
         notes=list(dict.fromkeys(notes)),
         catalogue=catalogue,
-        columns=pd.DataFrame(uses, columns=[field.name for field in fields(ColumnUse)]),
+        column_uses=[use for file in files for use in file.column_uses],
+        station_names=placed.names,
         skipped=[cause for reading in readings for cause in reading.causes],
     )
 
 
-def _gather(readings: list[Reading]) -> pd.DataFrame:
+def gather_rows(readings: list[Reading]) -> pd.DataFrame:
+    """The rows of all tables as one."""
     frames = []
     for reading in readings:
         count = len(reading.rows)
@@ -227,7 +239,7 @@ def _check_dates(
     if not unclear:
         return []
     text = f"{listing(unclear)}: the dates could have the day or the month first."
-    advice = "Write them as 2012-11-26, or set in [[data]]:"
+    advice = "Write them as 2012-11-26, or set:"
     fix = offer("or dmy", date_order="mdy")
     if (results.groupby("station", observed=True)["date"].nunique() > 1).any():
         return [InputError(f"{text} {advice}", fix)]
@@ -242,8 +254,10 @@ def _to_dry_weight(results: pd.DataFrame) -> list[InputError]:
         return []
     results["value"] /= repeats.dry_fraction(results).where(wet, 1.0)
     lacking = results[results["value"].isna()]
+    if len(lacking) < len(results):  # a result that is only screened stops nothing
+        lacking = lacking[~lacking["minor"]]
     text = (
-        f"{rows_of(lacking)}: a wet-weight result, and its sample has no percent solids. Add "
+        f"{rows_of(lacking)}: {_NO_SOLIDS}. Add "
         "Percent solids (or Percent moisture) for the sample, or give dry-weight results."
     )
     return [InputError(text)] if len(lacking) else []
@@ -261,9 +275,9 @@ def _unknown_methods(results: pd.DataFrame, preferred: list[str]) -> list[Note]:
 
 def _account(reading: Reading, rows: pd.DataFrame) -> Source:
     """A row with several results counts as used if any of them is."""
-    own = rows.loc[(rows["source"] == reading.source) & ~rows["side"], ["row", "outcome"]]
-    per_row = own.iloc[
-        np.argsort((own["outcome"] != USED).to_numpy(), kind="stable")
+    of_table = rows.loc[(rows["source"] == reading.source) & ~rows["side"], ["row", "outcome"]]
+    per_row = of_table.iloc[
+        np.argsort((of_table["outcome"] != USED).to_numpy(), kind="stable")
     ].drop_duplicates("row")
     counts = per_row["outcome"].value_counts()
     outcomes = {str(reason): int(count) for reason, count in counts.items() if count}

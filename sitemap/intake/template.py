@@ -1,13 +1,19 @@
 """Drafts a commented `site.toml` from what a table holds."""
 
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
+
+import pandas as pd
 
 from sitemap.analytes.catalogue import Catalogue
 from sitemap.errors import InputError
-from sitemap.fixes import Setting, as_toml
+from sitemap.fixes import Setting, as_key, as_toml
 from sitemap.intake import advice
+from sitemap.intake.columns.account import ColumnUse
 from sitemap.intake.crs import looks_like_degrees
-from sitemap.intake.files import FileReading, read_file, refusal
+from sitemap.intake.files import FileReading, read_file
 from sitemap.intake.ledger import USED
 from sitemap.intake.results import Reading
 from sitemap.intake.settings import Inputs, SurveySettings
@@ -23,86 +29,114 @@ name = {name}
 # operable_units = {{ path = "units.gpkg", name = "OU" }}
 {top}
 [[data]]
-path = {path}
 {data}
 
 [chemistry]
-nondetect_factor = 0.5       # a non-detect counts at this fraction of its limit
-# prefer_methods = {methods}  # best first; without it, the highest detect counts
-
+# nondetect_factor = 0.5     # a non-detect counts at this fraction of its limit
+{methods}
 [surface]
 # cell_size = 5              # in the CRS's unit
-distance = "auto"            # or "straight", "water", "channel"
 
 [remedy]
-exceedance_probability = 0.5
 # cut_depth_m = 0.6          # for volumes, where there are no cores
 """
-_EXAMPLES = (
-    Setting("where", {"year": 2018}, "keep only these rows"),
-    Setting("analytes", {"Total Carbon": "TOC"}, "a name in the file = the analyte that it means"),
-    Setting("nondetect_codes", [-88]),
-    Setting("missing_codes", [-99]),
-)
 
 
-def draft_settings(
-    table: Path, inputs: Inputs, settings: SurveySettings, crs: str | None = None
-) -> tuple[str, list[str], set[str]]:
-    """The text of a `site.toml` to put beside `table`, and what the user must still settle.
-
-    A fix that the data bear out is in force; a choice is written behind a #. Last come the
-    analytes that were found in sediment.
+@dataclass(frozen=True)
+class Draft:
+    """`open_points` are what the user must still settle. `analytes` are those found in sediment,
+    the most often detected first, each with its kind.
     """
-    catalogue = Catalogue(settings.added_analytes)
-    file = read_file(inputs, settings.data[0], catalogue)
+
+    text: str
+    open_points: list[str]
+    analytes: dict[str, str]
+
+
+def draft_settings(table: Path, inputs: Inputs, settings: SurveySettings) -> Draft:
+    """Draft a `site.toml` to put beside `table`, even if that cannot be read as it is.
+
+    Only what the user gave, and what the data prove, is in force. Each guess is behind a #.
+    """
+    catalogue, entry = Catalogue(settings.added_analytes), settings.data[0]
+    file = read_file(inputs, entry, catalogue, [])
     messages = _messages(file, inputs, settings, catalogue)
-    fixes = advice.gathered(messages)
-    if file.failure and not fixes:
-        raise refusal([file], [], [])
-    open_points = [advice.pointing_to(message, "the line is in site.toml") for message in messages]
-    if crs:
-        fixes["crs"] = Setting("crs", crs)
-    elif any(_needs_crs(reading) for reading in file.readings):
-        open_points = [text for text in open_points if "no CRS is given" not in text]
-        open_points.append("The coordinates are projected: set crs in [[data]].")
-        fixes["crs"] = Setting("crs", "EPSG:26918", "of x and y")
-    top = [_line(fixes.pop(key)) + "\n" for key in advice.TOP_LEVEL if key in fixes]
-    methods = sorted({method for r in file.readings for method in _competing_methods(r)})
+    points = [advice.pointing_to(message, "the line is in site.toml") for message in messages]
+    needed = advice.gathered(messages, None)
+    fixes = [setting for message in messages for setting in message.fix if setting.key in needed]
+    if any(map(_needs_crs, file.readings)):
+        points = [text for text in points if "no CRS is given" not in text]
+        points.append("The coordinates are projected: set crs in [[data]].")
+        fixes.append(Setting("crs", "EPSG:26918", "only an example: write that of x and y"))
+    given = [Setting(*pair) for pair in entry.model_dump(exclude_defaults=True).items()]
+    data = list(_lines(given))
+    data += [_comment(f"TO SETTLE: {line}") for text in points for line in text.splitlines()]
+    data += _lines((s for s in fixes if s.key not in advice.TOP_LEVEL), needed)
+    data += _column_list(file)
+    top = _lines((s for s in fixes if s.key in advice.TOP_LEVEL), needed)
+    results = _used_results(file.readings)
+    methods = _competing_methods(results)
+    choice = "best first; without it, the highest detect counts"
     text = _TEMPLATE.format(
         name=as_toml(table.stem),
-        path=as_toml(table.name),
-        top="".join(top),
-        data="\n".join(_data_lines(file.readings, fixes, open_points)),
-        methods=as_toml(methods or ["SW8270D SIM"]),
+        top="".join(f"{line}\n" for line in top),
+        data="\n".join(data),
+        methods=f"{Setting('prefer_methods', methods, choice)}\n" if methods else "",
     )
-    return text, open_points, {name for r in file.readings for name in _in_sediment(r)}
+    in_sediment = results[results["medium"] == "sediment"]
+    detects = in_sediment.groupby("analyte")["detected"].sum()
+    names = detects.sort_values(ascending=False, kind="stable").index
+    return Draft(text, points, {name: catalogue.kinds.get(name, "") for name in names})
 
 
-def _data_lines(readings: list[Reading], fixes: dict[str, Setting], points: list[str]) -> list[str]:
-    data = [f"# {reading.source}: {reading.description}." for reading in readings]
-    if "columns" not in fixes and len(readings) == 1:
-        recognised = readings[0].columns.items()
-        names = {role: own[0] if len(own) == 1 else own for role, own in recognised if all(own)}
-        data.append(f"# {Setting('columns', names, 'as they were recognised')}")
-    data += [f"# TO SETTLE: {line}" for text in points for line in text.splitlines()]
-    data += map(_line, fixes.values())
-    return data + [f"# {example}" for example in _EXAMPLES if example.key not in fixes]
+def _lines(settings: Iterable[Setting], whole: dict[str, Setting] | None = None) -> Iterator[str]:
+    """A line for each entry of a table, so that guesses can be confirmed one by one.
+
+    A list comes on one line, as `whole` has it.
+    """
+    lines: dict[str, Setting] = {}
+    for setting in settings:
+        if isinstance(setting.value, dict):
+            for name, value in setting.value.items():
+                key = f"{setting.key}.{as_key(name)}"
+                lines[key] = Setting(key, value, setting.choice)
+        else:
+            lines[setting.key] = (whole or {}).get(setting.key, setting)
+    return map(str, lines.values())
 
 
-def _line(setting: Setting) -> str:
-    return f"# {setting}" if setting.choice else str(setting)
+def _column_list(file: FileReading) -> list[str]:
+    """Comments that give each column's role or its candidates, and a few of its values."""
+    descriptions = {reading.source: reading.description for reading in file.readings}
+    lines = []
+    for source in dict.fromkeys(use.source for use in file.column_uses):
+        uses = [use for use in file.column_uses if use.source == source]
+        lines += ["", _comment(f"{source}: {descriptions.get(source, 'not read')}.")]
+        lines.append('# To give a column another role, add a line such as columns.date = "Taken".')
+        width = min(max(len(use.name) for use in uses), 32)
+        for use in uses:
+            line = f"  {use.name!r:{width + 2}}  {_role(use):28}  {', '.join(use.values[:3])}"
+            lines.append(_comment(line))
+    return lines
+
+
+def _role(use: ColumnUse) -> str:
+    if use.role:
+        return f"{use.role} of {use.analyte}" if use.analyte else use.role
+    return f"not read; {' or '.join(use.candidates)}?" if use.candidates else "not read"
+
+
+def _comment(text: str) -> str:
+    return "# " + re.sub(r"[\x00-\x1f\x7f]", " ", text).rstrip()
 
 
 def _messages(
     file: FileReading, inputs: Inputs, settings: SurveySettings, catalogue: Catalogue
 ) -> list[Note | InputError]:
-    """Every problem of the file, and each warning that a setting would settle."""
-    if file.failure:
-        return [file.failure]
+    """Every problem of the file, and each warning about its columns or with a fix."""
     _, problems, notes = assemble([file], inputs, settings, catalogue, "sound")
-    fixable = dict.fromkeys(note for note in file.notes + notes if note.fix)
-    return [*file.problems, *problems, *fixable]
+    warnings = dict.fromkeys(note for note in notes if note.fix or note.code == "near_miss")
+    return [*file.problems, *problems, *warnings]
 
 
 def _needs_crs(reading: Reading) -> bool:
@@ -110,18 +144,16 @@ def _needs_crs(reading: Reading) -> bool:
     return not reading.crs and len(points) > 0 and not looks_like_degrees(points["x"], points["y"])
 
 
-def _in_sediment(reading: Reading) -> list[str]:
-    if "analyte" not in reading.rows:
-        return []
-    return list(reading.rows.loc[reading.rows["medium"] == "sediment", "analyte"].unique())
-
-
-def _competing_methods(reading: Reading) -> list[str]:
-    """The methods that report an analyte which another method reports too."""
-    if "analyte" not in reading.rows:
-        return []
-    used = reading.rows[reading.rows["outcome"] == USED]
-    pairs = used[["analyte", "medium", "method"]].drop_duplicates()
-    return [
-        m for m in pairs.loc[pairs.duplicated(["analyte", "medium"], keep=False), "method"] if m
+def _used_results(readings: list[Reading]) -> pd.DataFrame:
+    columns = ["analyte", "medium", "method", "detected"]
+    parts = [
+        r.rows.loc[r.rows["outcome"] == USED, columns] for r in readings if "analyte" in r.rows
     ]
+    return pd.concat(parts).astype(object) if parts else pd.DataFrame(columns=columns)
+
+
+def _competing_methods(results: pd.DataFrame) -> list[str]:
+    """The methods that report an analyte which another method reports too."""
+    pairs = results[["analyte", "medium", "method"]].drop_duplicates()
+    competing = pairs.loc[pairs.duplicated(["analyte", "medium"], keep=False), "method"]
+    return sorted(set(competing) - {""})

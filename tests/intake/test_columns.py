@@ -81,8 +81,8 @@ def fingerprint(survey):
 
 
 def pasted(messages):
-    """The settings in some messages, as TOML reads their indented lines."""
-    lines = dict.fromkeys(re.findall(r"^    (\w+ = .*)$", "\n".join(messages), re.M))
+    """The settings in some messages, once a person has confirmed each guess among them."""
+    lines = dict.fromkeys(re.findall(r"^    (?:# )?(\w+ = .*)$", "\n".join(messages), re.M))
     return tomllib.loads("\n".join(lines))
 
 
@@ -154,7 +154,7 @@ def test_any_column_under_an_unknown_name_is_read_or_named_with_its_setting(kind
             assert any("'Zork'" in message for message in messages), (column, messages)
             fix = pasted(messages)
             if column.endswith(")"):  # only the user can know which analyte it is
-                assert fix["analytes"] == {"Zork": "skip"}
+                assert fix["analytes"] == {"Zork": "?"}
             else:
                 assert fingerprint(read(renamed, **crs, **fix)) == right, (column, fix)
 
@@ -366,13 +366,14 @@ def test_the_error_names_the_codes_that_were_dropped_and_their_fix_works():
     assert sitemap.score(site).stations["pah_tu"].tolist() == approx([1.1], rel=0.005)
 
 
-def test_init_writes_the_fixes(tmp_path):
+def test_init_writes_the_fixes_and_leaves_the_guesses_to_be_confirmed(tmp_path):
     text = (CASES / "far-stations-list-cut" / "data.csv").read_text().replace("Pyrene", "Pyrnee")
     (tmp_path / "r.csv").write_text(text)
-    write_settings(tmp_path / "r.csv", None)
-    written = tomllib.loads((tmp_path / "site.toml").read_text("utf-8"))
-    assert written["exclude_stations"] == [f"REF{number}" for number in range(1, 7)]
-    assert written["data"][0]["analytes"] == {"Pyrnee": "Pyrene"}
+    draft = write_settings(tmp_path / "r.csv", None)[0].read_text("utf-8")
+    assert tomllib.loads(draft)["data"][0]["analytes"] == {"Pyrnee": "Pyrene"}
+    assert "exclude_stations" not in tomllib.loads(draft)
+    confirmed = tomllib.loads(draft.replace("# exclude_stations", "exclude_stations"))
+    assert confirmed["exclude_stations"] == [f"REF{number}" for number in range(1, 7)]
 
 
 def test_a_codes_meaning_depends_on_its_column():

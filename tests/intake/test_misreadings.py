@@ -220,7 +220,7 @@ def test_the_right_warning(tmp_path, text, code):
             ",Dry weight,,OC-normalized¶station,TOC (%),Pyrene (ppm),Pyrene (ppm)¶A,1,,69.7",
             "per organic carbon",
         ),
-        ("station,TOC,Pyrene¶,%,ug/kg¶A,1,6970¶station,TOC,Pyrene¶,%,mg/kg¶E,1,6.97", "row 5"),
+        ("station,TOC (%),Pyrene (ppb)¶A,1,6970¶date,TOC (%),Pyrene (ppm)¶2012,1,6.97", "row 3"),
     ],
 )
 def test_the_right_error(tmp_path, text, message):

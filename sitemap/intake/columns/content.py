@@ -1,8 +1,8 @@
-"""Judges a column by what it holds."""
+"""What the columns of a table hold, and how they go together."""
 
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,14 @@ from sitemap.analytes.units import is_concentration, metres_per
 from sitemap.common import Bools, Floats, Ints
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.roles import DEPTH_RANGE
+from sitemap.intake.columns.words import rules
 from sitemap.intake.tables import Table
 from sitemap.intake.values import numbers
 from sitemap.intake.values.qualifiers import is_known
-from sitemap.intake.values.vocabulary import is_given, meaning
+from sitemap.intake.values.vocabulary import each, is_given, meaning
 
 MAX_SPELLINGS = 300  # the commonest of a column, which stand for it
+MAX_EXAMPLES = 4
 _CAS = re.compile(r"\d{2,7}-\d\d-\d")
 _DATE = re.compile(r"\d{1,4}[/.-] ?\w{1,9}[/.-] ?\d\d|(19|20)\d{6}$|.*[a-z]{3}.*\d\d", re.I)
 
@@ -35,14 +37,6 @@ def _degrees(limit: int) -> Callable[[str], bool]:
     return lambda text: abs(numbers.read_coordinate(text)) <= limit
 
 
-def _known(field: str) -> Callable[[str], bool]:
-    return lambda text: bool(meaning(field, text))
-
-
-def _is_flag(text: str) -> bool:
-    return bool(meaning("flag", text) or meaning("detected", text))
-
-
 def _is_code(text: str) -> bool:
     """Whether a text could be a qualifier, unlike a number or a word such as "oily"."""
     if numbers.is_result(text) and text[-1].isdigit():
@@ -50,33 +44,26 @@ def _is_code(text: str) -> bool:
     return is_known(text) or re.fullmatch(r"[A-Z]{1,3}([,;| ]+[A-Z]{1,3})*|[a-z]", text) is not None
 
 
-# role: (what a cell looks like, the share of the filled cells that must)
-_LOOKS: dict[str, tuple[Callable[[str], object], float]] = {
-    "cas": (_CAS.fullmatch, 0.3),
-    "value": (numbers.is_result, 0.6),
-    "unit": (is_concentration, 0.5),
-    "limit_unit": (is_concentration, 0.5),
-    "depth_unit": (metres_per, 0.9),
-    "detection_limit": (numbers.is_number, 0.9),
-    "detected": (_is_flag, 1),
-    "not_detected": (lambda text: meaning("flag", text) or meaning("detected", text) == "no", 1),
-    "qualifier": (_is_code, 0.7),
-    "latitude": (_degrees(90), 0.7),
-    "longitude": (_degrees(180), 0.7),
-    "x": (lambda text: np.isfinite(numbers.read_coordinate(text)), 0.7),
-    "y": (lambda text: np.isfinite(numbers.read_coordinate(text)), 0.7),
-    "datum": (_known("datum"), 0.5),
-    "date": (lambda text: is_date(text) or _whole_number(20_000, 60_000)(text), 1),
-    "year": (_whole_number(1900, 2100), 1),
-    "month": (_whole_number(1, 12), 1),
-    "day": (_whole_number(1, 31), 1),
-    "depth_top": (numbers.is_number, 1),
-    "depth_bottom": (numbers.is_number, 1),
-    "depth_interval": (DEPTH_RANGE.fullmatch, 1),
-    "medium": (_known("medium"), 0.5),
-    "basis": (_known("basis"), 1),
-    "sample_type": (_known("sample_type"), 0.5),
-    "result_type": (_known("result_type"), 1e-9),
+# What a cell of each kind in data/roles.csv looks like. Other kinds are fields of vocabulary.csv.
+_LOOKS: dict[str, Callable[[str], object]] = {
+    "text": bool,
+    "cas": _CAS.fullmatch,
+    "result": numbers.is_result,
+    "number": numbers.is_number,
+    "range": DEPTH_RANGE.fullmatch,
+    "concentration_unit": is_concentration,
+    "length_unit": metres_per,
+    "detect_flag": lambda text: meaning("flag", text) or meaning("detected", text),
+    "nondetect_flag": lambda text: meaning("flag", text) or meaning("detected", text) == "no",
+    "code": _is_code,
+    "sign": lambda text: text in "<=>",
+    "latitude": _degrees(90),
+    "longitude": _degrees(180),
+    "coordinate": lambda text: np.isfinite(numbers.read_coordinate(text)),
+    "date": lambda text: is_date(text) or _whole_number(20_000, 60_000)(text),
+    "year": _whole_number(1900, 2100),
+    "month": _whole_number(1, 12),
+    "day": _whole_number(1, 31),
 }
 
 
@@ -84,10 +71,11 @@ class Contents:
     """The columns of a table, over the `rows` that count."""
 
     def __init__(self, table: Table, rows: Bools, headers: Headers) -> None:
-        self.table, self.rows, self._headers = table, np.flatnonzero(rows), headers
+        self.table, self.rows, self.headers = table, np.flatnonzero(rows), headers
         self.counts = cache(self._counts)
         self.numbers = cache(self._numbers)
         self.analytes = cache(self._analytes)
+        self.fits = cache(self._fits)
 
     def codes(self, index: int) -> Ints:
         return np.asarray(self.table.columns[index].codes[self.rows])
@@ -110,14 +98,22 @@ class Contents:
     def _analytes(self, index: int) -> set[str]:
         """The analytes that a column names. Symbols alone could be states or qualifiers."""
         names = [text for text in self.counts(index) if re.search("[A-Za-z]", text)]
-        named = {text: self._headers.match(text).analyte for text in names}
+        named = {text: self.headers.match(text).analyte for text in names}
         return set(named.values()) - {""} if any(named[t] and len(t) > 2 for t in names) else set()
+
+    def examples(self, index: int) -> list[str]:
+        """A few of a column's values, the commonest first."""
+        return [text[:40] for text in list(self.counts(index))[:MAX_EXAMPLES]]
+
+    def where(self, index: int, test: Callable[[str], object]) -> Bools:
+        """The rows whose cell passes a test."""
+        return each(lambda text: bool(test(text)), self.table.columns[index])[self.rows]
 
     def share(self, index: int, test: Callable[[str], object]) -> float:
         counts = self.counts(index)
         return sum(n for text, n in counts.items() if test(text)) / max(sum(counts.values()), 1)
 
-    def fits(self, index: int, role: str) -> bool:
+    def _fits(self, index: int, role: str) -> bool:
         """Whether a column holds what the role calls for. An empty one fits none."""
         if role == "analyte":
             return bool(self.analytes(index))
@@ -125,8 +121,9 @@ class Contents:
             meaning("flag", text) == "yes" for text in self.counts(index) if text not in "TX"
         ):
             return False
-        test, least = _LOOKS.get(role, (bool, 1))
-        return self.share(index, test) >= least
+        rule = rules()[role]
+        share = self.share(index, _LOOKS.get(rule.cells, partial(meaning, rule.cells)))
+        return share > 0 and share >= rule.share
 
     def fitness(self, index: int, role: str) -> int:
         """Of several listed columns, the best is filled, with the most analytes or with units."""

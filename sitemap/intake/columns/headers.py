@@ -47,6 +47,11 @@ def _synonyms(table: str) -> dict[str, tuple[str, int, str]]:
     return {key: (role, rank, layout) for rank, (key, role, layout) in enumerate(listed)}
 
 
+def role_names(kind: str = "results") -> list[str]:
+    """The roles that the setting `columns` can give."""
+    return sorted({role for role, _, _ in _synonyms(kind).values()})
+
+
 def splits(header: str) -> list[tuple[str, str]]:
     """Each way to read a header as a name and then a unit, the longest unit first."""
     cuts = [match.start() for match in re.finditer(r"[\s_,(\[%]|\.(?=[.a-zµ])", header)]
@@ -60,6 +65,17 @@ def unit_in(header: str, is_unit: Callable[[str], object]) -> str:
 
 def without_unit(header: str) -> str:
     return next((name for name, unit in splits(header) if name and is_concentration(unit)), header)
+
+
+def unit_of_role(header: str, role: str) -> str:
+    """The unit in a header. A coordinate's is its hemisphere and datum, as in "Long_W_NAD27"."""
+    if role in COORDINATES:
+        side = [word for word in words.words(header) if word in ("w", "west", "s", "south")]
+        datum = [d for d in ("nad27", "nad83", "wgs84") if d in header.lower().replace(" ", "")]
+        return " ".join(side[:1] + datum)
+    if role in DEPTHS:
+        return unit_in(header, metres_per)
+    return unit_in(header, is_concentration) if role in MEASURED else ""
 
 
 class Headers:
@@ -76,7 +92,7 @@ class Headers:
         self.entry, self.catalogue = entry, catalogue
         self.renamed = {name_key(written): name for written, name in (renamed or {}).items()}
         self._synonyms = _synonyms(kind)
-        roles = sorted({role for role, _, _ in self._synonyms.values()})
+        roles = role_names(kind)
         if unknown := [role for role in entry.columns if role not in roles]:
             raise InputError(
                 f"The settings of {entry.path}: columns has the unknown key {unknown[0]!r}. "
@@ -110,11 +126,15 @@ class Headers:
             return ""
         meant = self.renamed.get(name_key(name), "")
         return meant or (
-            self.renamed.get(name_key(own), "") if (own := congener_name(name)) else ""
+            self.renamed.get(name_key(congener), "") if (congener := congener_name(name)) else ""
         )
 
     def is_judged(self, analyte: str) -> bool:
         return self.catalogue is not None and self.catalogue.is_judged(analyte)
+
+    def is_named(self, analyte: str) -> bool:
+        """Whether the settings ask anything of an analyte."""
+        return self.catalogue is not None and analyte in self.catalogue.named
 
     def supports(self, name: str) -> bool:
         return self.match(name).kind == "support"
@@ -134,7 +154,8 @@ class Headers:
             return Role(header[-2], rank=-1)
         if stated := self._stated.get(squeeze(header)):
             units = [unit for _, unit in splits(header) if parse_unit(unit) or metres_per(unit)]
-            return Role(*stated, unit=units[0] if units else "", judged_by="settings")
+            unit = unit_of_role(header, stated[0]) or next(iter(units), "")
+            return Role(*stated, unit=unit, judged_by="settings")
         if known := self._synonyms.get(squeeze(header)):
             ices = squeeze(header) in ("dephu", "dephl") and not getattr(
                 self.entry, "depth_unit", ""
@@ -179,9 +200,9 @@ class Headers:
             return ""
         if role := self.listed(cell.rstrip(": ")):
             return role.name
-        if words.is_criterion(cell) and not _NUMBERED.fullmatch(cell):
+        if words.says(cell, "<criterion>") and not _NUMBERED.fullmatch(cell):
             return "criterion"
-        lab_number = words.says(cell, words.LAB_NUMBER)
+        lab_number = words.says(cell, "<lab_number>")
         numbered = re.search(r"\d", cell) and not words.says(cell, "result|conc|mdl|[dr]l$|q$|qual")
         return "sample" if lab_number else "" if numbered else next(iter(words.hints(cell)), "")
 

@@ -1,4 +1,4 @@
-"""Brings a long or a wide table to one shape, a result per row, and accounts for every column."""
+"""Brings a long or a wide table to one shape, with a result in each row."""
 
 import re
 from collections.abc import Sequence
@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sitemap.analytes.units import is_concentration
 from sitemap.common import Bools, Ints
 from sitemap.errors import InputError
 from sitemap.fixes import offer
+from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents
-from sitemap.intake.columns.headers import Headers
-from sitemap.intake.columns.inference import infer
+from sitemap.intake.columns.headers import Headers, unit_in
+from sitemap.intake.columns.judgement import read_roles, spare_position
+from sitemap.intake.columns.remarks import unread_codes
 from sitemap.intake.columns.roles import (
     COORDINATES,
     Roles,
@@ -20,16 +23,17 @@ from sitemap.intake.columns.roles import (
     columns_of,
     twin_problems,
 )
-from sitemap.intake.columns.unassigned import Suspect, unassigned_codes
 from sitemap.intake.columns.wide import (
     AnalyteColumn,
     WideHeader,
+    add_blocks,
+    by_block,
+    later_headings,
     read_wide_header,
     row_of_limits,
     subheading_rows,
     twin_analytes,
 )
-from sitemap.intake.crosstab import column_letter
 from sitemap.intake.tables import Table
 from sitemap.intake.values.numbers import is_number, is_result
 from sitemap.intake.values.vocabulary import (
@@ -45,7 +49,7 @@ from sitemap.notes import Note
 
 # What a long table says of a whole sample, and so also of a side column such as TOC.
 OF_THE_SAMPLE = re.compile(
-    "station|sample.*|replicate|x|y|l.*itude|datum|date|depth_.*|medium|tissue"
+    "station|known_as|sample.*|replicate|x|y|.*itude|datum|date|depth_.*|medium|tissue"
 )
 
 
@@ -53,7 +57,8 @@ OF_THE_SAMPLE = re.compile(
 class Cells:
     """`origin` is each result's position in the table; `side` marks a long table's extras.
 
-    `names` has the columns of each role, and `unread` those with none.
+    `names` has the columns of each role, and `without_role` the others. `spare` has the columns of
+    a second longitude and latitude, as the roles "spare_longitude" and "spare_latitude".
     """
 
     shape: str  # "long", "wide" or "stations"
@@ -65,6 +70,7 @@ class Cells:
     header_rows: list[int]
     is_grid: bool  # whether an empty cell is only a gap in a grid of samples and analytes
     without_role: list[int]
+    spare: Roles
     analyte_columns: list[AnalyteColumn] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     problems: list[InputError] = field(default_factory=list)
@@ -92,7 +98,7 @@ def find_roles(table: Table, headers: Headers) -> tuple[Roles, WideHeader, Conte
     taken = {*columns_of(roles, *roles), *(column.index for column in wide.columns)}
     taken |= wide.indices if is_wide else set()
     free = [i for i in table.columns if i not in taken and not headers.role(table.header[i])]
-    return infer(contents, headers, roles, free, is_wide), wide, contents
+    return read_roles(contents, roles, free, long=not is_wide), wide, contents
 
 
 def arrange(table: Table, headers: Headers) -> Cells | None:
@@ -101,30 +107,39 @@ def arrange(table: Table, headers: Headers) -> Cells | None:
     if not (shape := _shape(contents, roles, wide)):
         return None
     problems, roles = twin_problems(table, roles, contents.same), best_columns(roles)
-    own, columns, notes = _role_text(table, roles), wide.columns, list[Note]()
+    by_role, columns, notes = _role_text(table, roles), wide.columns, list[Note]()
     taken = {*columns_of(roles, *roles), *(column.index for column in columns)}
     taken |= wide.indices if shape != "long" else set()
     without_role = [
         i for i in table.columns if i not in taken and not headers.accounts_for(table.header[i])
     ]
+    spare = spare_position(contents, roles, without_role)
+    by_role |= {name: column_of(table, spare, name) for name in spare}
+    by_role |= _known_names(contents, roles)
+    header_rows = wide.header_rows
     origin: Ints = np.arange(len(table.rows))
-    text = own
+    text = by_role
     if shape == "long":
         columns, notes = _side_columns(table, headers, wide)
-        origin, text = _long(table, own, columns, without_role)
+        by_role |= _units_by_block(table, roles, by_role, headers)
+        origin, text = _long(table, by_role, columns, without_role)
     elif shape == "wide":
-        problems += map(InputError, twin_analytes(table, columns, headers))
-        origin, text = _melt(table, roles, own, wide, without_role)
+        headings = later_headings(table, wide, headers)
+        header_rows = header_rows + headings
+        problems += twin_analytes(table, columns, headers)
+        problems += add_blocks(table, wide, headings, headers)
+        origin, text = _melt(table, roles, by_role, wide, without_role)
     return Cells(
         shape=shape,
         origin=origin,
         text=text,
         side=(np.arange(len(origin)) >= len(table.rows)) & (shape == "long"),
         roles=roles,
-        names={name: list(map(table.name_of, columns_of(roles, name))) for name in roles},
-        header_rows=wide.header_rows,
+        names={n: [table.name_of(i) for i, _ in c] for n, c in (roles | spare).items()},
+        header_rows=header_rows,
         is_grid=shape == "wide" or table.unstacked is not None,
         without_role=without_role,
+        spare=spare,
         analyte_columns=columns,
         notes=notes,
         problems=problems,
@@ -146,26 +161,65 @@ def _shape(contents: Contents, roles: Roles, wide: WideHeader) -> str:
 def _role_text(table: Table, roles: Roles) -> dict[str, Text]:
     """The text of each role, with what the headers add: units and a datum."""
     count = len(table.rows)
-    own = {name: column_of(table, roles, name) for name in roles}
+    by_role = {name: column_of(table, roles, name) for name in roles}
     for name, unit_role in (("value", "unit"), ("detection_limit", "limit_unit")):
         if name in roles and (unit := roles[name][0][1].unit):
-            own[unit_role] = first_filled(
+            by_role[unit_role] = first_filled(
                 [column_of(table, roles, unit_role), constant(unit, count)]
             )
-    if "revised_value" in own and "value" in own:
-        own["value"] = first_filled([own.pop("revised_value"), own["value"]])
-    if "month" in own:
-        own["date"] = each_text(_date, own["date"], own["month"], column_of(table, roles, "day"))
+    if "revised_value" in by_role and "value" in by_role:
+        by_role["value"] = first_filled([by_role.pop("revised_value"), by_role["value"]])
+    if "month" in by_role:
+        by_role["date"] = each_text(
+            _date, by_role["date"], by_role["month"], column_of(table, roles, "day")
+        )
     for name in ("latitude", "longitude"):
-        if (parts := own.pop(f"{name}_parts", None)) is not None:
-            own[name] = each_text(
-                lambda *p: " ".join(p).replace("|", " ").strip(), own[name], parts
+        if (parts := by_role.pop(f"{name}_parts", None)) is not None:
+            by_role[name] = each_text(
+                lambda *p: " ".join(p).replace("|", " ").strip(), by_role[name], parts
             )
     units = [role.unit for name in COORDINATES for _, role in roles.get(name, [])]
     stated = [text for unit in units for text in (unit, *unit.split())]
     if datum := next((text for text in stated if meaning("datum", text)), ""):
-        own["datum"] = constant(datum, count)
-    return own
+        by_role["datum"] = constant(datum, count)
+    return by_role
+
+
+def _known_names(contents: Contents, roles: Roles) -> dict[str, Text]:
+    """As `known_as`: the stations' names, where the column that tells them apart holds keys.
+
+    Names that most stations share with others are those of areas.
+    """
+    columns = [index for index in columns_of(roles, "station") if contents.counts(index)]
+    if len(columns) < 2 or roles["station"][0][1].rank < 0:
+        return {}
+    key, *others = columns
+    if contents.share(key, str.isdigit) == 1:
+        for index in others:
+            distinctive = 2 * contents.distinct([index]) > contents.distinct([key])
+            if distinctive and contents.share(index, str.isdigit) < 1:
+                return {"known_as": contents.table.columns[index]}
+    return {}
+
+
+def _units_by_block(
+    table: Table, roles: Roles, by_role: dict[str, Text], headers: Headers
+) -> dict[str, Text]:
+    """The units of a long table whose header gives the unit, and comes again with another."""
+
+    def unit_given(cell: str) -> str:
+        if cell[:1].isdigit() or cell[:1] == "<":
+            return ""
+        role = headers.listed(cell)
+        is_header = (role and role.name == "value") or "value" in words.hints(cell)
+        return unit_in(cell, is_concentration) if is_header or is_concentration(cell) else ""
+
+    if not (first := roles["value"][0][1].unit):
+        return {}
+    given = each_text(unit_given, by_role["value"])
+    later = {int(position): given[position] for position in np.flatnonzero(given != "")}
+    units = by_block({0: first} | later, len(given))
+    return {"unit": first_filled([column_of(table, roles, "unit"), units])}
 
 
 def _date(date: str, month: str, day: str) -> str:
@@ -203,10 +257,10 @@ def _side_columns(
 
 
 def _long(
-    table: Table, own: dict[str, Text], sides: list[AnalyteColumn], without_role: list[int]
+    table: Table, by_role: dict[str, Text], sides: list[AnalyteColumn], without_role: list[int]
 ) -> tuple[Ints, dict[str, Text]]:
-    shared = {name: text for name, text in own.items() if OF_THE_SAMPLE.fullmatch(name)}
-    blocks = [(np.arange(len(table.rows)), own | unassigned_codes(table, without_role))]
+    shared = {name: text for name, text in by_role.items() if OF_THE_SAMPLE.fullmatch(name)}
+    blocks = [(np.arange(len(table.rows)), by_role | unread_codes(table, without_role))]
     for column in sides:
         values = table.columns[column.index]
         first = np.sort(np.unique(distinct(values, *shared.values())[0], return_index=True)[1])
@@ -215,20 +269,20 @@ def _long(
 
 
 def _melt(
-    table: Table, roles: Roles, own: dict[str, Text], wide: WideHeader, without_role: list[int]
+    table: Table, roles: Roles, by_role: dict[str, Text], wide: WideHeader, without_role: list[int]
 ) -> tuple[Ints, dict[str, Text]]:
     # A "Q" column beside one analyte says nothing of the others, but a lone "Unit" column does.
     private = wide.indices
     shared = {
         name: text
-        for name, text in own.items()
+        for name, text in by_role.items()
         if roles.get(name, [(-1, None)])[0][0] not in private or name == "unit"
     }
     rows, blocks = np.arange(len(table.rows)), []
-    limits = row_of_limits(table, own)
+    limits = row_of_limits(table, by_role)
     for column in wide.columns:
         beside = [index for index in without_role if column.index < index <= column.reach]
-        cells = shared | column.cells(table) | unassigned_codes(table, beside)
+        cells = shared | column.cells(table) | unread_codes(table, beside)
         if limits and is_number(limit := limits[column.index]):
             cells["detection_limit"] = _with_limit(cells, limit.lstrip("< "))
         blocks.append((rows, cells))
@@ -239,79 +293,3 @@ def _with_limit(cells: dict[str, Text], limit: str) -> Text:
     """A column's limit serves the results that have no number and no limit of their own."""
     bare = each_text(lambda text: "" if re.search("[1-9]", text) else limit, cells["value"])
     return first_filled([cells["detection_limit"], bare]) if "detection_limit" in cells else bare
-
-
-NOT_READ = "not read"
-
-
-@dataclass(frozen=True)
-class ColumnUse:
-    """A row of the table `input_columns`."""
-
-    source: str
-    column: str
-    header: str
-    role: str
-    judged_by: str
-    example: str
-    remark: str
-
-
-def account(
-    table: Table,
-    headers: Headers,
-    roles: Roles,
-    analytes: list[AnalyteColumn],
-    suspects: list[Suspect],
-) -> list[ColumnUse]:
-    read = _read_columns(table, headers, roles, analytes)
-    doubts = {suspect.index: f"seems to hold {suspect.holds}" for suspect in suspects}
-    uses = {}
-    for index, header in enumerate(table.header):
-        role, judged_by = read.get(index, (NOT_READ, ""))
-        example, remark = _example(table, index), doubts.get(index, "")
-        if role == NOT_READ and not remark:
-            remark = _why_not_read(table, index, headers, roles)
-        if header or example:
-            uses[index] = (role, judged_by, example, remark)
-    if table.unstacked is None:
-        return [ColumnUse(table.source, column_letter(i), table.header[i], *uses[i]) for i in uses]
-    by_header = {table.header[index]: use for index, use in uses.items()}
-    return [
-        ColumnUse(
-            table.source, place, heading, *by_header.get(header, (NOT_READ, "", ""))[:2], "", ""
-        )
-        for (place, heading), header in table.unstacked.sources.items()
-    ]
-
-
-def _read_columns(
-    table: Table, headers: Headers, roles: Roles, analytes: list[AnalyteColumn]
-) -> dict[int, tuple[str, str]]:
-    """The role of each column that has one, and how it was judged."""
-    read = {i: (name, role.judged_by) for name, columns in roles.items() for i, role in columns}
-    for column in analytes:
-        analyte = headers.match(column.name).analyte
-        read[column.index] = f"result: {analyte}", "header"
-        read |= {i: (f"{role.name}: {analyte}", role.judged_by) for i, role in column.companions}
-    filters = [index for index in table.columns if headers.filters_on(table.header[index])]
-    return dict.fromkeys(filters, ("filter", "settings")) | read
-
-
-def _why_not_read(table: Table, index: int, headers: Headers, roles: Roles) -> str:
-    if index in table.columns and not _example(table, index):
-        return "empty"
-    listed = headers.role(table.header[index])
-    return "another column has its role" if listed and listed.name in roles else ""
-
-
-def _example(table: Table, index: int) -> str:
-    spellings = table.columns[index].categories[:5] if index in table.columns else []
-    return next((text[:40] for text in spellings if text and text != table.header[index]), "")
-
-
-def inferred_note(source: str, uses: list[ColumnUse]) -> list[Note]:
-    """Says which columns were read though no list holds their headers."""
-    pairs = [f"{use.header!r} as {use.role}" for use in uses if "content" in use.judged_by]
-    text = f"{source}: read for what they hold: {'; '.join(dict.fromkeys(pairs))}."
-    return [Note("columns_inferred", text, "info")] if pairs else []

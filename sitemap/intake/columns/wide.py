@@ -1,4 +1,4 @@
-"""Finds the columns of a wide table that hold one analyte each, and says which were not read."""
+"""Finds the columns of a wide table that hold one analyte each, with their units and companions."""
 
 import re
 from collections.abc import Iterator
@@ -8,12 +8,12 @@ import numpy as np
 
 from sitemap.analytes.catalogue import Match, name_key
 from sitemap.analytes.units import is_concentration, parse_unit, unit_within
-from sitemap.fixes import offer
+from sitemap.errors import InputError
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents, is_date
-from sitemap.intake.columns.headers import Headers, splits, unit_in, without_unit
+from sitemap.intake.columns.headers import Headers, splits, unit_in
+from sitemap.intake.columns.judgement import JUDGED_RANK
 from sitemap.intake.columns.roles import COMPANIONS, Role
-from sitemap.intake.names import near_miss_note, resemblances
 from sitemap.intake.tables import Table
 from sitemap.intake.values.numbers import is_result
 from sitemap.intake.values.vocabulary import (
@@ -21,15 +21,16 @@ from sitemap.intake.values.vocabulary import (
     constant,
     each,
     first_filled,
+    from_codes,
     is_given,
     meaning,
     names_limits,
 )
-from sitemap.notes import Note
-from sitemap.text import listing
+from sitemap.text import listing, squeeze
 
 ROWS_UNDER_HEADER = 5
 MAX_LIMIT_ROWS = 100
+NO_UNIT_IN_ROW = "(none in the row of units)"
 _GENERIC = re.compile(
     r"qualif|detect|report|method|limit|valid|labora|result|quantit|remark|.{,5}$"
 )
@@ -37,13 +38,17 @@ _GENERIC = re.compile(
 
 @dataclass
 class AnalyteColumn:
-    """`banner` is the nearest text above it or to its left. `companions` serve it alone."""
+    """`banner` is the nearest text above it or to its left. `companions` serve it alone.
+
+    `blocks` has its name and unit from each later heading on, by the heading's position.
+    """
 
     index: int
     name: str
     unit: str
     banner: str = ""
     companions: list[tuple[int, Role]] = field(default_factory=list)
+    blocks: dict[int, tuple[str, str]] = field(default_factory=dict)
 
     @property
     def indices(self) -> list[int]:
@@ -57,15 +62,19 @@ class AnalyteColumn:
     def cells(self, table: Table) -> dict[str, Text]:
         """What the column and its surroundings say of each result, by role."""
         count = len(table.rows)
-        matched = {"analyte": constant(self.name, count), "value": table.columns[self.index]}
+        blocks = {0: (self.name, self.unit)} | self.blocks
+        names = by_block({start: name for start, (name, _) in blocks.items()}, count)
+        units = by_block({start: unit for start, (_, unit) in blocks.items()}, count)
+        matched = {"analyte": names, "value": table.columns[self.index]}
         for name in COMPANIONS:
-            own = sorted((c for c in self.companions if c[1].name == name), key=lambda c: c[1].rank)
-            if own := [(index, role) for index, role in own if index in table.columns]:
-                matched[name] = first_filled([table.columns[index] for index, _ in own])
-                if own[0][1].unit:
-                    matched["limit_unit"] = constant(own[0][1].unit, count)
-        if self.unit:
-            matched["unit"] = constant(self.unit, count)
+            serving = [(i, r) for i, r in self.companions if r.name == name and i in table.columns]
+            serving.sort(key=lambda companion: companion[1].rank)
+            if serving:
+                matched[name] = first_filled([table.columns[index] for index, _ in serving])
+                if serving[0][1].unit:
+                    matched["limit_unit"] = constant(serving[0][1].unit, count)
+        if any(units.categories):
+            matched["unit"] = units
         for role in ("medium", "basis"):
             if meaning(role, self.banner) not in ("", "unstated"):
                 matched[role] = constant(self.banner, count)
@@ -83,6 +92,12 @@ class WideHeader:
     @property
     def indices(self) -> set[int]:
         return {*self.strays, *(index for column in self.columns for index in column.indices)}
+
+
+def by_block(texts: dict[int, str], count: int) -> Text:
+    """A column in which each text holds from its position down to the next one's."""
+    block = np.searchsorted(list(texts), np.arange(count), side="right") - 1
+    return from_codes(block, list(texts.values()))
 
 
 def _row(table: Table, position: int) -> list[str]:
@@ -106,14 +121,14 @@ def subheading_rows(table: Table, headers: Headers) -> list[int]:
     return matched
 
 
-def row_of_limits(table: Table, own: dict[str, Text]) -> list[str]:
+def row_of_limits(table: Table, by_role: dict[str, Text]) -> list[str]:
     """The row, above or among the samples, that gives each column's limit, if there is just one.
 
     A row of detection limits goes before one of reporting limits.
     """
     named = [(cell, row) for row in table.preamble for cell in row if names_limits(cell)]
-    placed = [own[role] != "" for role in ("x", "longitude") if role in own]
-    for names in (own[role] for role in ("station", "sample") if role in own):
+    placed = [by_role[role] != "" for role in ("x", "longitude") if role in by_role]
+    for names in (by_role[role] for role in ("station", "sample") if role in by_role):
         at = np.flatnonzero(each(names_limits, names) & ~np.any(placed, axis=0))
         named += [(names[position], _row(table, position)) for position in at[:MAX_LIMIT_ROWS]]
     lowest = [row for name, row in named if words.is_detection_limit(name)]
@@ -124,14 +139,61 @@ def row_of_limits(table: Table, own: dict[str, Text]) -> list[str]:
 def _continues_header(
     row: list[str], header: list[str], numeric: list[int], headers: Headers
 ) -> bool:
-    pairs = [(cell, own) for cell, own in zip(row, header, strict=True) if is_given(cell)]
-    if any(headers.analyte(cell) and not headers.analyte(own) for cell, own in pairs):
-        return False  # a long table's row
-    if any(cell == own or (parse_unit(cell) and headers.analyte(own)) for cell, own in pairs):
-        return True
+    pairs = [(cell, above) for cell, above in zip(row, header, strict=True) if is_given(cell)]
     over_numbers = [row[index] for index in numeric if is_given(row[index])]
+    under_analytes = any(headers.analyte(header[i]) and is_given(row[i]) for i in numeric)
+    if not under_analytes and any(headers.analyte(c) and not headers.analyte(a) for c, a in pairs):
+        return False  # a long table's row
+    if any(cell == above or (parse_unit(cell) and headers.analyte(above)) for cell, above in pairs):
+        return True
     named = any(headers.role(cell) or words.hints(cell) for cell, _ in pairs if len(cell) > 1)
     return bool(over_numbers) and (named or len(set(over_numbers)) == len(over_numbers) > 1)
+
+
+def later_headings(table: Table, wide: WideHeader, headers: Headers) -> list[int]:
+    """The rows among the results that give the analytes' names or units anew."""
+
+    def is_heading(cell: str) -> bool:
+        no_number = not cell[:1].isdigit() and cell[:1] != "<"
+        return no_number and bool(is_concentration(cell) or headers.analyte(cell))
+
+    columns = [table.columns[column.index] for column in wide.columns]
+    headed = np.flatnonzero(np.any([each(is_heading, column) for column in columns], axis=0))
+    return [
+        int(position)
+        for position in headed
+        if position not in wide.header_rows
+        and not any(is_result(column[position]) for column in columns)
+    ]
+
+
+def add_blocks(
+    table: Table, wide: WideHeader, headings: list[int], headers: Headers
+) -> list[InputError]:
+    """Let each later heading hold for the rows under it. Other columns may not change there."""
+    results = {column.index for column in wide.columns}
+    for position in headings:
+        row = _row(table, position)
+        of_units = any(is_concentration(row[index]) for index in results)
+        others = [(cell, table.header[i]) for i, cell in enumerate(row) if i not in results]
+        if not of_units and any(cell and squeeze(cell) != squeeze(name) for cell, name in others):
+            text = (
+                f"{table.source}, row {table.rows[position]}: another table begins, with other "
+                "columns. Give it a file or a sheet of its own."
+            )
+            return [InputError(text)]
+        for column in wide.columns:
+            cell = row[column.index]
+            name, unit = [(column.name, column.unit), *column.blocks.values()][-1]
+            if of_units:
+                in_header = (headers.analyte(table.header[column.index]) or ("", ""))[1]
+                unit = cell or (unit if unit == in_header else NO_UNIT_IN_ROW)
+            elif cell:
+                new_name, new_unit = headers.analyte(cell) or (cell, "")
+                same = headers.match(new_name) == headers.match(name)
+                name, unit = new_name, new_unit or (unit if same else "")
+            column.blocks[position] = (name, unit)
+    return []
 
 
 def read_wide_header(
@@ -161,7 +223,8 @@ def _add_units(
         spanned = [other for other in columns if other.index >= start]
         in_row = unit_rows[-1][column.index] if unit_rows else ""
         column.unit = column.unit or in_row or _spanning_unit(column, spanned, headers)
-        column.unit = column.unit or "(none in the row of units)" * bool(unit_rows)
+        if unit_rows and not column.unit:
+            column.unit = NO_UNIT_IN_ROW
 
 
 def _spanning_unit(column: AnalyteColumn, spanned: list[AnalyteColumn], headers: Headers) -> str:
@@ -191,7 +254,8 @@ def _attach_companions(
         else:
             owner = None
             of_another = bare or set(words.hints(name)) & set(COMPANIONS)
-            strays += [index] * bool(of_another and index > first)
+            if of_another and index > first:
+                strays.append(index)
     return strays
 
 
@@ -214,8 +278,8 @@ def _named_owners(
 ) -> Iterator[tuple[AnalyteColumn, Role | None]]:
     """Each way to read a header as an analyte and a role, in either order."""
     for parts in splits(name):
-        for own, rest in (parts, parts[::-1]):
-            if (matched := headers.analyte(own)) and (
+        for analyte, rest in (parts, parts[::-1]):
+            if (matched := headers.analyte(analyte)) and (
                 column := columns.get(headers.match(matched[0]))
             ):
                 # USGS tables end an analyte's concentration, qualifier and limit in C, Q and D.
@@ -237,18 +301,31 @@ def _companion(header: str, index: int, headers: Headers, contents: Contents) ->
     """The role of a column that serves one analyte: listed, or by its words and its content."""
     if role := headers.listed(header):
         turned_off = headers.entry.columns.get(role.name) == ""
+        if role.name in ("detected", "not_detected") and _holds_qualifiers(index, role, contents):
+            return Role("qualifier", JUDGED_RANK, judged_by="header and content")
         return role if role.name in COMPANIONS and not turned_off else None
     unit = unit_in(header, is_concentration)
     if not all(map(_GENERIC.match, words.words(header.removesuffix(unit)))):
         return None
     for name in words.hints(header) if index in contents.table.columns else ():
         if name in COMPANIONS and (contents.fits(index, name) or not contents.counts(index)):
-            rank = 0 if words.is_detection_limit(header) or words.says(header, "valid") else 1000
+            rank = (
+                0
+                if words.is_detection_limit(header) or words.says(header, "valid")
+                else JUDGED_RANK
+            )
             return Role(name, rank, unit=unit, judged_by="header and content")
     return None
 
 
-def twin_analytes(table: Table, columns: list[AnalyteColumn], headers: Headers) -> list[str]:
+def _holds_qualifiers(index: int, flag: Role, contents: Contents) -> bool:
+    """Whether a column that is headed like a detect flag has a lab's letters in it."""
+    if index not in contents.table.columns or flag.judged_by == "settings":
+        return False
+    return not contents.fits(index, flag.name) and contents.fits(index, "qualifier")
+
+
+def twin_analytes(table: Table, columns: list[AnalyteColumn], headers: Headers) -> list[InputError]:
     """Two columns for one analyte differ in something that the header does not say."""
     seen: dict[tuple[object, ...], AnalyteColumn] = {}
     problems = []
@@ -259,85 +336,9 @@ def twin_analytes(table: Table, columns: list[AnalyteColumn], headers: Headers) 
         key = (name_key(column.name), medium or "sediment", kind, meaning("basis", column.banner))
         if seen.setdefault(key, column) is not column:
             numbers = listing([seen[key].index + 1, column.index + 1])
-            problems.append(
+            text = (
                 f"{table.source} has two columns for {column.name} (columns {numbers}). Say how "
                 f'they differ, as in "{column.name} Cfree (ug/L)", or remove one.'
             )
+            problems.append(InputError(text))
     return problems
-
-
-# Endings of chemical names, and the elements and mixtures that labs report and nothing scores.
-_A_CHEMICAL = re.compile(
-    r"[a-z]{2}(enes?|ane|ium|ol|ate|ide|ine?|yl|one|yde|ether|acid|furans?|oxins?|chlor|ole)\b"
-    r"|\b(pcb|cb|bde|pbde|pah|[hlt]pah|tph|thc|dd[tx]|[mdt]bt|pf\w+|aroclor|nitrogen|phosphorus"
-    r"|sulfur|cobalt|boron|molybdenum|ammonia|carbon)s?\b"
-    r"|^(total )?(ba|be|ca|co|k|li|mg|mo|na|se|sn|sr|ti|tl|v)( total| tot)?$"
-)
-
-
-def wide_notes(
-    contents: Contents, headers: Headers, analytes: list[AnalyteColumn], without_role: list[int]
-) -> list[Note]:
-    assert headers.catalogue is not None
-    table = contents.table
-    numeric = {i: without_unit(table.name_of(i)) for i in without_role if contents.fits(i, "value")}
-    numeric = {index: name for index, name in numeric.items() if not headers.is_renamed(name)}
-    present = {headers.match(column.name).analyte for column in analytes}
-    similar = [
-        s for s in resemblances(numeric.values(), headers.catalogue) if s.analyte not in present
-    ]
-    unknown = _unexplained(contents, numeric, {resemblance.written for resemblance in similar})
-    limits = [i for i in unknown if any(_is_limit(contents, column, i) for column in analytes)]
-    notes = near_miss_note(table.source, similar) + _limits_note(table, limits)
-    notes += _numbers_note(table, [index for index in unknown if index not in limits])
-    if named := list(filter(None, map(table.header.__getitem__, without_role))):
-        text = f"{table.source}: columns not read: {listing(named, 12)}."
-        notes.append(Note("unread_columns", text, "info"))
-    return notes
-
-
-def _unexplained(contents: Contents, names: dict[int, str], suggested: set[str]) -> list[int]:
-    stems = {name[:-1] for name in suggested if name.endswith("_C")}  # with its _Q and _D
-    return [
-        index
-        for index, name in names.items()
-        if name not in suggested and name[:-1] not in stems and not words.says(name, _A_CHEMICAL)
-        if not words.is_beside_the_point(name) and not _is_an_id(contents, index)
-    ]
-
-
-def _limits_note(table: Table, columns: list[int]) -> list[Note]:
-    names = [table.name_of(index) for index in columns]
-    text = (
-        f"{table.source}: {listing(map(repr, names), 60)} was not read, and seems to hold the "
-        "limits of the analyte on its left. To read it, set:"
-    )
-    fix = offer(columns={"detection_limit": names})
-    return [Note("unread_role", text).offering(fix)] if names else []
-
-
-def _numbers_note(table: Table, columns: list[int]) -> list[Note]:
-    names = [table.name_of(index) for index in columns]
-    text = (
-        f"{table.source}: columns of numbers that name no known analyte, and were not read: "
-        f"{listing(map(repr, names), 60)}. Say what each is:"
-    )
-    analytes = dict.fromkeys(map(without_unit, names), "skip")
-    fix = offer("or the analyte that it holds", analytes=analytes)
-    return [Note("unread_results", text).offering(fix)] if names else []
-
-
-def _is_an_id(contents: Contents, index: int) -> bool:
-    header = contents.table.header[index]
-    return contents.counts_rows(index) or words.says(header, r"\b(id|uid|no|number|code)\b")
-
-
-def _is_limit(contents: Contents, column: AnalyteColumn, index: int) -> bool:
-    """Whether a column beside an analyte has no unit, and a number where that has none."""
-    header = contents.table.header[index]
-    if not column.index < index <= column.reach or without_unit(header) != header:
-        return False
-    value, limit = contents.numbers(column.index), contents.numbers(index)
-    marked = ~(value > 0) | (value == limit) | (2 * value == limit)
-    has_own = any(role.name == "detection_limit" for _, role in column.companions)
-    return not has_own and bool((marked & (limit > 0)).any())

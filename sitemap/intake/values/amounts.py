@@ -28,12 +28,26 @@ from sitemap.intake.values.vocabulary import Text, each, each_text, first_filled
 from sitemap.notes import Note
 from sitemap.text import squeeze
 
+_DIGIT = re.compile(r"\d")
 _ICES_FLAGS = {"", "<", ">", "D", "Q"}  # D is below detection there, and Q below quantification
 _ICES_HEADERS = ("qflag", "censoring")
+PURE = 1e6  # mg/kg of a substance that is all there is
+_USUAL_UNITS = ("ug/kg", "mg/kg", "ng/kg", "ng/g", "ug/g", "umol/g", "ug/L", "mg/L", "ng/L", "%")
+# (analyte or "", medium, above, what that is); limits of this project's choosing.
+_CEILINGS = (
+    ("TOC", "sediment", 500_000, "above 50 %"),
+    ("", "sediment", 50_000, "above 5 % of the sediment"),
+    ("", "sem", 2_000, "above 2,000 µmol/g"),
+    ("", "cfree", 100_000, "above 100 mg/L"),
+)
+_ABUNDANT = ("TOC", "Black carbon", "Solids", "Moisture", "Aluminum", "Iron")
+LOW_MEDIAN_TOC_MG_KG = 1_000
+UNIT_STEP = 300  # a thousandfold slip, less the scatter of real data
+LEAST_SOLIDS_PERCENT = 5
 
 
 @dataclass(frozen=True)
-class Marks:
+class Qualifiers:
     """`qualifier` is "nondetect", "rejected", "above", "unknown" or ""."""
 
     codes: Text
@@ -41,7 +55,7 @@ class Marks:
     flag: Text
 
 
-def read_marks(cells: Cells, in_value: Text, entry: Data, ledger: Ledger) -> Marks:
+def read_qualifiers(cells: Cells, in_value: Text, entry: Data, ledger: Ledger) -> Qualifiers:
     """`in_value` holds the letters that were written with each number, as in "0.4 T"."""
     stated = _by_column(cells, ledger) | {k.upper(): v for k, v in entry.qualifiers.items()}
 
@@ -54,7 +68,7 @@ def read_marks(cells: Cells, in_value: Text, entry: Data, ledger: Ledger) -> Mar
         lambda *parts: ";".join(filter(None, parts)), cells["qualifier"], cells["sign"], in_value
     )
     flag = each_text(_flag, cells["detected"], cells["not_detected"])
-    marks = Marks(codes, each_text(says, codes), flag)
+    marks = Qualifiers(codes, each_text(says, codes), flag)
     ledger.skip(marks.qualifier == "rejected", "rejected", by=(cells.cause("qualifier")[0], codes))
     ledger.skip(flag == "missing", "no value")
     roles = [role for role in ("detected", "not_detected") if role in cells.names]
@@ -99,7 +113,7 @@ def _by_column(cells: Cells, ledger: Ledger) -> dict[str, str]:
 
 
 def below_limit_by_unknown_code(
-    cells: Cells, marks: Marks, value: Floats, limit: Floats, entry: Data, ledger: Ledger
+    cells: Cells, marks: Qualifiers, value: Floats, limit: Floats, entry: Data, ledger: Ledger
 ) -> Bools:
     """Warns of each unknown qualifier. Below the detection limit, its result is a non-detect.
 
@@ -149,12 +163,11 @@ def warn_of_unread_codes(cells: Cells, detected: Bools, ledger: Ledger) -> None:
         "counted as detected, though that column, which was not read, has a U, < or R. If it holds "
         "qualifiers, set:",
         cells["unread_code"],
-        offer(columns={"qualifier": columns[0] if len(columns) == 1 else columns}),
+        offer(
+            "check that it does",
+            columns={"qualifier": columns[0] if len(columns) == 1 else columns},
+        ),
     )
-
-
-PURE = 1e6  # mg/kg of a substance that is all there is
-_USUAL_UNITS = ("ug/kg", "mg/kg", "ng/kg", "ng/g", "ug/g", "umol/g", "ug/L", "mg/L", "ng/L", "%")
 
 
 def read_amounts(
@@ -164,15 +177,14 @@ def read_amounts(
     headers: Headers,
     ledger: Ledger,
     columns: tuple[Numbers, Numbers, Numbers],
-) -> tuple[pd.DataFrame, Floats]:
+) -> pd.DataFrame:
     """Read each result's `value`, `detected`, `qualifier` and `over_range`.
 
     The value is in its medium's unit, and is the limit of a non-detect. `columns` are the result,
-    the detection limit and the result's own limit. The limit that the table states is returned
-    too, in the result's unit.
+    the detection limit and the result's own limit.
     """
-    result, limit, own_limit = columns
-    marks = read_marks(cells, result.letters, entry, ledger)
+    result, limit, result_limit = columns
+    marks = read_qualifiers(cells, result.letters, entry, ledger)
     ledger.skip(result.says == "rejected", "rejected", by=cells.cause("value"))
     ledger.skip(one_of(entry.missing_codes, cells["value"]), "no value")
     marked = (marks.flag == "no") | ((marks.qualifier == "nondetect") & (marks.flag != "yes"))
@@ -181,13 +193,13 @@ def read_amounts(
     # Where the qualifier tells the non-detects, the same code without one is a missing result.
     same_code = cells["value"].isin(ledger.spellings(marked & (result.value < 0), cells["value"]))
     ledger.skip(same_code & ~by_code, "no value", "They count as not measured.")
-    has_limit = (own_limit.value > 0) | (limit.value > 0)
+    has_limit = (result_limit.value > 0) | (limit.value > 0)
     _check_numbers(cells, columns, by_code, has_limit, ledger)
     factor = np.where(result.percent & (what.medium == "sediment"), 1e4, what.factor)
     value = np.where(by_code, np.nan, result.value)
     stated_limit = np.where(
-        own_limit.value > 0,
-        own_limit.value * factor,
+        result_limit.value > 0,
+        result_limit.value * factor,
         np.where(limit.value > 0, limit.value * what.limit_factor, np.nan),
     )
     nondetect = by_code | marked | (result.says == "nondetect") | (value == 0)
@@ -206,8 +218,9 @@ def read_amounts(
     _check_units(cells, what, np.isnan(factor), unconverted, headers, ledger)
     amount = np.where(nondetect, np.fmax(value * factor, stated_limit), value * factor)
     _check_size(cells, what, amount, ledger)
+    _check_supporting(cells, what, amount, entry, headers, ledger)
     over_range = each(is_over_range, marks.codes) | (result.says == "above")
-    read = pd.DataFrame(
+    return pd.DataFrame(
         {
             "value": amount,
             "detected": ~nondetect,
@@ -215,7 +228,6 @@ def read_amounts(
             "over_range": over_range & ~nondetect,
         }
     )
-    return read, stated_limit / factor
 
 
 def _check_numbers(
@@ -230,12 +242,16 @@ def _check_numbers(
             offer("or the point", decimal=","),
         )
     unreadable = (columns[0].says == "unreadable") & ~by_code
+    # A cell with a digit in it is a mistyped result, which must not be declared missing.
+    words_alone = ledger.spellings(
+        unreadable & ~each(_DIGIT.search, cells["value"]), cells["value"]
+    )
     ledger.fault(
         unreadable,
         "the value is not a number",
-        "Correct it; or, if it is a code, declare it:",
+        "Correct it; or, if it is a code, declare it:" if words_alone else "Correct it.",
         cells["value"],
-        offer("or nondetect_codes", missing_codes=ledger.spellings(unreadable, cells["value"])),
+        offer("or nondetect_codes", missing_codes=words_alone),
     )
     negative = (columns[0].value < 0) & ~by_code
     codes = ledger.spellings(negative, cells["value"])
@@ -280,7 +296,7 @@ def _skip_empty(
 
 
 def _warn_of_marks(
-    cells: Cells, marks: Marks, result: Numbers, nondetect: Bools, ledger: Ledger
+    cells: Cells, marks: Qualifiers, result: Numbers, nondetect: Bools, ledger: Ledger
 ) -> None:
     ledger.warn(
         (marks.qualifier == "nondetect") & (marks.flag == "yes"),
@@ -308,9 +324,9 @@ def _check_units(
     ledger.fault(
         lacking,
         "no unit",
-        "Add it to the file, or set it:",
+        "Add it to the file, give --unit, or set it:",
         what.analyte,
-        offer("check each unit", units=usual),
+        offer("only the usual units: check each with the lab's report", units=usual),
     )
     written = {
         u for role in (what.unit, cells["limit_unit"]) for u in ledger.spellings(unconverted, role)
@@ -357,16 +373,28 @@ def _check_size(cells: Cells, what: Measurements, amount: Floats, ledger: Ledger
     ledger.fault(excess, "more than 100 % of the sample", "Check the unit.", shown)
 
 
-# (analyte or "", medium, above, what that is); limits of this project's choosing.
-_CEILINGS = (
-    ("TOC", "sediment", 500_000, "above 50 %"),
-    ("", "sediment", 50_000, "above 5 % of the sediment"),
-    ("", "sem", 2_000, "above 2,000 µmol/g"),
-    ("", "cfree", 100_000, "above 100 mg/L"),
-)
-_ABUNDANT = ("TOC", "Black carbon", "Solids", "Moisture", "Aluminum", "Iron")
-LOW_MEDIAN_TOC_MG_KG = 1_000
-UNIT_STEP = 300  # a thousandfold slip, less the scatter of real data
+def _check_supporting(
+    cells: Cells, what: Measurements, amount: Floats, entry: Data, headers: Headers, ledger: Ledger
+) -> None:
+    """TOC and percent solids scale other results, so a unit that was taken for them must suit."""
+    toc = (what.analyte == "TOC") & ledger.open & (cells["unit"] == "") & (what.unit == entry.unit)
+    if "TOC" not in headers.unit_of and toc.any() and np.median(amount[toc]) < LOW_MEDIAN_TOC_MG_KG:
+        ledger.fault(
+            toc,
+            f"TOC has no unit of its own, and in {entry.unit} it is too low for sediment",
+            "Give --unit TOC=%, or set it:",
+            fix=offer("or g/kg, or fraction", units={"TOC": "%"}),
+        )
+    percent = amount / 1e4
+    for analyte, solids in (("Solids", percent), ("Moisture", 100 - percent)):
+        rows = (what.analyte == analyte) & ledger.open
+        if rows.any() and (percent[rows] <= 1).all() and analyte not in headers.unit_of:
+            fix = offer("or %", units={analyte: "fraction"})
+            ledger.fault(
+                rows, f"{analyte} is never above 1 %", "If it is a fraction, set:", fix=fix
+            )
+        cause = f"under {LEAST_SOLIDS_PERCENT} % solids, which is no bedded sediment"
+        ledger.fault(rows & (solids < LEAST_SOLIDS_PERCENT), cause, "Check it.", cells["value"])
 
 
 def doubts(results: pd.DataFrame) -> list[Note]:

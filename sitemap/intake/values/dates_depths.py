@@ -1,14 +1,14 @@
-"""Reads when, how deep and where each sample was taken."""
+"""Reads when and how deep each sample was taken."""
 
 import numpy as np
 
 from sitemap.analytes.units import metres_per
-from sitemap.common import Bools, Floats
+from sitemap.common import Floats
 from sitemap.errors import InputError
 from sitemap.fixes import Fix
+from sitemap.intake.columns.judgement import depth_unit_fix
 from sitemap.intake.columns.layout import Cells
 from sitemap.intake.columns.roles import DEPTH_RANGE, DEPTHS, one_of
-from sitemap.intake.columns.unassigned import depth_unit_line
 from sitemap.intake.ledger import Ledger
 from sitemap.intake.settings import Data, TableFile
 from sitemap.intake.values import numbers
@@ -25,6 +25,10 @@ from sitemap.intake.values.vocabulary import (
 )
 from sitemap.notes import Note
 from sitemap.text import listing
+
+# Limits of this project's choosing.
+DEEPEST_M = 50
+THICKEST_M = 2
 
 
 def read_dates(column: Text, entry: TableFile, ledger: Ledger) -> tuple[np.ndarray, bool]:
@@ -91,7 +95,7 @@ def read_depths(
         depths.append(np.where(absent, np.nan, read.value))
     ledger.fault(depths[1] < depths[0], "the interval's bottom is above its top", "Swap them.")
     advice = "Add a depth_unit column, or set:"
-    fix = depth_unit_line([*top.categories, *bottom.categories])
+    fix = depth_unit_fix([*top.categories, *bottom.categories])
     ledger.fault(np.isnan(scale) & (depths[0] > 0), "a depth with no known unit", advice, unit, fix)
     ledger.warn(
         np.isnan(scale) & (depths[1] > 0),
@@ -99,9 +103,26 @@ def read_depths(
         f"a surface sample whose thickness has no unit. {advice}",
         fix=fix,
     )
-    return np.round(np.where(depths[0] == 0, 0, depths[0] * scale), 6), np.round(
-        depths[1] * scale, 6
-    )
+    top_m = np.round(np.where(depths[0] == 0, 0, depths[0] * scale), 6)
+    bottom_m = np.round(depths[1] * scale, 6)
+    _check_depths(top_m, bottom_m, ledger)
+    return top_m, bottom_m
+
+
+def _check_depths(top_m: Floats, bottom_m: Floats, ledger: Ledger) -> None:
+    """Depths that no grab or core has are those of the water, or in another unit."""
+    advice = "Check the unit, and that the depths are below the bed and not those of the water."
+    deepest = np.fmax(top_m, bottom_m)
+    ledger.fault(deepest > DEEPEST_M, f"over {DEEPEST_M} m below the bed", advice)
+    thickness = (bottom_m - top_m)[ledger.open]
+    thickness, tops = thickness[np.isfinite(thickness)], top_m[ledger.open & np.isfinite(top_m)]
+    if len(thickness) and np.median(thickness) > THICKEST_M:
+        doubt = f"most samples are over {THICKEST_M} m thick"
+    elif len(tops) and tops.min() > THICKEST_M:
+        doubt = f"no sample starts within {THICKEST_M} m of the bed"
+    else:
+        return
+    ledger.notes.append(Note("implausible", f"{ledger.source}: {doubt}. {advice}"))
 
 
 def _intervals_in_names(cells: Cells, entry: Data, ledger: Ledger) -> Text:
@@ -118,58 +139,9 @@ def _intervals_in_names(cells: Cells, entry: Data, ledger: Ledger) -> Text:
         warning += " Give the stations and the depths columns of their own."
     elif not entry.depth_unit and any(text[-1].isdigit() for text in used):
         warning += " To read them, set:"
-        fix = depth_unit_line(used)
+        fix = depth_unit_fix(used)
     else:
         ledger.notes.append(Note("columns_inferred", f"{text}, which were read.", "info"))
         return intervals
     ledger.notes.append(Note("unread_role", warning).offering(fix))
     return none
-
-
-def read_positions(
-    cells: Cells, entry: Data, decimal: str, ledger: Ledger
-) -> tuple[Floats, Floats, Bools]:
-    """x and y as written, and whether they are a longitude and a latitude.
-
-    Degrees go before x and y, unless those are a layer's geometry or named in the settings.
-    """
-    x, y = np.full((2, len(cells.origin)), np.nan)
-    degrees, halved = np.zeros((2, len(x)), dtype=bool)
-    pairs = [
-        pair for pair in (("longitude", "latitude"), ("x", "y")) if set(pair) & set(cells.roles)
-    ]
-    if "x" in cells.roles and cells.roles["x"][0][1].rank < 0:
-        pairs.reverse()
-    for names in pairs:
-        first, second = (_coordinates(cells, n, entry, decimal, np.isnan(x), ledger) for n in names)
-        halved |= np.isnan(first) != np.isnan(second)
-        take = np.isnan(x) & ~np.isnan(first + second)
-        x[take], y[take], degrees[take] = first[take], second[take], names[0] == "longitude"
-    columns = [name for pair in pairs for role in pair for name in cells.names.get(role, [])]
-    ledger.warn(
-        halved & np.isnan(x),
-        "position_incomplete",
-        f"only one of the two coordinates can be read ({', '.join(columns)}), so these rows give no"
-        " position. Fill in the other.",
-    )
-    return x, y, degrees
-
-
-def _coordinates(
-    cells: Cells, role: str, entry: Data, decimal: str, wanted: Bools, ledger: Ledger
-) -> Floats:
-    column = cells[role]
-    values = each(lambda text: numbers.read_coordinate(text, decimal), column, dtype=float)
-    missing = one_of(entry.missing_codes, column)
-    ledger.fault(
-        wanted & each(is_given, column) & np.isnan(values) & ~missing,
-        f"the {role} cannot be read",
-        "Write it as a number, or as 40° 53' 06.7\" N.",
-        column,
-    )
-    said = cells.roles[role][0][1].unit.lower().split() if role in cells.roles else []
-    if role.endswith("itude") and {"w", "west", "s", "south"} & {word.strip("°") for word in said}:
-        values = -np.abs(values)
-    # A longitude of -88 is a place, so the code counts only where the latitude has it too.
-    missing &= one_of(entry.missing_codes, cells["latitude"]) if role == "longitude" else True
-    return np.where(missing, np.nan, values)

@@ -209,11 +209,15 @@ def identify(
     analyte = each_text(with_coelution, analyte, cells["qualifier"])
     _suggest(cells, analyte, headers, ledger)
     ledger.skip(analyte == "", NO_BENCHMARK, by=cells.cause("analyte", "cas"))
-    ledger.minor = each(
-        lambda k, a: k in ("metal", "screening", "sem_total") or a in ("Solids", "Moisture"),
-        kind,
-        analyte,
-    ) & ~each(headers.is_judged, analyte)
+    ledger.minor = (
+        each(
+            lambda k, a: k in ("metal", "screening", "sem_total") or a in ("Solids", "Moisture"),
+            kind,
+            analyte,
+        )
+        & ~each(headers.is_judged, analyte)
+        | ledger.minor
+    )
     meant = {
         n: headers.match(n).analyte for n in ledger.spellings(conflict != "", cells["analyte"])
     }
@@ -235,10 +239,16 @@ def identify(
         lambda a, m: "DOC" if (a, m) == ("TOC", "porewater") else a, analyte, medium
     )
     _skip_unscored(cells, analyte, medium, kind, unit, ledger)
+    # An SEM metal in bulk sediment is only screened, like any other metal.
+    in_bulk = (kind == "sem_metal") & (medium == "sediment") & each(parse_unit, unit)
+    ledger.minor |= in_bulk & ~each(headers.is_named, analyte)
     check_media(cells, medium, unit, ledger)
     factor, limit_factor = (
         each(_factor, written, analyte, medium, dtype=float)
-        for written in (unit, each_text(lambda own, u: own or u, cells["limit_unit"], unit))
+        for written in (
+            unit,
+            each_text(lambda of_limit, u: of_limit or u, cells["limit_unit"], unit),
+        )
     )
     wet = _is_wet(cells, analyte, medium, unit, ledger)
     total = each(
@@ -271,7 +281,10 @@ def _is_wet(cells: Cells, analyte: Text, medium: Text, unit: Text, ledger: Ledge
         solid & (basis == "carbon"),
         "the result is per organic carbon",
         "Give it per dry weight, with TOC, and leave these out.",
-        fix=offer(where={column: others} if column and others else {}),
+        fix=offer(
+            "only if they are also given per weight",
+            where={column: others} if column and others else {},
+        ),
     )
     ledger.fault(
         solid & (basis == "unknown"),
