@@ -270,6 +270,9 @@ def _analysis(
     site: Site, scored: ScoredSite, mapped: MappedSite, interpolator: Interpolator, outputs: Outputs
 ) -> Analysis:
     """The outputs so far, with the listed maps and the record of the run."""
+    if interpolator.waterway.is_river:
+        centreline = mapped.layout.line_layer(interpolator.waterway.centreline)
+        outputs += Outputs(layers={"centreline": centreline})
     maker = MapMaker(mapped, interpolator, scored.concentrations, outputs)
     maps, outputs = maker.listed(site.settings.maps)
     notes, kriged = ranked(outputs.notes), [group.name for group in mapped.surfaces]

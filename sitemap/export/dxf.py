@@ -23,6 +23,7 @@ IMPERIAL, METRIC = 0, 1  # $MEASUREMENT
 _LAYERS = {
     "boundary": _Kind(4),
     "operable_units": _Kind(8),
+    "centreline": _Kind(4),
     "exclusions": _Kind(9),
     "unsupported": _Kind(252, "contaminant"),
     "contours": _Kind(3, "contaminant"),

@@ -125,6 +125,9 @@ class Layout:
     def layer(self, table: pd.DataFrame, shapes: object = "geometry") -> gpd.GeoDataFrame:
         return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=self.crs)
 
+    def line_layer(self, line: shapely.LineString) -> gpd.GeoDataFrame:
+        return self.layer(pd.DataFrame({"length_m": [line.length * self.metres_per_unit]}), [line])
+
     def by_unit(self, shape: shapely.Geometry, **fields: object) -> pd.DataFrame:
         """A shape split among the units, with areas. A unit with none of it has a row too."""
         parts = [tidy(shape.intersection(unit)) for unit in self.units.values()]

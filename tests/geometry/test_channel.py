@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 import shapely
+from cored import cored_site
 from pytest import approx
 
+import sitemap
 from sitemap.geometry.distances import Waterway
 
 RADIUS, LENGTH = 1500, 4000
@@ -71,3 +73,10 @@ def test_a_given_centreline_sets_the_origin_and_the_sides():
 )
 def test_water_with_no_main_stem_is_no_channel(water):
     assert "channel" not in Waterway(water).candidates(NO_STATIONS, shore=False)
+
+
+@pytest.mark.parametrize(("water", "lengths_m"), [(STEM, [LENGTH]), (STEM.buffer(900), [])])
+def test_only_a_river_gets_a_centreline_layer(water, lengths_m):
+    site = cored_site(np.array([[0, 100], [0, 3000]]), [[(0, 0.1, 2)]] * 2, water, crs="EPSG:2263")
+    layer = sitemap.analyse(site).layers.get("centreline", {"length_m": []})
+    assert list(layer["length_m"]) == approx(lengths_m, rel=0.01)
