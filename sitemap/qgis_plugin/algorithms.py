@@ -88,10 +88,6 @@ class SitemapAlgorithm(QgsProcessingAlgorithm):
             return self.work(self.choices(parameters, context), scratch, feedback)
         except OSError as error:
             raise QgsProcessingException(f"{error.filename}: {error.strerror}.") from None
-        except QgsProcessingException as error:
-            # Raised through Python, a message would be shown under a traceback.
-            feedback.reportError(str(error), True)
-            raise QgsProcessingException(str(error)) from None
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
 

@@ -22,7 +22,7 @@ PLUGIN = Path(__file__).parent
 PROGRAM_SETTING = "sitemap/program"
 READY = "ready"  # the file that marks a private environment as complete
 POLL_S = 0.1
-GRACE_S = 5  # for a stopped process to tidy up
+GRACE_S = 2  # for a stopped process to tidy up
 # QGIS points these at its own Python, GDAL and Qt, which sitemap must not pick up.
 _OF_QGIS = ("PYTHON", "__PYVENV", "GDAL_", "PROJ_", "GEOTIFF_", "QT_")
 # These would send pip's packages somewhere other than the private environment.

@@ -10,8 +10,6 @@ from typing import Any
 from xml.etree import ElementTree
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsLayoutItemMap,
     QgsPrintLayout,
     QgsProject,
     QgsReadWriteContext,
@@ -21,6 +19,11 @@ from qgis.PyQt.QtXml import QDomDocument
 _AS_LOADED = "sitemap/as_loaded"  # a custom property
 # What QGIS changes by itself as it draws, saves and opens a layer or a layout.
 _VOLATILE_ATTRIBUTES = {"id", "uuid", "templateUuid", "source", "version", "expanded"}
+_MAP, _LEGEND, _SCALE_BAR = "65639", "65642", "65646"  # QGIS's numbers for kinds of item
+_VOLATILE_BY_TYPE = {
+    _LEGEND: {"size"},
+    _SCALE_BAR: {"size", "segmentMillimeters", "numUnitsPerSegment"},
+}
 _VOLATILE_TAGS = {"customproperties"}
 _DECIMAL = re.compile(r"-?\d+\.\d+(?:e-?\d+)?")
 
@@ -40,8 +43,11 @@ def fingerprint(document: QDomDocument) -> str:
     """A checksum of a style or a layout, which changes only when someone edits it."""
 
     def plain(element: ElementTree.Element) -> list[Any]:
-        attributes = [pair for pair in element.items() if pair[0] not in _VOLATILE_ATTRIBUTES]
+        volatile = _VOLATILE_ATTRIBUTES | _VOLATILE_BY_TYPE.get(element.get("type", ""), set())
+        attributes = [pair for pair in element.items() if pair[0] not in volatile]
         inner = [plain(child) for child in element if child.tag not in _VOLATILE_TAGS]
+        if element.tag == "Layout":  # its items are saved in any order
+            inner.sort(key=json.dumps)
         return [element.tag, sorted(attributes), (element.text or "").strip(), inner]
 
     text = json.dumps(plain(ElementTree.fromstring(document.toString())))
@@ -91,13 +97,11 @@ def load_layouts(
             kept[record["name"]] = layout
         elif record.get("prefix") == prefix:
             manager.removeLayout(layout)
-    crs = QgsCoordinateReferenceSystem()
-    crs.readXml(root.firstChildElement("projectCrs"))
     for element in children(root, "Layouts", "Layout"):
         name, design = element.attribute("name"), fingerprint(_as_document(element))
         if name in kept and _record(kept[name])["design"] == design:
             continue
-        layout = _read_layout(project, element, document, reading, crs)
+        layout = _read_layout(project, element, document, reading)
         layout.setName(_unused_name(manager, f"{site}: {name}"))
         manager.addLayout(layout)
         record = {"prefix": prefix, "name": name, "design": design, "state": _state(layout)}
@@ -111,13 +115,15 @@ def load_layouts(
 
 
 def _read_layout(
-    project: QgsProject, element: Any, document: QDomDocument, reading: Any, crs: Any
+    project: QgsProject, element: Any, document: QDomDocument, reading: Any
 ) -> QgsPrintLayout:
+    """A layout whose maps keep the result's CRS. They would take that of the user's project."""
+    (crs,) = children(document.documentElement(), "projectCrs", "spatialrefsys")
+    for item in children(element, "LayoutItem"):
+        if item.attribute("type") == _MAP and item.firstChildElement("crs").isNull():
+            item.appendChild(document.createElement("crs")).appendChild(crs.cloneNode())
     layout = QgsPrintLayout(project)
     layout.readXml(element, document, reading)
-    for item in layout.items():
-        if isinstance(item, QgsLayoutItemMap) and not item.presetCrs().isValid():
-            item.setCrs(crs)  # it would otherwise take that of the user's project
     layout.undoStack().stack().clear()
     return layout
 

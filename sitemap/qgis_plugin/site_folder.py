@@ -6,6 +6,7 @@ import json
 import re
 import shutil
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -273,7 +274,7 @@ def cleanup_levels(choices: Choices, earlier: list[dict[str, Any]]) -> list[dict
     cells = [choices.text(name) for name in ("ANALYTE", "LEVEL", "UNIT")]
     cells += choices.cells("LEVELS_TABLE")
     levels = list(earlier)
-    for analyte, level, unit in zip(cells[::3], cells[1::3], cells[2::3]):
+    for analyte, level, unit in zip_longest(cells[::3], cells[1::3], cells[2::3], fillvalue=""):
         if not analyte and not level:
             continue
         if not (analyte and unit and re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", level)):
