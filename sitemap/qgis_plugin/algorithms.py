@@ -179,6 +179,8 @@ class WritingAlgorithm(SitemapAlgorithm):
         project = choices.context.project()
         if choices.ticked("LOAD") and project and QgsApplication.platform() != "qgis_process":
             results.on_main_thread(lambda: results.load(folder, project, self.COMMAND, feedback))
+            warnings = (printed + delivered).count("Warning: ")
+            results.on_main_thread(lambda: results.announce(folder, warnings, feedback))
         return self.outputs(folder)
 
     def _refuse_early(self, folder: Path) -> None:

@@ -21,16 +21,13 @@ from qgis.PyQt.QtCore import QThread
 PLUGIN = Path(__file__).parent
 PROGRAM_SETTING = "sitemap/program"
 READY = "ready"  # the file that marks a private environment as complete
+CANCELLED = "Cancelled. Nothing was changed."
 POLL_S = 0.1
 GRACE_S = 2  # for a stopped process to tidy up
 # QGIS points these at its own Python, GDAL and Qt, which sitemap must not pick up.
 _OF_QGIS = ("PYTHON", "__PYVENV", "GDAL_", "PROJ_", "GEOTIFF_", "QT_")
 # These would send pip's packages somewhere other than the private environment.
 _OF_PIP = ("PIP_USER", "PIP_TARGET", "PIP_PREFIX", "PIP_ROOT")
-
-
-class Cancelled(QgsProcessingException):
-    """The user stopped the work."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +119,7 @@ def _follow(process: Any, feedback: QgsFeedback, heard: Callable[[str], object])
         listener.start()
     while any(listener.is_alive() for listener in listeners) or not arriving.empty():
         if feedback.isCanceled():
-            raise Cancelled("Cancelled. Nothing was changed.")
+            raise QgsProcessingException(CANCELLED)
         if QThread.currentThread() == QgsApplication.instance().thread():
             QgsApplication.processEvents()  # so that a Cancel button can be pressed
         with suppress(queue.Empty):
@@ -187,8 +184,10 @@ def for_qgis(message: str) -> str:
     message = message.replace(" with --out", "").strip()
     if "--crs" in message or "crs = " in message:
         message += '\nIn QGIS, choose the CRS in the box "CRS of data that state none".'
-    if any(key in message for key in ("--unit", "columns = ", "unit = ", "units = ")):
-        message += '\nIn QGIS, correct columns and units with "Review how the table is read".'
+    if "--unit" in message or "[[data]] for" in message or "\n    # " in message:
+        message += '\nIn QGIS, make these corrections with "Review how the table is read".'
+    if "No toxic units" in message or "[[cleanup_levels]]" in message:
+        message += "\nIn QGIS, give a cleanup level by choosing an analyte, a level and its unit."
     return message
 
 

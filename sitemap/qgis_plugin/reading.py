@@ -26,7 +26,7 @@ from qgis.PyQt.QtWidgets import (
     QVBoxLayout,
 )
 
-from .command import json_from
+from .command import for_qgis, json_from
 from .site_folder import Choices, gather_settings, write_settings
 
 Account = dict  # what `sitemap check --json` prints
@@ -94,11 +94,14 @@ class ReadingDialog(QDialog):
         self._columns_read: list[dict[str, Any]] = []
         self.columns = _table("Column", "Read as", "Analyte", "Unit", "Some of its values")
         self.analytes = _table("In the table", "Read as", "Unit", "Results")
+        self._suggested: list[tuple[str, str | None, Any, str]] = []
+        self.suggestions = _table("Tick to use", "For", "Value", "What to check")
         self.unit = QLineEdit(placeholderText="such as mg/kg")
         self.remarks = QPlainTextEdit(readOnly=True, maximumHeight=130)
-        tabs = QTabWidget()
-        tabs.addTab(self.columns, "Columns")
-        tabs.addTab(self.analytes, "Analytes and units")
+        self._tabs = QTabWidget()
+        self._tabs.addTab(self.columns, "Columns")
+        self._tabs.addTab(self.analytes, "Analytes and units")
+        self._tabs.addTab(self.suggestions, "Suggestions")
         form = QFormLayout()
         form.addRow("Unit of the results that state none", self.unit)
         standard = QDialogButtonBox.StandardButton
@@ -109,7 +112,7 @@ class ReadingDialog(QDialog):
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
         column = QVBoxLayout(self)
-        column.addWidget(tabs)
+        column.addWidget(self._tabs)
         column.addLayout(form)
         column.addWidget(self.remarks)
         column.addWidget(buttons)
@@ -126,6 +129,7 @@ class ReadingDialog(QDialog):
         self.unit.setText(corrections.get("unit", ""))
         self._show_columns(account)
         self._show_analytes(account)
+        self._show_suggestions(account)
         self.remarks.setPlainText("\n".join(_remarks(account)))
 
     def _show_columns(self, account: Account) -> None:
@@ -144,12 +148,22 @@ class ReadingDialog(QDialog):
             self.columns.setItem(row, 0, _cell(column["name"]))
             self.columns.setCellWidget(row, 1, role)
             self.columns.setItem(row, 2, _cell(column["analyte"] or "", may_be_result))
-            self.columns.setItem(row, 3, _cell(column["unit"] or "", may_be_result))
+            self.columns.setItem(
+                row, 3, _cell(self._unit(column["analyte"], column["unit"]), may_be_result)
+            )
             self.columns.setItem(row, 4, _cell(", ".join(column["values"])))
+
+    def _unit(self, analyte: str | None, as_written: str) -> str:
+        return self._applied.get("units", {}).get(analyte, as_written)
 
     def _show_analytes(self, account: Account) -> None:
         rows = [
-            (written, entry["analyte"], ", ".join(entry["units"]), f"{entry['results']:,}")
+            (
+                written,
+                entry["analyte"],
+                self._unit(entry["analyte"], ", ".join(entry["units"])),
+                f"{entry['results']:,}",
+            )
             for entry in account["analytes"]
             for written in entry["written"]
         ]
@@ -160,10 +174,28 @@ class ReadingDialog(QDialog):
             for number, cell in enumerate(cells):
                 self.analytes.setItem(row, number, cell)
 
+    def _show_suggestions(self, account: Account) -> None:
+        """They are guesses, so none is in force until it is ticked."""
+        self._suggested = _suggestions(account)
+        self.suggestions.setRowCount(len(self._suggested))
+        self._tabs.setTabText(2, f"Suggestions ({len(self._suggested)})")
+        for row, (key, name, value, caveat) in enumerate(self._suggested):
+            tick = _cell(key.replace("_", " "))
+            tick.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsUserCheckable)
+            tick.setCheckState(Qt.CheckState.Unchecked)
+            shown = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+            cells = (tick, _cell(name or ""), _cell(shown, isinstance(value, str)), _cell(caveat))
+            for number, cell in enumerate(cells):
+                self.suggestions.setItem(row, number, cell)
+
     def corrections(self) -> dict[str, Any]:
         """The corrections so far, with what the user has changed since the table was last read."""
         made = {"columns": {}, "analytes": {}, "units": {}, **copy.deepcopy(self._applied)}
         made["unit"] = self.unit.text().strip()
+        for row, (key, name, value, _) in enumerate(self._suggested):
+            if self.suggestions.item(row, 0).checkState() == Qt.CheckState.Checked:
+                value = _changed(self.suggestions.item(row, 2)) or value
+                made[key] = value if name is None else {**made.get(key, {}), name: value}
         chosen = {}
         for row, column in enumerate(self._columns_read):
             role, was = self.columns.cellWidget(row, 1).currentText(), column["role"] or NOT_READ
@@ -189,10 +221,30 @@ def _name_and_unit(made: dict[str, Any], written: str, analyte: Any, unit: Any) 
         made["units"][analyte.text().strip() or written] = _changed(unit)
 
 
+def _suggestions(account: Account) -> list[tuple[str, str | None, Any, str]]:
+    """Each setting that a message offers: its key, its name within that, its value, its caveat."""
+    offered = {}
+    for fix in (fix for note in account["notes"] for fix in note["fix"]):
+        values = fix["value"] if isinstance(fix["value"], dict) else {None: fix["value"]}
+        for name, value in values.items():
+            offered[fix["key"], name] = (fix["key"], name, value, fix["choice"])
+    return list(offered.values())
+
+
 def _remarks(account: Account) -> list[str]:
-    """Whether the table can be used, and then what is doubtful in it."""
-    if account["error"]:
-        return [account["error"]]
-    warnings = [note["text"] for note in account["notes"] if note["level"] != "info"]
-    counts = f"{account['stations']:,} stations and {account['samples']:,} samples were read."
-    return [counts, *(f"Warning: {text}" for text in warnings)]
+    """Whether the table can be read, and what is doubtful in it. Judging it comes later."""
+    was_read = account["stations"] is not None
+    said = []
+    if was_read:
+        said.append(
+            f"{account['stations']:,} stations and {account['samples']:,} samples were read."
+        )
+    for note in account["notes"]:
+        text = (
+            note["text"].split("\n    ")[0] + " see Suggestions." if note["fix"] else note["text"]
+        )
+        if note["level"] == "warning":
+            said.append(f"Warning: {text}")
+        elif note["level"] == "fault" and not was_read:
+            said.append(f"Cannot be read yet: {for_qgis(text) if '--crs' in text else text}")
+    return said

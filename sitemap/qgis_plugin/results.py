@@ -41,6 +41,7 @@ REPORT = "report.html"
 _AS_LOADED, _PREFIX = "sitemap/as_loaded", "sitemap/prefix"  # custom properties
 # Each result's layer ids get a prefix of their own, so that a project can hold several results.
 _LAYER_ID = re.compile("(r[0-9a-f]{8}_|)sitemap_")
+_SUFFIXES = {"contour": ", contours"}  # of the names of groups
 _STYLE = QgsMapLayer.StyleCategory.Symbology | QgsMapLayer.StyleCategory.Labeling
 
 
@@ -160,7 +161,7 @@ def load(folder: Path, project: QgsProject, command: str, feedback: Any) -> None
     reading = QgsReadWriteContext()
     reading.setPathResolver(QgsPathResolver(str(file)))
     reading.setTransformContext(project.transformContext())
-    group = _group_of(project, prefix, root.attribute("projectname"))
+    group = _group_of(project, prefix, root.attribute("projectname") + _SUFFIXES.get(command, ""))
     fresh = [_read_layer(part, reading) for part in children(root, "projectlayers", "maplayer")]
     entries = dict(_panel_entries(root.firstChildElement("layer-tree-group")))
     ours = re.compile(re.escape(prefix) + "sitemap_")
@@ -170,9 +171,8 @@ def load(folder: Path, project: QgsProject, command: str, feedback: Any) -> None
     project.removeMapLayers(list(gone))
     load_layouts(project, document, reading, prefix, group.name(), edited, feedback)
     group.removeChildrenGroupWithoutLayers()
-    group.setExpanded(True)
+    _bring_forward(group, project, hide_others=command != "plan")
     project.writeEntry("sitemap", command, project.writePath(str(folder)))
-    _announce(folder, feedback)
 
 
 def _prefix(folder: Path, project: QgsProject) -> str:
@@ -209,6 +209,17 @@ def _group_of(project: QgsProject, prefix: str, title: str) -> Any:
     group = root.insertGroup(0, next(name for name in names if name not in taken))
     group.setCustomProperty(_PREFIX, prefix)
     return group
+
+
+def _bring_forward(group: Any, project: QgsProject, hide_others: bool) -> None:
+    """Shows a result's group. Another result's lines and labels would pass for its own."""
+    for other in _groups_in(project.layerTreeRoot()) if hide_others else []:
+        if other.customProperty(_PREFIX) and other is not group:
+            other.setItemVisibilityChecked(False)
+            other.setExpanded(False)
+    group.setItemVisibilityChecked(True)
+    group.setExpanded(False)  # the panel follows only a change
+    group.setExpanded(True)
 
 
 def _groups_in(group: Any) -> Iterator[Any]:
@@ -329,17 +340,19 @@ def _index_below(node: Any, parent: Any) -> int:
     return 0 if node is None else parent.children().index(node) + 1
 
 
-def _announce(folder: Path, feedback: Any) -> None:
+def announce(folder: Path, warnings: int, feedback: Any) -> None:
+    """Says that a result is loaded, with links to its report and its folder."""
     report = folder / REPORT
     if report.exists():
         feedback.pushInfo(f"The report: {report.as_uri()}")
     if utils.iface is None:
         return
     bar = utils.iface.messageBar()
-    message = bar.createMessage("sitemap", "The result is loaded.")
+    cautions = f" Warnings in the log: {warnings}." if warnings else ""
+    message = bar.createMessage("sitemap", f"The result is loaded.{cautions}")
     for text, path in (("Open the report", report), ("Open the folder", folder)):
         if path.exists():
             button = QPushButton(text)
             button.clicked.connect(lambda _=False, path=path: open_file(path))
             message.layout().addWidget(button)
-    bar.pushWidget(message, Qgis.MessageLevel.Success, 30)
+    bar.pushWidget(message, Qgis.MessageLevel.Info if warnings else Qgis.MessageLevel.Success, 30)

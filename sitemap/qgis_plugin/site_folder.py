@@ -21,7 +21,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from .command import Cancelled, json_from
+from .command import CANCELLED, json_from
 from .parameters import WATERS
 
 SETTINGS, INPUTS = "site.toml", "inputs"
@@ -163,7 +163,8 @@ def _set_data(settings: dict[str, Any], choices: Choices, folder: Path, feedback
         stations = _copy_table(choices, "STATIONS", folder, feedback)
         tables = [*(table for table in tables if table["path"] != stations["path"]), stations]
     for key, value in corrections(choices.text("READING")).items():
-        tables[0][key] = {**tables[0].get(key, {}), **value} if isinstance(value, dict) else value
+        section = settings if key == "exclude_stations" else tables[0]
+        section[key] = {**section.get(key, {}), **value} if isinstance(value, dict) else value
     crs = choices.crs()
     for table in tables:
         if crs is not None and not table["path"].lower().endswith((".gpkg", ".shp", ".geojson")):
@@ -254,7 +255,7 @@ def _write_features(source: Any, writer: Any, dropped_field: int, feedback: Any)
     count = 0
     for feature in source.getFeatures(QgsFeatureRequest(), unchecked):
         if feedback.isCanceled():
-            raise Cancelled("Cancelled. Nothing was changed.")
+            raise QgsProcessingException(CANCELLED)
         if dropped_field >= 0:
             feature.deleteAttribute(dropped_field)
         if QgsWkbTypes.isCurvedType(feature.geometry().wkbType()):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 from qgis.core import QgsProcessingException, QgsProject
@@ -14,7 +15,7 @@ from qgis.gui import (
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QMessageBox, QPushButton, QWidget
 
-from .command import Cancelled
+from .command import CANCELLED
 from .reading import Account, ReadingDialog, analyte_names, read_account
 from .site_folder import Choices, corrections
 
@@ -70,7 +71,8 @@ class _TableWrapper(QgsAbstractProcessingParameterWidgetWrapper):
         return read_account(choices, self.wrappedWidget().window())
 
     def tell(self, problem: str) -> None:
-        QMessageBox.information(self.wrappedWidget(), "sitemap", problem)
+        if problem != CANCELLED:
+            QMessageBox.information(self.wrappedWidget(), "sitemap", problem)
 
 
 class _AnalyteBox(QComboBox):
@@ -112,8 +114,6 @@ class AnalyteWrapper(_TableWrapper):
             return
         try:
             account = self.account()
-        except Cancelled:
-            return
         except QgsProcessingException as error:
             self.tell(str(error))
             return
@@ -126,25 +126,28 @@ class ReadingWrapper(_TableWrapper):
     """Opens the review of the table. A layer remembers its corrections for the next dialog."""
 
     reviewed = ""  # the table that the corrections are for
+    value = ""  # the corrections, as JSON
 
     def createWidget(self) -> QWidget:
-        self.text = QLineEdit(placeholderText="No corrections")
-        self.text.textChanged.connect(lambda: self.widgetValueHasChanged.emit(self))
+        self.summary = QLineEdit(placeholderText="No corrections", readOnly=True)
         self.button = QPushButton("Review how the table is read…")
         self.button.clicked.connect(lambda: self._review())
-        return _row(self.text, self.button)
+        return _row(self.button, self.summary)
 
     def setWidgetValue(self, value: Any, context: Any) -> None:
-        self.text.setText(str(value) if value else "")
+        self.value = str(value) if value else ""
+        self.summary.setText(re.sub('[{}"]', "", self.value))
+        self.summary.setCursorPosition(0)
+        self.widgetValueHasChanged.emit(self)
 
     def widgetValue(self) -> str | None:
-        return self.text.text().strip() or None
+        return self.value or None
 
     def table_changed(self, name: str) -> None:
         if name == "RESULTS" and self._table() != self.reviewed:
             self.reviewed = self._table()
             layer = QgsProject.instance().mapLayer(self.reviewed)
-            self.text.setText(layer.customProperty(_REMEMBERED, "") if layer else "")
+            self.setWidgetValue(layer.customProperty(_REMEMBERED, "") if layer else "", None)
 
     def _table(self) -> str:
         """The id of the chosen layer, or the path of the chosen file."""
@@ -153,7 +156,7 @@ class ReadingWrapper(_TableWrapper):
 
     def _review(self) -> None:
         try:
-            made = corrections(self.text.text().strip())
+            made = corrections(self.value)
         except QgsProcessingException as error:
             self.tell(str(error))
             return
@@ -162,8 +165,8 @@ class ReadingWrapper(_TableWrapper):
         )
         if dialog.exec():
             made = dialog.corrections()
-            self.text.setText(json.dumps(made, ensure_ascii=False) if made else "")
+            self.setWidgetValue(json.dumps(made, ensure_ascii=False) if made else "", None)
             layer = QgsProject.instance().mapLayer(self._table())
             if layer is not None:
-                layer.setCustomProperty(_REMEMBERED, self.text.text())
+                layer.setCustomProperty(_REMEMBERED, self.value)
         dialog.deleteLater()

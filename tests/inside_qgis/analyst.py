@@ -17,7 +17,7 @@ from qgis.core import (
     QgsSettings,
 )
 from qgis.PyQt.QtCore import QEvent, QTimer
-from qgis.PyQt.QtWidgets import QApplication, QTextEdit
+from qgis.PyQt.QtWidgets import QApplication, QProgressBar, QTextEdit
 from qgis.utils import iface
 
 PATIENCE_S = 600
@@ -65,9 +65,9 @@ def open_dialog(algorithm, **values):
 
 def press_run(dialog, meanwhile=lambda: None):
     """Runs a dialog's algorithm in the background, as its button does. Gives what it showed."""
-    dialog.runAlgorithm()
     progress = []
-    dialog.feedback.progressChanged.connect(progress.append)
+    dialog.findChild(QProgressBar).valueChanged.connect(progress.append)
+    dialog.runAlgorithm()
     wait_until(lambda: meanwhile() or dialog.feedback is None)
     settle()
     log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
