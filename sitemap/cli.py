@@ -215,15 +215,16 @@ def check(
 ) -> None:
     """Say what was read, skipped and doubted; write nothing."""
     from sitemap.export.deliverables import output_options
-    from sitemap.pipeline import check_site, survey_site
+    from sitemap.pipeline import check_site, read_site
     from sitemap.terminal import console, reading, results
 
     survey = scores = refusal = None
     try:
         loaded = _load(site, crs, units)
         output_options(loaded.settings.output, loaded.inputs, [])
-        survey = survey_site(loaded, positions="sound")
-        scores = check_site(loaded, survey)
+        selection = read_site(loaded, positions="sound")
+        survey = selection.read
+        scores = check_site(loaded, selection)
     except InputError as error:
         refusal = error
     notes = scores.notes if scores else survey.notes if survey else []

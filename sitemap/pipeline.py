@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import pandas as pd
+import numpy as np
 
 from sitemap.analysis import Analysis
 from sitemap.chemistry.cleanup_levels import check_levels
 from sitemap.chemistry.concentrations import Concentrations
-from sitemap.chemistry.scores import NothingScoredError, Scores, overview, score_survey
+from sitemap.chemistry.overview import overview
+from sitemap.chemistry.scores import NothingScoredError, Scores, score_samples, unscored
 from sitemap.chemistry.settings import ScoringSettings
 from sitemap.contouring.listed_maps import (
     MapMaker,
@@ -44,6 +45,8 @@ from sitemap.remedy.remediation import draw_remedy, remedy_outputs
 from sitemap.remedy.scenarios import scenarios
 from sitemap.remedy.settings import check_names
 from sitemap.remedy.swac_goals import swac_outputs, with_action_levels
+from sitemap.samples.matrix import Samples
+from sitemap.samples.selection import Selection, select
 from sitemap.sampling.cores import proposed_cores
 from sitemap.sampling.pore_water import passive_sampling, pore_water_samples
 from sitemap.sampling.stations import new_stations
@@ -53,6 +56,7 @@ from sitemap.surfaces.interpolator import Interpolator, check_surface
 from sitemap.surfaces.validation import diagnostics
 
 Progress = Callable[[str, float], None]
+_OF_EVERY_RESULT = ("input_rows", "sample_results")
 _OF_THE_MAP = ("boundary_assumed", "unit_without_stations", "outside_units")
 
 
@@ -70,33 +74,34 @@ class ScoredSite:
     concentrations: Concentrations
 
 
-def survey_site(site: Site, positions: Positions) -> Survey:
-    """Read the site's tables."""
+def read_site(site: Site, positions: Positions) -> Selection:
+    """Read the site's tables, and choose the results that count."""
     try:
         survey = read_survey(site.inputs, site.settings.survey, positions)
     except InputError as error:
         error.args = (with_warnings(str(error), site.notes()),)
         raise
-    return replace(survey, notes=site.notes() + survey.notes)
+    return select(replace(survey, notes=site.notes() + survey.notes), site.settings.chemistry)
 
 
 def score_site(
-    site: Site, for_map: bool, survey: Survey | None = None, groups: bool = True
+    site: Site, for_map: bool, selection: Selection | None = None, groups: bool = True
 ) -> ScoredSite:
     """Read and score: the part that every command shares. Contour maps need no `groups`."""
     settings = site.settings
-    survey = survey or survey_site(site, "needed" if for_map else "optional")
-    layout = _layout(site, survey, for_map)
+    selection = selection or read_site(site, "needed" if for_map else "optional")
+    survey, stations = selection.read, selection.site_stations
+    layout = _layout(site, selection, for_map)
     scoring = replace(settings.scoring, criteria=survey.criteria)
     unused = check_levels(scoring, survey, list(layout.units) if layout else None)
-    stations = survey.stations.drop(columns="far")
-    stations.insert(3, "operable_unit", layout.unit_names if layout else UNDIVIDED)
-    concentrations = Concentrations(survey, stations, scoring)
+    units = layout.unit_names if layout else np.full(len(stations), UNDIVIDED, dtype=object)
+    samples = Samples(selection, units, settings.chemistry.nondetect_factor)
+    concentrations = Concentrations(samples, scoring)
     check_maps(settings.maps, concentrations, stations["station"])
-    scores = Scores(stations, [], {}, [])
+    scores = unscored(samples)
     if groups:
         try:
-            scores = _score_groups(site, survey, layout, stations, scoring)
+            scores = _score_groups(site, samples, layout, scoring)
         except NothingScoredError as error:
             if not (for_map and any(entry.analyte for entry in settings.maps)):
                 message = with_warnings(str(error), survey.notes)
@@ -107,8 +112,8 @@ def score_site(
         mapped = [
             concentrations.of(m.analyte, m.unit).group.name for m in settings.maps if m.analyte
         ]
-        unscored = [] if groups else list(settings.surface.variograms)
-        check_surface(settings.surface, layout, names + mapped + unscored)
+        unchecked = [] if groups else list(settings.surface.variograms)
+        check_surface(settings.surface, layout, names + mapped + unchecked)
         groups_to_krige(settings.maps, scores.groups)
         if groups:
             check_names(settings.remedy, list(layout.units), names)
@@ -117,38 +122,27 @@ def score_site(
 
 
 def _score_groups(
-    site: Site,
-    survey: Survey,
-    layout: Layout | None,
-    stations: pd.DataFrame,
-    scoring: ScoringSettings,
+    site: Site, samples: Samples, layout: Layout | None, scoring: ScoringSettings
 ) -> Scores:
-    settings = site.settings
+    settings, survey = site.settings, samples.selection.read
     tests = read_toxicity(site.inputs, settings.toxicity) if settings.toxicity else None
     if tests is not None:
         tests["station"] = [survey.station_names.get(key, key) for key in tests["station"]]
-    scores = score_survey(
-        survey.results,
-        survey.samples,
-        stations,
-        scoring,
-        survey.catalogue.canonical,
-        tests,
-        layout.flags if layout else None,
-    )
+    scores = score_samples(samples, scoring, tests, layout.flags if layout else None)
     return with_drivers(scores, settings.remedy.drivers)
 
 
-def check_site(site: Site, survey: Survey) -> Scores:
+def check_site(site: Site, selection: Selection) -> Scores:
     """Score a site, and open every other file that a run would need."""
-    settings, scored = site.settings, score_site(site, for_map=True, survey=survey)
+    settings, scored = site.settings, score_site(site, for_map=True, selection=selection)
     if scored.layout is not None:
         open_covariates(site.inputs, settings.surface.covariates, scored.layout.crs)
         _remedy_inputs(site, scored.layout)
     return scored.scores
 
 
-def _layout(site: Site, survey: Survey, for_map: bool) -> Layout | None:
+def _layout(site: Site, selection: Selection, for_map: bool) -> Layout | None:
+    survey = selection.read
     if survey.crs is None:
         return None
     settings = site.settings
@@ -162,7 +156,7 @@ def _layout(site: Site, survey: Survey, for_map: bool) -> Layout | None:
     )
     tolerance_m = settings.surface.shore_tolerance_m
     measures = SYSTEMS[settings.output.units]
-    return lay_out(outlines, survey.stations, survey.crs, tolerance_m, for_map, measures)
+    return lay_out(outlines, selection.site_stations, survey.crs, tolerance_m, for_map, measures)
 
 
 def _remedy_inputs(site: Site, layout: Layout) -> RemedyInputs:
@@ -197,7 +191,9 @@ def contour_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
     """Contour maps of the analytes in `[[maps]]`, with no scores and no remedy."""
     report("Reading", 0)
     scored = score_site(site, for_map=True, groups=False)
-    tables = {name: table for name, table in scored.scores.tables.items() if name != "input_rows"}
+    tables = {
+        name: table for name, table in scored.scores.tables.items() if name not in _OF_EVERY_RESULT
+    }
     scored = replace(scored, scores=replace(scored.scores, tables=tables))
     return _contours_alone(site, scored, workers, report)
 
@@ -236,8 +232,9 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
     layout, scores = mapped.layout, mapped.scores
     probability = settings.remedy.exceedance_probability
     outputs = Outputs(layers=layout.base_layers(scores.stations), notes=mapped.notes)
-    if (tests := scores.tables.get("toxicity")) is not None:
-        outputs += Outputs(layers={"toxicity": layout.points(tests, scores.stations)})
+    for name in ("toxicity", "reference_stations"):
+        if (table := scores.tables.get(name)) is not None:
+            outputs += Outputs(layers={name: layout.points(table, scored.survey.stations)})
     delineation = delineate(mapped, simulated, probability)
     by_bulk = bulk_surfaces(mapped, interpolator, spread=probability != 0.5)
     outputs += delineation.outputs + bulk_comparison(mapped, by_bulk, delineation)

@@ -50,7 +50,6 @@ class Settings(Section):
             self.data,
             self.crs,
             self.exclude_stations,
-            self.chemistry.prefer_methods,
             with_analytes(self.scoring, mapped).added_analytes,
             self.screening.criteria if self.screening else None,
         )

@@ -14,6 +14,7 @@ from sitemap.group_surfaces import MappedSite
 from sitemap.intake.crs import crs_label
 from sitemap.intake.survey import Survey
 from sitemap.notes import Note
+from sitemap.samples.surveys import sampled
 from sitemap.site import Site
 
 FORMAT = 1
@@ -30,6 +31,7 @@ _LIBRARIES = (
     "rasterio",
 )
 _TABLES = {
+    "surveys": "surveys",
     "models": "models",
     "covariates": "covariates",
     "outliers": "outliers",
@@ -77,6 +79,7 @@ def summarise(
         "water_area_m2": float(layout.unit_areas_m2.sum()),
         "water_cells": int((grid.zone >= 0).sum()),
         "stations": len(mapped.scores.stations),
+        "sampled": sampled(tables["surveys"]),
         "groups": [
             group.record() | {"method": methods.get(group)} for group in mapped.scores.groups
         ],

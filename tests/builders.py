@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import sitemap
 from sitemap.chemistry.benchmarks import pah_table
 from sitemap.cli import app
-from sitemap.intake.survey import read_survey
+from sitemap.pipeline import read_site
 
 DATA = Path(__file__).parent / "data"
 PAHS = pah_table()
@@ -125,8 +125,7 @@ def analysed(folder):
 
 def surveyed(path, positions="needed", crs=None):
     """A site as it is read, before any scoring."""
-    site = sitemap.Site.load(path, crs)
-    return read_survey(site.inputs, site.settings.survey, positions)
+    return read_site(sitemap.Site.load(path, crs), positions).read
 
 
 def local(shapes, origin=ORIGIN, scale=1.0):

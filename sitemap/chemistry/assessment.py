@@ -29,6 +29,10 @@ class Scored:
         return self.columns[self.group.columns.tu]
 
     @property
+    def verdict(self) -> np.ndarray:
+        return self.columns[self.group.column("verdict")]
+
+    @property
     def lower_bound(self) -> Bools:
         return self.columns[self.group.columns.lower_bound]
 

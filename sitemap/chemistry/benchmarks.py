@@ -11,10 +11,23 @@ from sitemap.chemistry.settings import Chemical, Chemistry
 from sitemap.common import packaged_table
 from sitemap.errors import InputError
 
+D7363_SHARE = 0.95  # of the toxic units of all 34 groups, by the scope of ASTM D7363-13
+
 
 @cache
 def pah_table() -> pd.DataFrame:
     return packaged_table("chemistry", "pah34.csv", index_col="chemical")
+
+
+@cache
+def d7363_list() -> pd.Index:
+    """List the PAH groups that ASTM D7363 reports in pore water.
+
+    Its 10 parents and 14 alkyl groups are those up to four rings, less the C2- to C4-chrysenes. It
+    counts the two methylnaphthalenes apart.
+    """
+    pahs = pah_table().index
+    return pahs[: pahs.get_loc("C1-Benzanthracenes/Chrysenes") + 1]
 
 
 def is_parent(pahs: pd.Index) -> np.ndarray:

@@ -4,9 +4,11 @@ import difflib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+import numpy as np
+
 from sitemap.analytes.catalogue import MEMBER_OF
 from sitemap.analytes.congeners import AROCLOR, COELUTING, compounds_in, congener_name
-from sitemap.chemistry.assessment import Assessment, Scored, stacked
+from sitemap.chemistry.assessment import Assessment, Scored
 from sitemap.chemistry.ratios import Level, cleanup_level, score_level
 from sitemap.chemistry.screening import (
     LISTED_AS,
@@ -16,7 +18,13 @@ from sitemap.chemistry.screening import (
     screening_tables,
     with_background,
 )
-from sitemap.chemistry.settings import CleanupLevel, ScoringSettings, Screening, site_sums
+from sitemap.chemistry.settings import (
+    Chemistry,
+    CleanupLevel,
+    ScoringSettings,
+    Screening,
+    site_sums,
+)
 from sitemap.chemistry.sum_definitions import Sum, packaged_sums, with_sum_names
 from sitemap.chemistry.sum_working import lab_total_notes, member_table, method_notes, sum_table
 from sitemap.chemistry.sums import Amounts, compounds_of
@@ -24,8 +32,9 @@ from sitemap.errors import InputError
 from sitemap.intake.survey import Survey
 from sitemap.notes import Note
 from sitemap.samples.matrix import Samples
-from sitemap.text import listing, unique_slugs
+from sitemap.text import listing, plain_number, unique_slugs
 
+BIOACCUMULATING = ("Total PCBs", "Dioxin TEQ", "Total DDx", "Mercury")
 # A group whose name is another's with one of these after it would share a column with it.
 _COLUMN_ENDINGS = ("_buried", "_average_after", "_ral")
 
@@ -36,27 +45,55 @@ def assess_levels(
     canonical: Callable[[str], str],
     taken: tuple[str, ...],
 ) -> Assessment:
-    """`taken` are the names that other groups have."""
+    """Judge the cleanup levels and screen the rest. `taken` are the names of other groups."""
     canonical, screening = with_sum_names(canonical), settings.screening or Screening()
-    stated_sums = site_sums(settings.chemistry.sums, canonical)
-    amounts = Amounts(samples, {**packaged_sums(), **stated_sums})
+    amounts = site_amounts(samples, settings.chemistry, canonical)
     benchmarks = benchmark_table(settings.criteria, canonical)
     benchmarks = with_background(benchmarks, screening.background_mg_kg, canonical)
 
-    levels = _cleanup_levels(settings.cleanup_levels, canonical, taken)
+    levels = cleanup_levels(settings.cleanup_levels, canonical, taken)
     taken += tuple(level.group.name for level in levels)
     titles = [_map_title(entry.analyte, canonical) for entry in screening.map]
     for entry, name in zip(screening.map, unique_slugs(titles, taken), strict=True):
         levels.append(screening_level(entry, canonical(entry.analyte), name, benchmarks))
 
-    rules = [(level.analyte, _factor(amounts, level.analyte, level)) for level in levels]
+    unjudged_sums = list(site_sums(settings.chemistry.sums, canonical))
+    assessment = Assessment(tables=screening_tables(amounts, benchmarks))
+    assessment += judge_levels(amounts, levels, unjudged_sums)
+    notes = _unnamed_total_notes(amounts, [*(level.analyte for level in levels), *unjudged_sums])
+    return assessment + Assessment(notes=notes + _not_judged_notes(amounts, levels))
+
+
+def site_amounts(samples: Samples, settings: Chemistry, canonical: Callable[[str], str]) -> Amounts:
+    """Prepare the site's analytes and sums, by its own rules."""
+    sums = {**packaged_sums(), **site_sums(settings.sums, canonical)}
+    return Amounts(samples, sums, settings.prefer_lab_totals, settings.stated_nondetect_factor)
+
+
+def judge_levels(
+    amounts: Amounts, levels: list[Level], other_sums: Iterable[str] = ()
+) -> Assessment:
+    """Score each level, with the working and doubts of its sum and of the `other_sums`."""
     scored = [_scored(amounts, level) for level in levels]
-    rules += [(name, _factor(amounts, name)) for name in stated_sums if name not in dict(rules)]
-    tables = screening_tables(amounts, benchmarks)
-    return Assessment(scored, tables) + _working(amounts, list(dict.fromkeys(rules)))
+    rules = [(level.analyte, _stated_factor(amounts, level.analyte, level)) for level in levels]
+    rules += [
+        (name, _stated_factor(amounts, name)) for name in other_sums if name not in dict(rules)
+    ]
+    assessment = Assessment(scored)
+    for name, stated in dict.fromkeys(rules):
+        ruled = amounts.under(stated)
+        factor = amounts.samples.factor if stated is None else stated
+        assessment += Assessment(notes=method_notes(ruled, name))
+        if name in amounts.sums:
+            tables = {
+                "sums": sum_table(ruled, name, factor),
+                "sum_members": member_table(ruled, name, factor),
+            }
+            assessment += Assessment(tables=tables, notes=lab_total_notes(ruled, name))
+    return assessment
 
 
-def _cleanup_levels(
+def cleanup_levels(
     entries: tuple[CleanupLevel, ...], canonical: Callable[[str], str], taken: tuple[str, ...]
 ) -> list[Level]:
     analytes = [canonical(entry.analyte) for entry in entries]
@@ -82,18 +119,19 @@ def _map_title(written: str, canonical: Callable[[str], str]) -> str:
     return f"{written if as_written else LISTED_AS.get(analyte, analyte)} screening"
 
 
-def _factor(amounts: Amounts, analyte: str, level: Level | None = None) -> float:
-    """The non-detect rule of the level, else that of the sum, else the site's."""
+def _stated_factor(amounts: Amounts, analyte: str, level: Level | None = None) -> float | None:
+    """Find the non-detect rule of the level, else of the sum, else of the site, if any has one."""
     stated = (
         level.nondetect_factor if level else None,
         amounts.definition(analyte).nondetect_factor,
+        amounts.stated_factor,
     )
-    return next((factor for factor in stated if factor is not None), amounts.samples.factor)
+    return next((factor for factor in stated if factor is not None), None)
 
 
 def _scored(amounts: Amounts, level: Level) -> Scored:
-    amount = amounts.of(level.analyte).value
-    scored = score_level(amounts.samples, level, amount, _factor(amounts, level.analyte, level))
+    stated = _stated_factor(amounts, level.analyte, level)
+    scored = score_level(amounts.samples, level, amounts.under(stated).of(level.analyte), stated)
     if not scored.has_scores and not level.group.screening:
         raise InputError(
             f"[[cleanup_levels]]: the unit {level.group.unit!r} of {level.group.title} is per"
@@ -103,22 +141,31 @@ def _scored(amounts: Amounts, level: Level) -> Scored:
     return scored
 
 
-def _working(amounts: Amounts, rules: list[tuple[str, float]]) -> Assessment:
-    """The tables and doubts of the sums that the settings name, each with its non-detect rule."""
-    tables = stacked(
-        *(
-            {"sums": sum_table(amounts, *rule), "sum_members": member_table(amounts, *rule)}
-            for rule in rules
-            if rule[0] in amounts.sums
-        )
-    )
-    named = dict(rules)
-    notes = [note for name in named for note in method_notes(amounts, name)]
+def _unnamed_total_notes(amounts: Amounts, named: list[str]) -> list[Note]:
+    """Compare with the lab's totals the sums that the settings do not name.
+
+    Labs sum many different lists of PAHs, which matters only where a level rests on one.
+    """
+    notes = []
     for name, definition in amounts.sums.items():
-        # Labs sum many different lists of PAHs, which matters only where a level rests on one.
-        if name in named or (definition.offered and not definition.methods[0].optional):
+        if name not in named and definition.offered and not definition.methods[0].optional:
             notes += lab_total_notes(amounts, name)
-    return Assessment(tables=tables, notes=notes)
+    return notes
+
+
+def _not_judged_notes(amounts: Amounts, levels: list[Level]) -> list[Note]:
+    """Name the chemicals that bioaccumulate, were detected, and have no level."""
+    judged = {source for level in levels for source in _sources(level.analyte, amounts.sums)}
+    found = []
+    for name in filter(amounts.has, BIOACCUMULATING):
+        detected = amounts.of(name).value.reported[amounts.samples.of_site]
+        if judged.isdisjoint(_sources(name, amounts.sums)) and (detected > 0).any():
+            found.append(f"{name} (up to {plain_number(float(np.nanmax(detected)))} mg/kg)")
+    text = (
+        f"Detected, but not judged for lack of a cleanup level: {listing(found)}. Toxic units do"
+        " not cover bioaccumulation. Give each its level in [[cleanup_levels]]."
+    )
+    return [Note("not_judged", text)] if found else []
 
 
 def near_matches(written: str, choices: Iterable[str]) -> str:
@@ -136,7 +183,7 @@ def near_matches(written: str, choices: Iterable[str]) -> str:
 
 def check_levels(settings: ScoringSettings, survey: Survey, units: list[str] | None) -> list[Note]:
     """Every analyte and operable unit that a level names must exist. `units` is None off a map."""
-    names = _Names(settings, survey)
+    names = AnalyteNames(settings, survey)
     for title in settings.chemistry.sums:
         names.check_members(title)
     for level in settings.cleanup_levels:
@@ -153,7 +200,7 @@ def check_levels(settings: ScoringSettings, survey: Survey, units: list[str] | N
     return [Note("criteria_unused", text)] if odd else []
 
 
-class _Names:
+class AnalyteNames:
     """The analytes of a survey. Those that are `unknown` exist only in the settings."""
 
     def __init__(self, settings: ScoringSettings, survey: Survey) -> None:

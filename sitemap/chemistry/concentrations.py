@@ -11,17 +11,24 @@ import pandas as pd
 
 from sitemap.analytes.units import level_unit
 from sitemap.chemistry.assessment import Assessment, Scored
-from sitemap.chemistry.cleanup_levels import _Names, assess_levels, near_matches
+from sitemap.chemistry.cleanup_levels import (
+    AnalyteNames,
+    cleanup_levels,
+    judge_levels,
+    near_matches,
+    site_amounts,
+)
 from sitemap.chemistry.groups import Group
-from sitemap.chemistry.scores import _station_table
-from sitemap.chemistry.settings import CleanupLevel, ScoringSettings, site_sums
-from sitemap.chemistry.sum_definitions import packaged_sums, with_sum_names
-from sitemap.chemistry.verdicts import governing_rows
+from sitemap.chemistry.scores import station_table
+from sitemap.chemistry.settings import CleanupLevel, ScoringSettings
+from sitemap.chemistry.sum_definitions import with_sum_names
+from sitemap.chemistry.sums import LAB_TOTAL
+from sitemap.chemistry.verdicts import Verdict, governing_rows
 from sitemap.common import significant
 from sitemap.errors import InputError
-from sitemap.intake.survey import Survey
 from sitemap.notes import Note
-from sitemap.samples.matrix import Samples
+from sitemap.samples.matrix import Samples, blanked
+from sitemap.samples.roles import StationRole
 from sitemap.text import listing, slug
 
 NO_LEVEL = 1e15  # in any unit, more than a sediment can hold
@@ -56,16 +63,16 @@ def with_analytes(settings: ScoringSettings, analytes: Iterable[str]) -> Scoring
 class Concentrations:
     """Gives the concentrations of a survey's analytes and sums, by the site's own rules."""
 
-    def __init__(self, survey: Survey, stations: pd.DataFrame, settings: ScoringSettings) -> None:
-        self._survey, self._stations = survey, stations
+    def __init__(self, samples: Samples, settings: ScoringSettings) -> None:
+        self._samples, self._survey = samples, samples.selection.read
         self._settings = replace(settings, screening=None, criteria=None)
-        self._canonical = with_sum_names(survey.catalogue.canonical)
-        self._samples: Samples | None = None
+        self._canonical = with_sum_names(self._survey.catalogue.canonical)
+        self._amounts = site_amounts(samples, settings.chemistry, self._canonical)
         self._made: dict[tuple[str, str], Concentration] = {}
 
     def of(self, written: str, unit: str | None = None) -> Concentration:
         """An analyte at each station, in `unit`, or else in that of its level or of the lab."""
-        _Names(self._settings, self._survey).check_measured(written, "The map")
+        AnalyteNames(self._settings, self._survey).check_measured(written, "The map")
         analyte = self._canonical(written)
         unit = unit.strip() if unit else self._usual_unit(analyte)
         if (analyte, unit) not in self._made:
@@ -73,31 +80,23 @@ class Concentrations:
         return self._made[analyte, unit]
 
     def _concentration(self, analyte: str, unit: str) -> Concentration:
-        rules = self._settings.chemistry
-        samples = self._samples = self._samples or Samples(
-            self._survey.samples,
-            self._survey.results,
-            self._stations,
-            rules.nondetect_factor,
-            rules.surveys == "latest",
-            rules.surface_depth_m,
-        )
+        samples = self._samples
         if _per_carbon(analyte, unit) and np.isnan(samples.foc).all():
             raise InputError(
                 f"{analyte} cannot be given in {unit}, since no sample has TOC. Add TOC, or use a"
                 ' dry-weight unit such as "mg/kg".'
             )
-        assessment = self._assess(samples, [self._unjudged(analyte, unit)])
+        assessment = self._assess([self._unjudged(analyte, unit)])
         (scored,) = assessment.scored
-        stations, notes = _station_table(samples, self._stations, Assessment([scored]), {})
+        stations, notes = station_table(samples, Assessment([scored]), {})
+        stations = stations[samples.roles == StationRole.SITE]
         notes = [note for note in notes if note.group == analyte] + assessment.notes
         working = {name: table for name, table in assessment.tables.items() if name in _OF_SUMS}
         results = self._results(samples, scored)
         return Concentration(scored.group, stations, results, working, notes)
 
-    def _assess(self, samples: Samples, levels: list[CleanupLevel]) -> Assessment:
-        settings = replace(self._settings, cleanup_levels=tuple(levels))
-        return assess_levels(samples, settings, self._survey.catalogue.canonical, ())
+    def _assess(self, levels: list[CleanupLevel]) -> Assessment:
+        return judge_levels(self._amounts, cleanup_levels(tuple(levels), self._canonical, ()))
 
     def _levels(self, analyte: str) -> list[CleanupLevel]:
         levels = self._settings.cleanup_levels
@@ -122,7 +121,7 @@ class Concentrations:
                 return level.unit.strip()
         if analyte in IN_PERCENT:
             return "%"
-        sums = {**packaged_sums(), **site_sums(self._settings.chemistry.sums, self._canonical)}
+        sums = self._amounts.sums
         names = [analyte, *sums[analyte].members] if analyte in sums else [analyte]
         rows = self._survey.rows
         reported = rows["analyte"].isin(names) & (rows["medium"] == "sediment")
@@ -143,18 +142,24 @@ class Concentrations:
         counts[governing_rows(samples, scored)] = True
         above = np.zeros(len(samples), dtype=bool)
         if levels := [level for level in self._levels(group.title) if not level.swac]:
-            above = np.any([judged.tu > 1 for judged in self._assess(samples, levels).scored], 0)
+            judged = self._assess(levels).scored
+            above = np.any([each.verdict == Verdict.EXCEEDS for each in judged], axis=0)
+        qualifier = samples.trail(samples.results_behind(["sediment"], [group.title])[:, 0])[
+            "qualifier"
+        ]
+        if group.title in self._amounts.sums:
+            qualifier = blanked(qualifier, self._amounts.of(group.title).method == LAB_TOTAL)
         table = samples.table[["station", "sample", "date", "top_m", "bottom_m"]].assign(
             analyte=group.title,
             value=np.where(detected, columns[group.value_column], limit),
             unit=group.unit,
             detected=detected,
-            qualifier=np.where(detected, "", "U"),
+            qualifier=np.where(qualifier != "", qualifier, np.where(detected, "", "U")),
             lower_bound=columns[group.columns.lower_bound],
             exceeds=detected & above,
             counts=counts,
         )
-        return table.dropna(subset="value")
+        return table[samples.of_site].dropna(subset="value")
 
 
 def _per_carbon(analyte: str, unit: str) -> bool:

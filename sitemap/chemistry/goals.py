@@ -11,9 +11,9 @@ from sitemap.chemistry.assessment import Scored
 from sitemap.chemistry.benchmarks import pah_table
 from sitemap.chemistry.organics import Working
 from sitemap.chemistry.pore_water import MODELLED, Route
-from sitemap.chemistry.verdicts import governing_rows, rests_on_detections
+from sitemap.chemistry.verdicts import Verdict, governing_rows, rests_on_detections
 from sitemap.common import Bools, Floats, Ints
-from sitemap.samples.matrix import Samples, any_of, ratio, total
+from sitemap.samples.matrix import Samples, any_of, ratio, taken, total
 
 ALL = "All compounds"  # in a table of goals, the row of the whole mixture
 SEARCHED_DECADES = 9
@@ -51,10 +51,12 @@ class Goals:
 def solve_goals(scored: Scored, working: Working) -> Goals:
     """Scale each sample, with its composition and routes kept, until it scores 1.0.
 
-    A score that rests on detection limits or on a sampler far from equilibrium gives no goal.
+    An undetermined score gives no goal, nor does any that rests on detection limits or on a
+    sampler far from equilibrium.
     """
     detected = working.summed(working.chosen.detected)
     sound = rests_on_detections(scored.tu, detected) & ~working.marked("lower_bound")
+    sound &= scored.verdict != Verdict.UNDETERMINED
     rows = np.flatnonzero(sound & ~np.isnan(scored.tu))
 
     def log_tu(log_scale: Floats, among: Ints) -> Floats:
@@ -196,7 +198,7 @@ def working_table(
             "station": samples.table["station"].to_numpy(object)[rows[among]],
             "contaminant": scored.group.name,
             "compound": chemicals.index.to_numpy(object)[column],
-            "route": working.route[cell],
+            "route": working.route_names[cell],
             "nondetect": working.chosen.detected[cell] < working.chosen.at_limits[cell],
             "bulk_mg_kg": bulk,
             "foc": np.where(np.isnan(foc), samples.foc[rows[among]], foc),
@@ -206,6 +208,8 @@ def working_table(
             "chronic_ug_l": chronic,
             "tu": tu,
             **{name: values[cell] for name, values in goals.by_name.items()},
+            **samples.trail(working.result[cell]),
+            "toc_source": taken(samples.toc_sources(), working.solid[cell]),
         }
     )
 

@@ -5,7 +5,7 @@ a group for its words and columns, or pick groups with the functions at the end.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -107,7 +107,8 @@ class Group:
     `without_action` its level is no RAL, but only a number that nothing there exceeds.
 
     `suite` is the number of compounds in a complete analysis, where that is fixed. `shown` are the
-    headings and columns that a short table of scores has beside the toxic units.
+    headings and columns that a short table of scores has beside the toxic units. With
+    `nondetects_stated`, the site's own rule fixes what a non-detect counts for, in the surface too.
 
     >>> pcb = Group("pcb", "Total PCBs", basis=CLEANUP_LEVEL, unit="µg/kg", level=100.0,
     ...             level_by_unit=(("OU-2", 500.0),))
@@ -132,6 +133,7 @@ class Group:
     suite: int | None = None
     index: Index | None = None
     shown: tuple[tuple[str, str], ...] = ()
+    nondetects_stated: bool = field(default=False, compare=False)
 
     def column(self, part: str) -> str:
         """The name of any column, flag or file of this group.

@@ -10,10 +10,10 @@ from sitemap.chemistry import pairing
 from sitemap.chemistry.assessment import Assessment, Scored
 from sitemap.chemistry.groups import METALS, Group, Index
 from sitemap.chemistry.settings import ScoringSettings
-from sitemap.chemistry.verdicts import governing_rows, nondetect_columns, nondetect_flags
+from sitemap.chemistry.verdicts import Verdict, governing_rows, judged
 from sitemap.common import Bools, Floats, Ints, packaged_table
 from sitemap.notes import Note
-from sitemap.samples.matrix import Measured, Samples, any_of, taken, total
+from sitemap.samples.matrix import LOW_FOC, NONE, Measured, Samples, any_of, taken, total
 from sitemap.text import listing
 
 TOTAL_SEM = "Total SEM"
@@ -88,12 +88,16 @@ class Solids:
 
 @dataclass(frozen=True)
 class Dissolved:
-    """The five metals that have a chronic value, in µg/L. `own` is where they were not lent."""
+    """The five metals that have a chronic value, in µg/L. They are from the samples `source`.
 
+    They are `overruled` where they were measured in another sediment.
+    """
+
+    source: Ints
     metals: Measured
     chronic: Floats
     hardness_mg_l: Floats
-    own: Bools
+    measured_itself: Bools
     overruled: Bools
 
     def units(self, factor: float) -> Floats:
@@ -103,62 +107,54 @@ class Dissolved:
 def gather_metals(
     samples: Samples, water: str | None, threshold: float
 ) -> tuple[Solids, Dissolved]:
-    """Each sample's solids and pore water, its own or those that `pairing` gives it."""
-    names, factor = list(metal_table().index), samples.factor
-    own_water = any_of(samples.has_itself(["porewater"], names[1:]))[:, None]
+    """Give each sample its solids and pore water: its own, or those that `pairing` finds."""
+    names, factor, itself = list(metal_table().index), samples.factor, np.arange(len(samples))
+    with_chronic_value = names[1:]
+    has_water = any_of(samples.has_itself(["porewater"], with_chronic_value))
     extracted = samples.measure("sem", [*names, TOTAL_SEM])
-    has_solid = any_of(extracted.present)[:, None]
-    source = pairing.solid_sources(samples, has_solid, own_water, total(extracted.reported))
-    solids = _solids(samples, np.where(source[:, 0] < 0, np.arange(len(samples)), source[:, 0]))
-
-    metals = samples.as_of("porewater", names[1:])
-    hardness = samples.as_of("porewater", ["Hardness", *names]).at(factor)[:, 0] / 1000
-    chronic = chronic_values(water, hardness)
-    solid_tu = solids.summed(factor) / solids.capacity(threshold, factor)
-    measured = any_of(metals.present)[:, None]
-    reported, limit = (
-        np.where(measured, np.nansum(values / chronic, axis=1, keepdims=True), np.nan)
-        for values in (metals.reported, metals.limit)
+    solid = pairing.solid_sources(
+        samples, any_of(extracted.present), has_water, total(extracted.reported)
     )
-    water_tu = Measured(reported, limit, measured)
-    paired = pairing.pair(samples, source, solid_tu[:, None], water_tu, own_water)
-    rows = np.where(paired.water < 0, np.arange(len(samples))[:, None], paired.water)
+    solids = _solids(samples, np.where(solid == NONE, itself, solid))
+    solid_tu = solids.summed(factor) / solids.capacity(threshold, factor)
+
+    metals = samples.measure("porewater", with_chronic_value)
+    hardness = samples.column("porewater", "Hardness").at(factor) / 1000
+    chronic = chronic_values(water, hardness)
+    # Without hardness a metal has no units, but it was still measured.
+    water_tu = metals.times(np.nan_to_num(1 / chronic))
+    paired = pairing.pair(samples, solid, solid_tu[:, None], water_tu, has_water)
+    source = np.where(paired.water == NONE, itself, paired.water)
     return solids, Dissolved(
-        metals.taken(rows),
-        taken(chronic, rows),
-        hardness[rows[:, 0]],
-        own_water[:, 0] & (rows[:, 0] == np.arange(len(samples))),
-        paired.overruled[:, 0],
+        source=source,
+        metals=metals.taken(source),
+        chronic=chronic[source],
+        hardness_mg_l=hardness[source],
+        measured_itself=has_water & ~paired.outranked,
+        overruled=(paired.water != NONE) & ~paired.same_sediment & ~paired.outranked,
     )
 
 
 def _solids(samples: Samples, source: Ints) -> Solids:
     metals = metal_table()
-    names = list(metals.index)
-    sem = samples.as_of("sem", names).taken(source[:, None])
-
-    def beside_the_metals(analyte: str) -> Measured:
-        joined = samples.as_of("sem", [analyte, *names, TOTAL_SEM])
-        return Measured(
-            joined.reported[source, 0], joined.limit[source, 0], joined.whole[source, 0]
-        )
-
+    sem = samples.measure("sem", list(metals.index)).taken(source)
+    lab_total = samples.column("sem", TOTAL_SEM).taken(source)
     return Solids(
         source=source,
         sem=sem,
         sulfide_per_metal=metals["sulfide_per_metal"].to_numpy(),
-        lab_total=beside_the_metals(TOTAL_SEM).times(np.where(sem.present.any(axis=1), np.nan, 1)),
-        mercury=beside_the_metals("Mercury").reported,
-        avs=beside_the_metals("AVS"),
+        lab_total=lab_total.where(~any_of(sem.present), Measured.nothing(len(source))),
+        mercury=samples.column("sem", "Mercury").reported[source],
+        avs=samples.column("sem", "AVS").taken(source),
         foc=samples.foc[source],
     )
 
 
 def silver_in(samples: Samples, medium: str) -> Floats:
-    """The silver detected in a sample or, if it has no such result, elsewhere in its layer."""
-    silver = samples.measure(medium, ["Silver"])
-    elsewhere = taken(silver.reported, samples.best_in_layer(silver.present, silver.reported[:, 0]))
-    return np.where(silver.present, silver.reported, elsewhere)[:, 0]
+    """Give the silver detected in a sample or, if it has no such result, the nearest in time."""
+    silver = samples.column(medium, "Silver")
+    nearest = samples.nearest_in_time(~silver.present, silver.present, silver.reported)
+    return np.where(silver.present, silver.reported, taken(silver.reported, nearest))
 
 
 @dataclass(frozen=True)
@@ -229,7 +225,7 @@ def _benchmarks(samples: Samples, water: str | None, threshold: float) -> _Bench
     five = sem.present[:, 1:].all(axis=1) | solids.lab_total.present
     solid_whole = five & (sem.present[:, 0] | avs.detected) & avs.present
     # AVS changes with the season, so another survey's does not clear pore water that exceeds.
-    other_survey = samples.survey[solids.source] != samples.survey
+    other_survey = samples.event[solids.source] != samples.event[dissolved.source]
     other_survey &= solid_whole & (dissolved.units(samples.factor) > 1)
     solid_whole &= ~other_survey
     water_whole = ~np.isnan(dissolved.metals.reported / dissolved.chronic).any(axis=1)
@@ -249,10 +245,11 @@ def _score(samples: Samples, benchmarks: _Benchmarks, water: str | None) -> Scor
     factor, solids, dissolved = samples.factor, benchmarks.solids, benchmarks.water
     tu, solid_tu = benchmarks.tu(factor, factor), benchmarks.solid_tu(factor, factor)
     detected, at_limits = benchmarks.tu(0, factor), benchmarks.tu(1, 0)
+    verdict, doubts = _verdict(benchmarks, tu, detected, at_limits, factor)
     scored, iwbu = ~np.isnan(tu), benchmarks.water_tu(factor)
     incomplete = scored & ~benchmarks.solid_whole & ~benchmarks.water_whole
     by_water = (tu == iwbu) & (tu != solid_tu)
-    chromium = samples.measure("sediment", ["Chromium"]).detected[:, 0] & solids.avs.present
+    chromium = samples.column("sediment", "Chromium").detected & solids.avs.present
     masses = molar_masses()[metal_table().index].to_numpy()
     columns = {
         "metals_tu": tu,
@@ -266,14 +263,14 @@ def _score(samples: Samples, benchmarks: _Benchmarks, water: str | None) -> Scor
         "chromium": _words(
             {"ruled out by AVS": chromium & solids.avs.detected, "not ruled out": chromium}
         ),
-        **nondetect_columns(METALS, detected, at_limits),
+        **verdict,
     }
     has_water, by_solid = dissolved.metals.present.any(axis=1), ~np.isnan(solid_tu)
     silver_unknown = by_solid & ~solids.sem.present[:, 0] & ~solids.avs.detected
     flags = {
         "G_incomplete": incomplete,
         "G_not_scored": ~scored & (~np.isnan(solids.summed(factor)) | has_water),
-        **nondetect_flags(tu, detected, at_limits),
+        **doubts,
         "G_pore_water_set_aside": dissolved.overruled,
         "metals_porewater_exceeds": (solid_tu <= 1)
         & (benchmarks.lesser_failure(factor, factor) > 1),
@@ -287,7 +284,22 @@ def _score(samples: Samples, benchmarks: _Benchmarks, water: str | None) -> Scor
         "chromium_not_ruled_out": chromium & ~solids.avs.detected,
         **{flag: where & by_solid for flag, where in _solid_flags(samples, solids).items()},
     }
-    return Scored(_with_index(benchmarks.threshold), columns, flags, preferred=dissolved.own)
+    return Scored(
+        _with_index(benchmarks.threshold), columns, flags, preferred=dissolved.measured_itself
+    )
+
+
+def _verdict(
+    benchmarks: _Benchmarks, tu: Floats, detected: Floats, at_limits: Floats, factor: float
+) -> tuple[dict[str, np.ndarray], dict[str, Bools]]:
+    """Judge the metals. Limits in pore water cast no doubt on what the solids show."""
+    solids = benchmarks.solids
+    with_more_carbon = replace(solids, foc=np.maximum(solids.foc, LOW_FOC))
+    at_least_foc = replace(benchmarks, solids=with_more_carbon).tu(factor, factor)
+    columns, flags = judged(METALS, tu, detected, at_limits, at_least_foc)
+    by_solids = (tu > 1) & (benchmarks.solid_tu(0, factor) > 1) & ~flags["G_rests_on_low_toc"]
+    columns[METALS.column("verdict")][by_solids] = Verdict.EXCEEDS.value
+    return columns, flags
 
 
 def _words(conditions: dict[str, Bools]) -> np.ndarray:
@@ -334,32 +346,42 @@ def _solid_flags(samples: Samples, solids: Solids) -> dict[str, Bools]:
 
 
 def _working_table(samples: Samples, benchmarks: _Benchmarks, rows: Ints) -> pd.DataFrame:
-    """A row per metal of these samples, in the order of binding."""
+    """Tabulate each metal of these samples, in the order in which sulfide binds them."""
     solids, water, factor = benchmarks.solids, benchmarks.water, samples.factor
-    avs, lab_total = solids.avs.at(factor), solids.lab_total.at(factor)
-    mercury = np.where(solids.mercury > 0, solids.counted_mercury, np.nan)
-    counted = np.column_stack(
-        [mercury, solids.sem.at(factor) * solids.sulfide_per_metal, lab_total]
-    )
-    sem = np.column_stack([solids.mercury + 0 * mercury, solids.sem.at(factor), lab_total])
-    dissolved, chronic = (
-        np.pad(values, ((0, 0), (2, 1)), constant_values=np.nan)
-        for values in (water.metals.at(factor), water.chronic)
-    )
-    dissolved[:, 1] = samples.single("porewater", "Silver")
+    metals = metal_table().index
+    avs = solids.avs.at(factor)[:, None]
+    mercury = np.where(solids.mercury > 0, solids.mercury, np.nan)
+    sem = pd.DataFrame(solids.sem.at(factor), columns=metals)
+    counted = sem * solids.sulfide_per_metal
+    sem.insert(0, "Mercury", mercury)
+    counted.insert(0, "Mercury", np.where(mercury > 0, solids.counted_mercury, np.nan))
+    sem[TOTAL_SEM] = counted[TOTAL_SEM] = solids.lab_total.at(factor)
+    names = list(sem.columns)
+
+    with_chronic_value = metals.drop("Silver")
+    dissolved = pd.DataFrame(water.metals.at(factor), columns=with_chronic_value)
+    dissolved["Silver"] = samples.column("porewater", "Silver").at(factor)
+    dissolved = dissolved.reindex(columns=names)
+    chronic = pd.DataFrame(water.chronic, columns=with_chronic_value).reindex(columns=names)
     columns = {
         "station": samples.table["station"].to_numpy(object)[:, None],
-        "metal": np.array(["Mercury", *metal_table().index, TOTAL_SEM], dtype=object),
+        "metal": np.array(names, dtype=object),
         "sem_umol_g": sem,
         "counted_umol_g": counted,
-        "avs_umol_g": avs[:, None],
+        "avs_umol_g": avs,
         "foc": solids.foc[:, None],
-        "unbound_umol_g": np.clip(np.nancumsum(counted, axis=1) - avs[:, None], 0, counted),
+        "unbound_umol_g": np.clip(np.nancumsum(counted, axis=1) - avs, 0, counted.to_numpy()),
         "dissolved_ug_l": dissolved,
-        "chronic_ug_l": np.where(np.isnan(dissolved), np.nan, chronic),
+        "chronic_ug_l": chronic.where(dissolved.notna()),
         "iwbu": dissolved / chronic,
+        "toc_source": samples.toc_sources()[solids.source, None],
     }
-    measured = ~(np.isnan(sem) & np.isnan(dissolved))[rows]
-    return pd.DataFrame(
-        {name: np.broadcast_to(v, sem.shape)[rows][measured] for name, v in columns.items()}
-    )
+    measured = (sem.notna() | dissolved.notna()).to_numpy()[rows]
+
+    def cells(values: object) -> np.ndarray:
+        return np.broadcast_to(np.asarray(values), sem.shape)[rows][measured]
+
+    of_sem = samples.trail(cells(samples.results_behind(["sem"], names)[solids.source]))
+    of_water = samples.trail(cells(samples.results_behind(["porewater"], names)[water.source]))
+    table = pd.DataFrame({name: cells(values) for name, values in columns.items()} | of_sem)
+    return table.assign(**{f"dissolved_{name}": values for name, values in of_water.items()})

@@ -138,22 +138,23 @@ def _single_chemicals(samples: Samples, singles: list[_Organic]) -> tuple[Assess
     assessment, unmapped = Assessment(tables=tables), []
     for single in singles:
         scored = single.scored
-        if ((scored.tu > 1) & ~scored.flags["G_nondetects_only"]).any():
+        if ((scored.tu > 1) & ~scored.flags["G_nondetects_only"] & samples.of_site).any():
             assessment += _mapped(samples, single)
         else:
             unmapped.append(single)
-    assessment += _unmapped([single.scored for single in unmapped])
+    assessment += _unmapped(samples, [single.scored for single in unmapped])
     if not (candidates := [single for single in unmapped if single.scored.has_scores]):
         return assessment, Assessment()
     nearest = max(candidates, key=lambda single: float(np.nanmax(single.scored.tu)))
     return assessment, _mapped(samples, nearest)
 
 
-def _unmapped(singles: list[Scored]) -> Assessment:
-    """What is in doubt about the chemicals that get no map."""
+def _unmapped(samples: Samples, singles: list[Scored]) -> Assessment:
+    """Note what is in doubt about the chemicals that get no map."""
+    rows = {scored.group: governing_rows(samples, scored) for scored in singles}
 
     def flagged(*flags: str) -> list[Scored]:
-        return [scored for scored in singles if any(scored.flags[flag].any() for flag in flags)]
+        return [s for s in singles if any(s.flags[flag][rows[s.group]].any() for flag in flags)]
 
     doubts = {
         "limits_above_benchmark": (
@@ -171,7 +172,8 @@ def _unmapped(singles: list[Scored]) -> Assessment:
         for code, (doubted, words) in doubts.items()
         if doubted
     ]
-    lacking = {s.group.title: s.flags["G_not_scored"] for s in flagged("G_not_scored")}
+    lacking = {s.group.title: s.flags["G_not_scored"] for s in singles}
+    lacking = {title: where for title, where in lacking.items() if where.any()}
     flags = {"organics_not_scored": np.any(list(lacking.values()), axis=0)} if lacking else {}
     return Assessment(notes=notes, flags=flags, unscored=list(lacking))
 
@@ -186,7 +188,11 @@ def _single_table(samples: Samples, single: _Organic) -> pd.DataFrame:
         table["cfree_ug_l"] / chemical["narcosis_scv_ug_l"],
     )
     columns = scored.group.columns
-    verdict = {"tier": columns.tier, "lower_bound": columns.lower_bound}
+    verdict = {
+        "tier": columns.tier,
+        "lower_bound": columns.lower_bound,
+        "verdict": scored.group.column("verdict"),
+    }
     return table.drop(columns="contaminant").assign(
         narcosis_tu=narcosis, **{name: scored.columns[c][rows] for name, c in verdict.items()}
     )

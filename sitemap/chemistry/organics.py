@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from sitemap.chemistry import pairing, pore_water, routes, site_koc
-from sitemap.chemistry.pore_water import MEASURED, MODELLED, PoreWater, Route, Sorbents
+from sitemap.chemistry.benchmarks import D7363_SHARE, d7363_list
+from sitemap.chemistry.pairing import Pairing
+from sitemap.chemistry.pore_water import MEASURED, MODELLED, STATION_KOC, PoreWater, Route, Sorbents
 from sitemap.chemistry.routes import Choice, ToxicUnits
 from sitemap.chemistry.settings import Chemistry
 from sitemap.chemistry.site_koc import SiteKoc
-from sitemap.common import Bools, Floats, Objects
-from sitemap.samples.matrix import LOW_FOC, Measured, Samples, any_of, taken, total
+from sitemap.common import Bools, Floats, Ints, Objects
+from sitemap.samples.matrix import LOW_FOC, NONE, Measured, Samples, any_of, taken, total
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,8 @@ class Working:
     """How each compound's toxic units came about. `marks` say what applies to each result.
 
     `in_water` is what was measured in pore water, whether or not it is used. `weight` scales the
-    toxic units where some PAHs stand for all 34.
+    toxic units where some PAHs stand for all 34. `result` is the row of the results that each
+    rests on, and `solid` the sample whose bulk results serve.
     """
 
     chemicals: pd.DataFrame
@@ -38,6 +41,8 @@ class Working:
     by_route: dict[Route, Floats]
     weight: Floats
     marks: dict[str, Bools]
+    result: Ints
+    solid: Ints
     site_koc: pd.DataFrame
     pairs: pd.DataFrame
 
@@ -50,6 +55,11 @@ class Working:
         """The toxic units by generic partitioning to organic carbon."""
         return self.by_route[Route.ONE_CARBON]
 
+    @property
+    def route_names(self) -> Objects:
+        """The routes as the tables give them, where an estimate is told from a measurement."""
+        return np.where(self.marks["station_koc"] | self.marks["heavy"], STATION_KOC, self.route)
+
     def summed(self, tu: Floats) -> Floats:
         """Add up the compounds of each sample, with their weights."""
         return total(tu * self.weight)
@@ -61,10 +71,13 @@ class Working:
 
 @dataclass(frozen=True)
 class _Evidence:
-    """All that a sample can draw on, its own or lent."""
+    """All that a sample can draw on. `water` is `as_measured`, but scaled to its own sediment."""
 
+    solid: Ints
     bulk: Measured
     sorbents: Sorbents
+    paired: Pairing
+    as_measured: PoreWater
     water: PoreWater
     koc: SiteKoc
     marks: dict[str, Bools]
@@ -73,29 +86,45 @@ class _Evidence:
 def work_out(samples: Samples, chemicals: pd.DataFrame, settings: Chemistry) -> Working:
     """Score each compound by the best route that has it, so that a short list hides nothing."""
     evidence = _gather(samples, chemicals, settings)
-    bulk, water = evidence.bulk, evidence.water
+    bulk, water, paired = evidence.bulk, evidence.water, evidence.paired
     slow = water.sampler_not_equilibrated
-    by_route = _by_route(evidence, chemicals, samples.factor)
-    in_water = routes.best_measurement(by_route, MEASURED, slow, Choice.none(slow.shape))
-    choice, passed_over = _choose(by_route, evidence, settings.route)
+    as_measured = _in_water(evidence.as_measured, chemicals, samples.factor)
+    in_water = routes.best_measurement(as_measured, MEASURED, slow, Choice.none(slow.shape))
+    modelled = _modelled(evidence, chemicals, samples.factor)
+    by_route = _in_water(water, chemicals, samples.factor) | modelled
+    choice, passed_over = _choose(by_route, evidence, settings.route, samples.latest_only)
 
-    measured = choice.measured
     whole = bulk.whole & choice.tu.present
     for route, cfree in water.cfree.items():
         whole = np.where(choice.route == route, cfree.whole, whole)
+    lower_bound = (choice.route == Route.SAMPLER) & slow
+    has_list = _has_d7363_list(chemicals, choice.measured & whole & ~lower_bound)
+    choice, heavy = routes.with_heavy_groups(choice, modelled[Route.ONE_CARBON], has_list)
+    # Pore water that follows up an earlier bulk sample is not completed from it.
+    follows_up = (evidence.solid != NONE) & (samples.event[evidence.solid] != samples.event)
+    unfilled = follows_up & any_of(choice.measured)
+    unfilled = unfilled[:, None] & ~in_water.tu.present & ~heavy
+    choice = choice.replaced(unfilled, routes.NO_ROUTE, Choice.none(slow.shape).tu)
+    unmeasured_heavy = has_list[:, None] & ~choice.tu.present
+
+    measured = choice.measured
+    other_event = samples.event[paired.water] != samples.event
     by_sampler = choice.route == Route.SAMPLER
     marks = evidence.marks | passed_over
     marks |= {
-        "whole": whole,
-        "lower_bound": by_sampler & slow,
+        "whole": (whole | heavy) & choice.tu.present,
+        "heavy": heavy | unmeasured_heavy,
+        "lower_bound": lower_bound,
+        "station_koc": measured & (other_event | ~paired.same_sediment)[:, None],
+        "other_sediment": measured & ~paired.same_sediment[:, None],
         "sampler_not_equilibrated": slow & (by_sampler | ~measured),
         "sampler_uncorrected": by_sampler & water.sampler_uncorrected,
         "doc_missing": (choice.route == Route.POREWATER) & water.doc_missing,
-        "pore_water_earlier": marks["pore_water_earlier"] & measured,
         "unsound_sampler": slow,
         "factor_applied": np.zeros_like(slow),
         "factor_covers": np.zeros_like(slow),
     }
+    weight = np.where(any_of(unmeasured_heavy), 1 / D7363_SHARE, 1)
     return Working(
         chemicals=chemicals,
         bulk=bulk.at(samples.factor),
@@ -105,59 +134,102 @@ def work_out(samples: Samples, chemicals: pd.DataFrame, settings: Chemistry) -> 
         measured=measured,
         chosen=choice.tu,
         in_water=in_water.tu,
-        by_route={route: tu.counted for route, tu in by_route.items()},
-        weight=np.ones(slow.shape),
+        by_route={route: tu.counted for route, tu in (as_measured | modelled).items()},
+        weight=_per_compound(weight, chemicals),
         marks=marks,
+        result=_results_behind(samples, evidence, chemicals, choice.route, marks),
+        solid=_per_compound(evidence.solid, chemicals),
         site_koc=evidence.koc.table,
         pairs=evidence.koc.pairs,
     )
 
 
+def _per_compound(values: np.ndarray, chemicals: pd.DataFrame) -> np.ndarray:
+    return np.broadcast_to(values[:, None], (len(values), len(chemicals)))
+
+
+def _has_d7363_list(chemicals: pd.DataFrame, measured: Bools) -> Bools:
+    """Say which samples have pore water for every PAH that ASTM D7363 reports."""
+    listed = chemicals.index.isin(d7363_list())
+    return np.asarray(measured[:, listed].sum(axis=1) == len(d7363_list()))
+
+
+def _results_behind(
+    samples: Samples,
+    evidence: _Evidence,
+    chemicals: pd.DataFrame,
+    route: Objects,
+    marks: dict[str, Bools],
+) -> Ints:
+    """Trace each score to its pore-water result if it was measured, or else to its bulk result."""
+    names = list(chemicals.index)
+    behind = samples.results_behind(["sediment"], names)[evidence.solid]
+    for measured, media in pore_water.MEDIA_OF_ROUTE.items():
+        if (as_measured := (route == measured) & ~marks["station_koc"] & ~marks["heavy"]).any():
+            in_water = samples.results_behind(media, names)[evidence.paired.water]
+            behind = np.where(as_measured, in_water, behind)
+    return behind
+
+
 def _gather(samples: Samples, chemicals: pd.DataFrame, settings: Chemistry) -> _Evidence:
+    """Bring each sample's bulk results, pore water and partition coefficients together."""
     names, esb = list(chemicals.index), chemicals["esb_ug_goc"].to_numpy()
     bulk = samples.measure("sediment", names)
     water = pore_water.measure_pore_water(samples, chemicals, settings.prcs)
     own_water = samples.has_itself(pore_water.WATER_MEDIA, names)
-    solid = pairing.solid_sources(samples, bulk.present, own_water, total(bulk.reported / esb))
-    bulk, foc = bulk.taken(solid), taken(samples.foc, solid)
-    solid_tu = bulk.at(samples.factor) / foc / esb
-    paired = pairing.pair(samples, solid, solid_tu, water.highest_tu(chemicals), own_water)
     own_solid = any_of(samples.has_itself(["sediment"], names))
+    has_water = any_of(own_water)
 
-    counts = samples.current(any_of(own_water)) | ~samples.surface
-    cfree = np.where(own_water & counts[:, None], site_koc.sound_cfree(water, chemicals), np.nan)
-    koc = site_koc.derive(samples, chemicals, bulk.reported / foc, cfree, settings.site_koc_pairs)
-    fbc = taken(samples.detected("sediment", "Black carbon") / 1e6, solid)
-    sorbents, water = Sorbents(foc, fbc, koc.log_koc, koc.highest), water.taken(paired.water)
+    solid = pairing.solid_sources(
+        samples, any_of(bulk.present), has_water, total(bulk.reported / esb)
+    )
+    bulk = bulk.taken(solid)
+    foc = _per_compound(taken(samples.foc, solid), chemicals)
+    per_carbon = bulk.times(1 / foc)
+    solid_tu = per_carbon.at(samples.factor) / esb
+    paired = pairing.pair(samples, solid, solid_tu, water.highest_tu(chemicals), has_water)
+
+    gives_koc = (samples.current(has_water) | ~samples.surface) & samples.of_site
+    cfree = np.where(own_water & gives_koc[:, None], site_koc.sound_cfree(water, chemicals), np.nan)
+    koc = site_koc.derive(samples, chemicals, per_carbon.reported, cfree, settings.site_koc_pairs)
+    fbc = taken(samples.column("sediment", "Black carbon").reported / 1e6, solid)
+    sorbents = Sorbents(foc, _per_compound(fbc, chemicals), koc.log_koc, koc.highest)
+
+    as_measured = water.taken(paired.water)
+    scaled = {
+        route: pairing.by_station_koc(cfree, per_carbon, paired)
+        for route, cfree in as_measured.cfree.items()
+    }
+    detected = as_measured.highest_detection
     generic = pore_water.modelled_cfree(Route.ONE_CARBON, bulk.reported, sorbents, chemicals)
-    detected = water.highest_detection
-    has_solid = samples.measure("sediment", names).present.any(axis=1, keepdims=True)
+    capped = pore_water.above_solubility(generic, chemicals, Route.ONE_CARBON)
     marks = {
-        "own_water": own_water & (paired.water == np.arange(len(samples))[:, None]),
-        "overruled": paired.overruled,
-        "unmatched": own_water & pairing.unmatched(samples, solid, solid_tu, own_solid),
-        "capped": pore_water.above_solubility(generic, chemicals, Route.ONE_CARBON)
-        & (foc >= LOW_FOC),
+        "own_water": own_water & ~paired.outranked[:, None],
+        "unmatched": own_water & pairing.unmatched(samples, solid, solid_tu, own_solid)[:, None],
+        "capped": capped & (foc >= LOW_FOC),
         "above_solubility": pore_water.above_solubility(detected, chemicals, Route.CFREE),
         "cap_matters": pore_water.lowered_by_caps(detected, chemicals),
-        "bulk_earlier": pairing.from_earlier_survey(samples, solid) & has_solid,
-        "pore_water_earlier": (paired.water >= 0)
-        & (samples.survey[paired.water] < samples.survey[solid])
-        & (solid >= 0),
-        **{name: taken(flag, solid) for name, flag in samples.carbon_flags.items()},
     }
-    return _Evidence(bulk, sorbents, water, koc, marks)
+    for name, flag in samples.carbon_flags.items():
+        marks[name] = _per_compound(taken(flag, solid), chemicals)
+    water = replace(as_measured, cfree=scaled)
+    return _Evidence(solid, bulk, sorbents, paired, as_measured, water, koc, marks)
 
 
-def _by_route(
-    evidence: _Evidence, chemicals: pd.DataFrame, factor: float
-) -> dict[Route, ToxicUnits]:
-    """Score every result by every route."""
+def _in_water(water: PoreWater, chemicals: pd.DataFrame, factor: float) -> dict[Route, ToxicUnits]:
+    """Score every result by each measured route."""
     by_route = {}
-    for route, cfree in evidence.water.cfree.items():
+    for route, cfree in water.cfree.items():
         score = partial(pore_water.toxic_units, chemicals=chemicals, route=route)
         by_route[route] = ToxicUnits.of(cfree, factor, score)
-    sorbents = evidence.sorbents
+    return by_route
+
+
+def _modelled(
+    evidence: _Evidence, chemicals: pd.DataFrame, factor: float
+) -> dict[Route, ToxicUnits]:
+    """Score every bulk result by each model."""
+    by_route, sorbents = {}, evidence.sorbents
     for route in MODELLED:
         score = partial(pore_water.modelled_tu, route, sorbents=sorbents, chemicals=chemicals)
         by_route[route] = ToxicUnits.of(evidence.bulk, factor, score)
@@ -165,7 +237,7 @@ def _by_route(
 
 
 def _choose(
-    by_route: dict[Route, ToxicUnits], evidence: _Evidence, forced: str
+    by_route: dict[Route, ToxicUnits], evidence: _Evidence, forced: str, latest_only: bool
 ) -> tuple[Choice, dict[str, Bools]]:
     """Choose each result's route, and mark where a better one was passed over."""
     marks, generic = evidence.marks, by_route[Route.ONE_CARBON]
@@ -173,7 +245,9 @@ def _choose(
     allowed = routes.allowed_routes(by_route, forced)
     model = routes.best_model(by_route, allowed)
     choice = routes.best_measurement(by_route, allowed, slow, model)
-    choice = choice.replaced(marks["overruled"], model.route, model.tu)
+    overruled = _station_koc_refused(choice, model, evidence.paired, latest_only)
+    overruled = np.broadcast_to(overruled[:, None], slow.shape)
+    choice = choice.replaced(overruled, model.route, model.tu)
 
     limits = choice.tu.at_limits
     choice, limited = routes.with_bounded_models(choice, model)
@@ -181,7 +255,23 @@ def _choose(
     refused = routes.refused_site_koc(choice, generic.counted, evidence.koc, napl)
     choice = choice.replaced(refused, Route.ONE_CARBON, generic)
     bounded = choice.tu.map(lambda tu: np.where(limited, np.minimum(tu, limits), tu))
-    return Choice(choice.route, bounded), {"limited": limited, "site_koc_refused": refused}
+    passed_over = {"overruled": overruled, "limited": limited, "site_koc_refused": refused}
+    return Choice(choice.route, bounded), passed_over
+
+
+def _station_koc_refused(
+    choice: Choice, model: Choice, paired: Pairing, latest_only: bool
+) -> Bools:
+    """Find the samples that the pore water of another sediment must not speak for.
+
+    It has no Koc to give; or that Koc would clear a sample far outside the range of its one pair.
+    """
+    other_sediment = (paired.water != NONE) & ~paired.same_sediment
+    far_outside = paired.unlike
+    if latest_only:
+        far_outside = far_outside | (paired.change * site_koc.TOTAL_BELOW < 1)
+    clears = (total(choice.tu.counted) <= 1) & (total(model.tu.counted) > 1)
+    return other_sediment & (np.isnan(paired.change) | (far_outside & clears))
 
 
 def mixture(parts: Sequence[Working], members: Sequence[str]) -> Working:
@@ -216,6 +306,8 @@ def mixture(parts: Sequence[Working], members: Sequence[str]) -> Working:
         by_route=keyed([part.by_route for part in parts]),
         weight=joined(lambda part: part.weight),
         marks=keyed([part.marks for part in parts]),
+        result=joined(lambda part: part.result),
+        solid=joined(lambda part: part.solid),
         site_koc=rows([part.site_koc for part in parts]),
         pairs=rows([part.pairs for part in parts]),
     )
@@ -224,4 +316,5 @@ def mixture(parts: Sequence[Working], members: Sequence[str]) -> Working:
 def _unweighted(working: Working) -> Working:
     none = np.zeros(working.weight.shape, dtype=bool)
     marks = working.marks | {"factor_applied": none, "factor_covers": none}
+    marks["heavy"] = marks["heavy"] & working.chosen.present
     return replace(working, weight=np.ones(none.shape), marks=marks)

@@ -76,7 +76,7 @@ def with_factor(working: Working, factor: Floats) -> Working:
     applied = np.broadcast_to(~np.isnan(factor)[:, None], working.tu.shape)
     enough = (~np.isnan(working.tu[:, parent])).sum(axis=1, keepdims=True) >= LEAST_PARENTS
     marks = working.marks | {"factor_applied": applied, "factor_covers": applied & enough}
-    weight = np.where(raises[:, None], np.where(parent, factor[:, None], 0), 1.0)
+    weight = np.where(raises[:, None], np.where(parent, factor[:, None], 0), working.weight)
     return replace(working, weight=weight, marks=marks)
 
 

@@ -28,6 +28,12 @@ class Route(StrEnum):
 
 MEASURED = (Route.CFREE, Route.SAMPLER, Route.POREWATER)
 MODELLED = (Route.SITE_KOC, Route.TWO_CARBON, Route.ONE_CARBON)
+STATION_KOC = "station-koc"  # a measured route, scaled to another sample of the station
+MEDIA_OF_ROUTE = {
+    Route.CFREE: ("cfree",),
+    Route.SAMPLER: tuple(partitioning.POLYMERS),
+    Route.POREWATER: ("porewater",),
+}
 WATER_MEDIA = ("cfree", "porewater", *partitioning.POLYMERS)
 MATERIAL_CAP = 1.05  # toxic units without the solubility caps, over those with them
 
@@ -81,7 +87,7 @@ def measure_pore_water(
     """Work out Cfree by each measured route."""
     names = list(chemicals.index)
     in_water = samples.measure("porewater", names)
-    doc = samples.detected("porewater", "DOC")[:, None] / 1000
+    doc = samples.column("porewater", "DOC").reported[:, None] / 1000
     free = partitioning.freely_dissolved_fraction(
         chemicals["log_kow"].to_numpy(), np.nan_to_num(doc)
     )
@@ -102,7 +108,7 @@ def _samplers(
     Of two polymers a detection stands before a limit, and then the higher result.
     """
     shape = (len(samples), len(chemicals))
-    best = Measured(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, bool))
+    best = Measured.nothing(shape)
     uncorrected = np.zeros(shape, dtype=bool)
     slow = np.zeros(shape, dtype=bool)
     for polymer in partitioning.POLYMERS:

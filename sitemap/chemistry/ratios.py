@@ -1,6 +1,6 @@
 """A bulk concentration over its level, as a group: for cleanup levels and screening maps alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,9 +8,22 @@ from sitemap.analytes.units import level_unit
 from sitemap.chemistry.assessment import Scored
 from sitemap.chemistry.groups import CLEANUP_LEVEL, SWAC_GOAL, Group
 from sitemap.chemistry.settings import CleanupLevel
-from sitemap.chemistry.verdicts import nondetect_columns, nondetect_flags
-from sitemap.common import significant
-from sitemap.samples.matrix import LOW_FOC, Measured, Samples
+from sitemap.chemistry.sums import Amount
+from sitemap.chemistry.verdicts import judged
+from sitemap.common import Bools, significant
+from sitemap.samples.matrix import LOW_FOC, Samples
+
+# In percent: the range within which the Lower Duwamish feasibility study divides by carbon.
+USUAL_TOC_RANGE = (0.5, 4)
+
+
+@dataclass(frozen=True)
+class DryRule:
+    """The level in mg/kg dry weight that applies outside a range of TOC, in percent."""
+
+    level_mg_kg: float
+    least_toc: float
+    most_toc: float
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,7 @@ class Level:
     route: str
     nondetect_factor: float | None = None
     least_foc: float = 0
+    dry_rule: DryRule | None = None
 
 
 def cleanup_level(entry: CleanupLevel, analyte: str, title: str) -> Level:
@@ -37,35 +51,60 @@ def cleanup_level(entry: CleanupLevel, analyte: str, title: str) -> Level:
         level_by_unit=tuple(entry.by_unit.items()),
         swac=entry.swac,
     )
-    return Level(group, analyte, "bulk", entry.nondetect_factor)
+    dry_rule = None
+    if entry.toc_range and entry.dry_level and entry.dry_unit:
+        dry_rule = DryRule(entry.dry_level * level_unit(entry.dry_unit)[0], *entry.toc_range)
+    return Level(group, analyte, "bulk", entry.nondetect_factor, dry_rule=dry_rule)
 
 
-def score_level(samples: Samples, level: Level, amount: Measured, factor: float) -> Scored:
-    """`amount` is in mg/kg dry weight, and its non-detects count at `factor` times their limit."""
-    group, foc = level.group, samples.foc
-    mg_kg, per_carbon = level_unit(group.unit)
-    divisor = mg_kg * (np.where(foc >= level.least_foc, foc, np.nan) if per_carbon else 1.0)
-    # Twelve digits, so that a change of unit cannot tip a result that equals its level.
-    value, detected, at_limits = (significant(amount.at(f) / divisor) for f in (factor, 0, 1))
+def score_level(samples: Samples, level: Level, amount: Amount, stated: float | None) -> Scored:
+    """Divide an amount by its level. Non-detects count at the `stated` factor, or the default.
+
+    Where the dry-weight level applies, the value is that which has the same ratio to the level.
+    """
+    group, foc, bulk = level.group, samples.foc, amount.value
+    factor = samples.factor if stated is None else stated
     limit = group.levels(samples.units)
-    tu, scored = value / limit, ~np.isnan(value)
-    incomplete = scored & ~amount.whole
+    mg_kg, per_carbon = level_unit(group.unit)
+    divisor = np.full(len(samples), mg_kg)
+    by_carbon = np.full(len(samples), per_carbon)
+    if per_carbon:
+        divisor *= np.where(foc >= level.least_foc, foc, np.nan)
+    if rule := level.dry_rule:
+        by_carbon = _within(samples, rule.least_toc, rule.most_toc)
+        divisor = np.where(by_carbon, divisor, rule.level_mg_kg / limit)
+
+    # Twelve digits, so that a change of unit cannot tip a result that equals its level.
+    value = significant(bulk.at(factor) / divisor)
+    tu = value / limit
+    detected = significant(bulk.reported / divisor) / limit
+    at_limits = significant(bulk.at(1) / divisor) / limit
+    # A site's own range of TOC takes the place of the general floor.
+    is_floored = by_carbon & (rule is None)
+    at_least_foc = np.where(is_floored, tu * np.minimum(foc / LOW_FOC, 1), tu)
+    verdict, doubts = judged(group, tu, detected, at_limits, at_least_foc)
+    doubts["G_limits_too_high"] |= (tu <= 1) & (significant(amount.highest_limit / divisor) > limit)
+
+    scored = ~np.isnan(value)
+    incomplete = scored & ~bulk.whole
     columns = {
         group.columns.tu: tu,
         group.value_column: value,
         group.columns.route: np.where(scored, level.route, "").astype(object),
         group.columns.lower_bound: incomplete,
-        group.columns.total_mg_kg: amount.at(factor),
-        **nondetect_columns(group, detected / limit, at_limits / limit),
+        group.columns.total_mg_kg: bulk.at(factor),
+        **verdict,
     }
-    flags = {
-        "G_incomplete": incomplete,
-        "G_not_scored": amount.present & ~scored,
-        **nondetect_flags(tu, detected / limit, at_limits / limit),
-    }
-    if per_carbon:
-        flags["G_rests_on_low_toc"] = (tu > 1) & (tu * foc / LOW_FOC <= 1)
-        flags |= {
-            flag: samples.carbon_flags[flag] & scored for flag in ("toc_nondetect", "toc_borrowed")
-        }
-    return Scored(group, columns, flags)
+    if rule:
+        columns[group.column("by_dry_level")] = scored & ~by_carbon
+    flags = {"G_incomplete": incomplete, "G_not_scored": bulk.present & ~scored, **doubts}
+    for flag in ("toc_nondetect", "toc_borrowed"):
+        flags[flag] = samples.carbon_flags[flag] & scored & by_carbon
+    if not group.screening:
+        flags["G_unusual_toc"] = scored & is_floored & ~_within(samples, *USUAL_TOC_RANGE)
+    return Scored(replace(group, nondetects_stated=stated is not None), columns, flags)
+
+
+def _within(samples: Samples, least_toc: float, most_toc: float) -> Bools:
+    toc = significant(samples.foc * 100)
+    return (least_toc <= toc) & (toc <= most_toc)

@@ -11,7 +11,7 @@ import numpy as np
 from sitemap.chemistry.pore_water import MEASURED, MODELLED, Route
 from sitemap.chemistry.site_koc import SiteKoc
 from sitemap.common import Bools, Floats, Objects
-from sitemap.samples.matrix import Measured, total
+from sitemap.samples.matrix import Measured, ratio, total
 
 NO_ROUTE = ""
 
@@ -65,7 +65,7 @@ class Choice:
     def measured(self) -> Bools:
         return is_among(self.route, MEASURED)
 
-    def replaced(self, where: Bools, route: Route | Objects, tu: ToxicUnits) -> "Choice":
+    def replaced(self, where: Bools, route: str | Objects, tu: ToxicUnits) -> "Choice":
         """Take another route for some results."""
         if not where.any():
             return self
@@ -141,6 +141,20 @@ def refused_site_koc(choice: Choice, generic: Floats, koc: SiteKoc, napl: Bools)
     clears = (total(tu) <= 1) & (total(np.where(lowered, generic, tu)) > 1)
     doubtful = napl[:, None] | koc.below
     return np.asarray(far_above | (lowered & clears[:, None] & doubtful))
+
+
+def with_heavy_groups(choice: Choice, generic: ToxicUnits, has_list: Bools) -> tuple[Choice, Bools]:
+    """Estimate the PAHs that a sample's pore-water list lacks by the sample's own partitioning.
+
+    Each takes its share of the bulk toxic units, at the ratio of pore water to bulk sediment that
+    the listed PAHs show. `has_list` marks the samples to treat. Also says which were estimated.
+    """
+    compared = choice.measured & generic.present
+    expected = total(np.where(compared, generic.counted, np.nan))
+    in_water = choice.tu.map(lambda tu: total(np.where(compared, tu, np.nan)))
+    estimate = in_water.map(lambda tu: generic.counted * ratio(tu, expected)[:, None])
+    estimated = has_list[:, None] & ~choice.measured & estimate.present
+    return choice.replaced(estimated, best_route(choice.route)[:, None], estimate), estimated
 
 
 def best_route(routes: Objects) -> Objects:

@@ -1,11 +1,11 @@
-"""Scores every group in every sample, gathers one row per station, and sums them up.
+"""Scores every group in every sample, and gathers one row per station.
 
 Each kind of group has a function that returns an `Assessment`. To add a kind, add its function's
 result in `_assess`: its groups then get their station columns, flags and tables from here.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,19 +16,25 @@ from sitemap.chemistry.cleanup_levels import assess_levels
 from sitemap.chemistry.groups import METALS, Group
 from sitemap.chemistry.metals import assess_metals
 from sitemap.chemistry.organic_groups import assess_organics
+from sitemap.chemistry.reference import reference_account
 from sitemap.chemistry.settings import ScoringSettings
 from sitemap.chemistry.toxicity import compare
-from sitemap.chemistry.verdicts import at_stations, governing_table
+from sitemap.chemistry.verdicts import Verdict, at_stations, governing_table
 from sitemap.common import Bools, packaged_table
 from sitemap.errors import InputError
 from sitemap.notes import Note, as_html
-from sitemap.outputs import Outputs
-from sitemap.samples.matrix import Samples, blanked
+from sitemap.samples.depths import composite_notes
+from sitemap.samples.matrix import NONE, Samples, taken
+from sitemap.samples.roles import StationRole
+from sitemap.samples.surveys import pooling_notes, with_counts
 from sitemap.text import counted, listing
 
 
 class StationFlags:
-    def __init__(self, stations: pd.Series) -> None:
+    """The flags of each station. Only those `of_site` are counted in the notes."""
+
+    def __init__(self, stations: pd.Series, of_site: Bools) -> None:
+        self._of_site = of_site
         self._stations = stations.to_numpy(object)
         self._known = packaged_table("chemistry", "flags", index_col="flag")
         self._raised: dict[str, tuple[str, str, Bools]] = {}
@@ -51,7 +57,9 @@ class StationFlags:
         notes = []
         for code, (flag, title, where) in self._raised.items():
             level, meaning = self._known.loc[flag]
-            names = tuple(self._stations[where])
+            names = tuple(self._stations[where & self._of_site])
+            if not names:
+                continue
             text = f"{counted(len(names), 'station')} ({listing(names, 4)}): {meaning}."
             note = Note(code, text, level, subjects=names, listed_as=flag)
             notes.append(note.about(title) if title else note)
@@ -82,54 +90,93 @@ class NothingScoredError(InputError):
 
 @dataclass(frozen=True)
 class Scores:
-    """`stations` has a row per station, as in stations.csv; `tables` holds the detail by name."""
+    """`stations` has a row per station, as in stations.csv; `tables` holds the detail by name.
+
+    Reference and background stations are in a table of their own. With `treat_undetermined`, the
+    remedy answers to undetermined scores as it does to exceedances.
+    """
 
     stations: pd.DataFrame
     groups: list[Group]
     tables: dict[str, pd.DataFrame]
     notes: list[Note]
+    treat_undetermined: bool = False
+
+    def decided(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Blank the undetermined scores in a table of stations or samples, unless they count."""
+        if self.treat_undetermined:
+            return table
+        blanks = {}
+        for group in self.groups:
+            undetermined = table[group.column("verdict")] == Verdict.UNDETERMINED
+            blanks[group.columns.tu] = table[group.columns.tu].mask(undetermined)
+        return table.assign(**blanks)
 
     def _repr_html_(self) -> str:
         columns = [group.column(part) for group in self.groups for part in ("tu", "route")]
         return as_html("Toxic units", self.stations[["station", *columns, "flags"]], self.notes)
 
 
-def score_survey(
-    results: pd.DataFrame,
-    sample_table: pd.DataFrame,
-    stations: pd.DataFrame,
+def score_samples(
+    samples: Samples,
     settings: ScoringSettings,
-    canonical: Callable[[str], str],
     tests: pd.DataFrame | None = None,
     placement: dict[str, Bools] | None = None,
 ) -> Scores:
-    """`stations` has `station` and `operable_unit`, and is extended; `placement` adds flags."""
-    rules = settings.chemistry
-    samples = Samples(
-        sample_table,
-        results,
-        stations,
-        rules.nondetect_factor,
-        rules.surveys == "latest",
-        rules.surface_depth_m,
-    )
-    assessment = _assess(samples, settings, canonical)
+    """Score every group, and judge each station. `placement` adds flags to the site's stations."""
+    assessment = _assess(samples, settings, samples.selection.read.catalogue.canonical)
     scored = [each for each in assessment.scored if each.has_scores]
     if not scored and not (settings.screening and "screening" in assessment.tables):
         raise NothingScoredError(_what_is_lacking(assessment))
     groups = [each.group for each in scored]
-    table, notes = _station_table(samples, stations, assessment, placement or {})
+    if settings.chemistry.stated_nondetect_factor is not None:
+        groups = [replace(group, nondetects_stated=True) for group in groups]
+    stations, notes = station_table(samples, assessment, placement or {})
     notes += assessment.notes
     tables = stacked(
         *({"governing_samples": governing_table(samples, each)} for each in scored),
         assessment.tables,
         {"samples": _sample_table(samples, scored)},
     )
+    of_site = samples.roles == StationRole.SITE
+    off_site = stations.loc[~of_site, "station"]
+    for name, table in tables.items():
+        if len(off_site) and "station" in table:
+            tables[name] = table[~table["station"].isin(off_site)].reset_index(drop=True)
+
     if tests is not None and settings.toxic_below_percent is not None and groups:
-        tested = compare(tests, table, groups, settings.toxic_below_percent, samples.latest_only)
-        table.insert(table.columns.get_loc("flags"), "toxicity_tier", tested.tier)
+        with_roles = stations.assign(role=samples.roles)
+        tested = compare(
+            tests, with_roles, groups, settings.toxic_below_percent, samples.latest_only
+        )
+        stations.insert(stations.columns.get_loc("flags"), "toxicity_tier", tested.tier)
         tables, notes = tables | tested.tables, notes + tested.notes
-    return Scores(table, groups, tables, notes)
+    account = sampling_account(samples, scored, stations[of_site])
+    account += reference_account(stations, samples.roles, groups)
+    return Scores(stations[of_site], groups, tables | account.tables, notes + account.notes)
+
+
+def unscored(samples: Samples) -> Scores:
+    """List the stations and the surveys with no scores, which is all that a contour map needs."""
+    stations = samples.stations[samples.roles == StationRole.SITE]
+    account = sampling_account(samples, [], stations)
+    return Scores(stations, [], account.tables, account.notes)
+
+
+def sampling_account(samples: Samples, scored: list[Scored], stations: pd.DataFrame) -> Assessment:
+    """Tabulate the surveys and results that count, and warn of old or deep samples among them."""
+    selection = samples.selection
+    having = [~np.isnan(each.tu) for each in scored] or [np.ones(len(samples), dtype=bool)]
+    counts = np.any([samples.current(has) for has in having], axis=0) & samples.of_site
+    counting = samples.table[counts]
+    results = {each.group.title: each.group.value_column for each in scored}
+    notes = pooling_notes(counting, stations, results, samples.latest_only)
+    notes += composite_notes(samples.table[counts & samples.composite], selection.rules)
+    tables = {
+        "surveys": with_counts(selection.surveys, counting),
+        "sample_results": selection.choices,
+    }
+    return Assessment(tables=tables, notes=notes)
 
 
 def _assess(
@@ -141,43 +188,60 @@ def _assess(
         samples, benchmarks, settings, canonical, RESERVED + of_levels
     )
     assessment = organics + assess_metals(samples, settings)
-    taken = RESERVED + assessment.names + nearest.names
-    assessment += assess_levels(samples, settings, canonical, taken)
+    in_use = RESERVED + assessment.names + nearest.names
+    assessment += assess_levels(samples, settings, canonical, in_use)
     if not any(each.has_scores for each in assessment.scored):
         assessment += nearest
     used = benchmarks[[samples.has(name) for name in benchmarks.index]]
     return assessment + Assessment(tables={"benchmarks": used.reset_index()})
 
 
-def _station_table(
-    samples: Samples, stations: pd.DataFrame, assessment: Assessment, placement: dict[str, Bools]
+def station_table(
+    samples: Samples, assessment: Assessment, placement: dict[str, Bools]
 ) -> tuple[pd.DataFrame, list[Note]]:
-    """The stations with their scores, and a note for each flag that was raised."""
-    flags = StationFlags(stations["station"])
+    """Give every station its scores and flags, and write a note for each flag that was raised."""
+    stations = samples.stations
+    flags = StationFlags(stations["station"], samples.roles == StationRole.SITE)
     columns: dict[str, object] = {}
-    foc = np.full(len(stations), np.nan)
+    carbon_from = np.full(len(stations), NONE)  # the sample whose TOC a station shows
+    has_score, by_composite = np.zeros((2, len(stations)), dtype=bool)
     for scored in assessment.scored:
         of_stations = at_stations(samples, scored)
         for flag, where in of_stations.flags.items():
             flags.add(flag, where, scored.group)
         if scored.has_scores:
             columns |= of_stations.columns
-            foc = np.where(np.isnan(foc), of_stations.foc, foc)
+            lacking = np.isnan(taken(samples.foc, carbon_from))
+            carbon_from = np.where(lacking, of_stations.shown, carbon_from)
+            has_score |= of_stations.shown != NONE
+            by_composite |= taken(samples.composite, of_stations.shown)
+    least_carbon = samples.highest(-samples.foc, samples.surface)
+    carbon_from = np.where(np.isnan(taken(samples.foc, carbon_from)), least_carbon, carbon_from)
+    if taken(samples.carbon_flags["toc_borrowed"], carbon_from).any():
+        columns["toc_source"] = taken(samples.toc_sources(), carbon_from)
+
     on_surface = np.bincount(samples.station, samples.surface, len(stations))
+    still_counts = samples.at_station(samples.current(np.ones(len(samples), dtype=bool)))
     general = {flag: samples.at_station(where) for flag, where in assessment.flags.items()}
-    sampling = {"several_samples": on_surface > 1, "no_surface_sample": on_surface == 0}
-    for flag, where in (general | placement | sampling).items():
+    for flag, where in placement.items():
+        general[flag] = np.pad(where, (0, len(stations) - len(where)))
+    general |= {
+        "several_samples": on_surface > 1,
+        "no_surface_sample": (on_surface == 0) & ~by_composite,
+        "only_long_composite": by_composite,
+        "superseded": (on_surface > 0) & ~still_counts & ~has_score,
+    }
+    for flag, where in general.items():
         flags.add(flag, where)
-    least = samples.highest(-samples.foc, samples.surface)
-    foc = np.where(np.isnan(foc), blanked(samples.foc[least], least >= 0), foc)
     absent = {c: "" if c.endswith("route") else np.nan for c in ALWAYS if c not in columns}
-    columns = {"foc": foc, **columns, **absent, "flags": flags.column()}
+    columns = {"foc": taken(samples.foc, carbon_from), **columns, **absent, "flags": flags.column()}
     return pd.concat([stations, pd.DataFrame(columns, stations.index)], axis=1), flags.notes()
 
 
 def _sample_table(samples: Samples, scored: list[Scored]) -> pd.DataFrame:
     columns = {name: values for each in scored for name, values in each.columns.items()}
-    return pd.concat([samples.table.assign(foc=samples.foc), pd.DataFrame(columns)], axis=1)
+    carbon = samples.table.assign(foc=samples.foc, toc_source=samples.toc_sources())
+    return pd.concat([carbon, pd.DataFrame(columns)], axis=1)
 
 
 def _what_is_lacking(assessment: Assessment) -> str:
@@ -196,88 +260,3 @@ def _what_is_lacking(assessment: Assessment) -> str:
             " [[screening.map]] to site.toml; `sitemap init` drafts that file."
         )
     return "\n- ".join(["No toxic units can be calculated:", *lines])
-
-
-def overview(scores: Scores) -> Outputs:
-    stations, groups, tables = scores.stations, scores.groups, scores.tables
-    summaries = {
-        "exceedances": exceedances(stations, groups),
-        "routes": routes(stations, groups),
-        "compound_shares": compound_shares(stations, groups, tables),
-        "screening_counts": screening_counts(tables.get("screening", pd.DataFrame())),
-    }
-    return Outputs({name: table for name, table in summaries.items() if len(table)})
-
-
-def exceedances(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
-    """For each group, how many stations exceed, and the highest result in the group's own unit."""
-    rows = []
-    for group in groups:
-        if (scored := stations.dropna(subset=group.columns.tu)).empty:
-            continue
-        highest = scored.loc[scored[group.value_column].idxmax()]
-        rows.append(
-            {
-                "contaminant": group.name,
-                "stations": len(scored),
-                "stations_exceeding": int((scored[group.columns.tu] > 1).sum()),
-                "highest": highest[group.value_column],
-                "unit": group.unit,
-                "highest_is_lower_bound": bool(highest[group.columns.lower_bound]),
-                "highest_station": highest["station"],
-            }
-        )
-    return pd.DataFrame(rows)
-
-
-def routes(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
-    """For each group and route, the stations that it scored."""
-    rows = [
-        (group.name, route, len(tu), int((tu > 1).sum()), tu.median(), tu.max())
-        for group in groups
-        for route, tu in stations.dropna(subset=group.columns.tu).groupby(group.columns.route)[
-            group.columns.tu
-        ]
-    ]
-    counts = ["stations", "stations_exceeding", "median_tu", "highest_tu"]
-    return pd.DataFrame(rows, columns=["contaminant", "route", *counts])
-
-
-def compound_shares(
-    stations: pd.DataFrame, groups: list[Group], tables: dict[str, pd.DataFrame]
-) -> pd.DataFrame:
-    """Each compound's mean share of its mixture's toxic units (of ΣSEM, for metals), largest first.
-
-    The mean is over the stations that exceed, or over all where none does.
-    """
-    members = dict(list(tables["working"].groupby("contaminant"))) if "working" in tables else {}
-    if "metals_working" in tables:
-        names = {"metal": "compound", "counted_umol_g": "tu"}
-        members[METALS.name] = tables["metals_working"].rename(columns=names)
-    rows = []
-    for group in groups:
-        if (compounds := members.get(group.name)) is None or compounds["compound"].nunique() < 2:
-            continue
-        exceeding = compounds["station"].isin(
-            stations.loc[stations[group.columns.tu] > 1, "station"]
-        )
-        compounds = compounds[exceeding] if exceeding.any() else compounds
-        share = compounds["tu"] / compounds.groupby("station")["tu"].transform("sum")
-        mean = share.groupby(compounds["compound"]).sum() / compounds["station"].nunique()
-        rows += [(group.name, *pair) for pair in mean[mean > 0].nlargest(len(mean)).items()]
-    return pd.DataFrame(rows, columns=["contaminant", "compound", "share"])
-
-
-def screening_counts(verdicts: pd.DataFrame) -> pd.DataFrame:
-    """The stations above each screening benchmark, for each analyte that exceeds any."""
-    if verdicts.empty:
-        return pd.DataFrame()
-    by_benchmark = verdicts.select_dtypes("category").drop(
-        columns=["station", "analyte"], errors="ignore"
-    )
-    above, compared = (
-        test.groupby(verdicts["analyte"], sort=False, observed=True).sum()
-        for test in (by_benchmark == "exceeds", by_benchmark != "")
-    )
-    reliability = verdicts.groupby("analyte", observed=True)["reliability"].first()
-    return above.where(compared > 0)[above.any(axis=1)].join(reliability).reset_index()

@@ -13,6 +13,7 @@ from sitemap.analytes.units import level_unit
 from sitemap.chemistry.sum_definitions import Sum, packaged_sums, sum_of, with_sum_names
 from sitemap.errors import InputError
 from sitemap.intake.settings import CriteriaFile
+from sitemap.samples.settings import SampleRules
 from sitemap.schema import NotNegative, Positive, Probability, Section
 from sitemap.text import slug
 
@@ -48,12 +49,33 @@ class CleanupLevel(Section):
     by_unit: dict[str, Positive] = {}
     nondetect_factor: NondetectFactor | None = None
     swac: bool = False
+    toc_range: Annotated[list[NotNegative], Field(min_length=2, max_length=2)] | None = None
+    dry_level: Positive | None = None
+    dry_unit: str | None = None
 
-    @field_validator("unit")
+    @field_validator("unit", "dry_unit")
     @classmethod
-    def _fits_sediment(cls, unit: str) -> str:
-        level_unit(unit)
+    def _fits_sediment(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            level_unit(unit)
         return unit
+
+    @model_validator(mode="after")
+    def _whole_dry_rule(self) -> "CleanupLevel":
+        if self.toc_range is None and self.dry_level is None and self.dry_unit is None:
+            return self
+        if self.toc_range is None or self.dry_level is None or self.dry_unit is None:
+            raise ValueError("give toc_range, dry_level and dry_unit together")
+        if not level_unit(self.unit)[1] or level_unit(self.dry_unit)[1]:
+            raise ValueError(
+                'with toc_range, unit should be per organic carbon, such as "mg/kg OC", and'
+                ' dry_unit per dry weight, such as "ug/kg"'
+            )
+        if not self.toc_range[0] < self.toc_range[1] <= 100:
+            raise ValueError("toc_range should be the lowest and the highest TOC, in percent")
+        if self.swac:
+            raise ValueError("an average needs one unit, so remove toc_range or swac")
+        return self
 
     @property
     def group_name(self) -> str:
@@ -140,12 +162,10 @@ class ReferenceCompound(Section):
     initial_ug_g: Positive
 
 
-class Chemistry(Section):
-    nondetect_factor: Annotated[float, Field(ge=0, le=1)] = 0.5
-    prefer_methods: list[str] = []
+class Chemistry(SampleRules):
+    nondetect_factor: NondetectFactor = 0.5
+    prefer_lab_totals: bool = False
     route: RouteSetting = "auto"
-    surveys: Literal["highest", "latest"] = "highest"
-    surface_depth_m: Positive = 0.1
     metals_threshold: NotNegative = 130
     benchmarks: Literal["conventional", "narcosis"] = "conventional"
     site_koc_pairs: Annotated[int, Field(ge=3)] = 5
@@ -156,6 +176,11 @@ class Chemistry(Section):
     sums: dict[str, SumDefinition] = {}
     koc_within_factor: Annotated[float, Field(gt=1)] = 2
     koc_confidence: Probability = 0.95
+
+    @property
+    def stated_nondetect_factor(self) -> float | None:
+        """The factor, if it is the site's own rule and not the default."""
+        return self.nondetect_factor if "nondetect_factor" in self.model_fields_set else None
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,11 @@ from functools import cache
 
 from sitemap.analytes.congeners import compounds_in
 from sitemap.common import packaged_table
+from sitemap.text import squeeze
 
 DIOXIN_TEQ = "Dioxin TEQ"
+PRIORITY_PAHS = "Total PAHs (16)"
+_PRIORITY_PAHS_NAME = re.compile(r"(total|sum|t)?(epa)?(16)?(priority(pollutant)?)?pahs?(16)?")
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,9 @@ def with_sum_names(canonical: Callable[[str], str]) -> Callable[[str], str]:
     names |= {f"sum {name.casefold()}": name for name in ("DDD", "DDE", "DDT")}
 
     def spelled(written: str) -> str:
+        key = squeeze(written)
+        if _PRIORITY_PAHS_NAME.fullmatch(key) and ("16" in key or "priority" in key):
+            return PRIORITY_PAHS
         name = names.get(written.strip().casefold()) or canonical(written)
         return names.get(name.casefold(), name)
 

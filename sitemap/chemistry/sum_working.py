@@ -1,26 +1,27 @@
 """The working of a sum, as tables, and the doubts about it."""
 
 import re
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from sitemap.analytes.catalogue import MEMBER_OF
-from sitemap.analytes.congeners import COELUTING, PCB
+from sitemap.analytes.congeners import AROCLOR, COELUTING, PCB
 from sitemap.chemistry.sums import AGREEMENT, LAB_TOTAL, MAPPED_NAMES, Amount, Amounts, compounds_of
 from sitemap.common import Bools, Floats, Ints
+from sitemap.fixes import offer
 from sitemap.notes import Note
-from sitemap.samples.matrix import Samples
+from sitemap.samples.matrix import DESCRIPTION, Samples
 from sitemap.text import counted, listing, plain_number
 
-_SAMPLE = ["station", "sample", "date", "top_m", "bottom_m"]
 # Two congeners that are equal at this many different values are not so by chance.
 _EQUAL_VALUES = 3
 _MOST_COMPARED = 500  # samples
 
 
 def _described(samples: Samples, rows: Ints, name: str) -> pd.DataFrame:
-    return samples.table.iloc[rows][_SAMPLE].reset_index(drop=True).assign(sum=name)
+    return samples.table.iloc[rows][DESCRIPTION].reset_index(drop=True).assign(sum=name)
 
 
 def sum_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.DataFrame:
@@ -60,7 +61,11 @@ def member_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.Dat
         shown = way.results.present & (amount.chosen == index)[:, None] & _with_values(way.analytes)
         rows, columns = np.nonzero(shown)
         members = np.array([analyte.split(MEMBER_OF)[-1] for analyte in way.analytes], dtype=object)
-        weighted = way.results.at(nondetect_factor) * way.weights * way.counted
+        counted_at = way.results.at(np.where(way.limit_added, nondetect_factor, 0))
+        weighted = np.where(way.counted, counted_at * way.weights, 0)
+        trail = amounts.samples.trail(
+            amounts.samples.results_behind(["sediment"], way.analytes)[shown]
+        )
         parts.append(
             _described(amounts.samples, rows, name).assign(
                 member=members[columns],
@@ -69,6 +74,9 @@ def member_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.Dat
                 weight=way.weights[columns],
                 counted=way.counted[shown],
                 contribution_mg_kg=weighted[shown],
+                qualifier=trail["qualifier"],
+                member_sample=trail["sample"],
+                member_date=trail["date"],
             )
         )
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
@@ -83,17 +91,24 @@ def lab_total_notes(amounts: Amounts, name: str) -> list[Note]:
     """Where a sum and the lab's own total differ."""
     amount = amounts.of(name)
     higher = (amount.method == LAB_TOTAL) & amount.summed.detected
+    higher &= amount.lab.reported > AGREEMENT * amount.summed.reported
     if not (differs := amount.differs | higher).any():
         return []
     first = np.flatnonzero(differs)[0]
+    if amounts.prefer_lab_totals:
+        rule = "The lab's total counts, as prefer_lab_totals says."
+    else:
+        rule = (
+            "The members count, unless some are missing and the lab's total is higher. Check the"
+            " members and the units; for a validated database, set prefer_lab_totals = true."
+        )
     text = (
         f"the members and the lab's own total differ by more than {AGREEMENT - 1:.0%} at"
         f" {_stations(amounts.samples, differs)}: {plain_number(amount.summed.reported[first])} and"
-        f" {plain_number(amount.lab.reported[first])} mg/kg detected at the first. The members"
-        " count, unless"
-        " some are missing and the lab's total is higher. Check the list of members and the units."
+        f" {plain_number(amount.lab.reported[first])} mg/kg detected at the first. {rule}"
     )
-    return [Note("sum_differs", text).about(name, amounts.samples.table["station"][differs])]
+    level: Literal["warning", "info"] = "info" if amounts.prefer_lab_totals else "warning"
+    return [Note("sum_differs", text, level).about(name, amounts.samples.table["station"][differs])]
 
 
 def method_notes(amounts: Amounts, name: str) -> list[Note]:
@@ -114,7 +129,55 @@ def method_notes(amounts: Amounts, name: str) -> list[Note]:
             if others := [other for other in way.method.reported_as if other in amounts.sums]:
                 text += f' To use those, write:\nanalyte = "{others[0]}"'
             notes.append(Note("sum_understated", text))
+    notes += _list_notes(amounts, name) + _aroclor_notes(amounts, name)
     return notes + _member_notes(name, amount) + _repeated_peak_notes(name, amount)
+
+
+def _list_notes(amounts: Amounts, name: str) -> list[Note]:
+    """Warn where a sum is of one list in some samples, and of another in others.
+
+    A sum that lacks a required member is flagged as a lower bound instead.
+    """
+    amount = amounts.of(name)
+    lists = amount.method.copy()
+    for index, way in enumerate(amount.ways):
+        optional = [way.method.optional.intersection(compounds_of(each)) for each in way.analytes]
+        if not any(optional) or way.analytes[0].startswith(AROCLOR):
+            continue
+        summed = (amount.chosen == index) & (amount.method != LAB_TOTAL)
+        extra = way.counted[summed] @ np.array([len(members) for members in optional])
+        lists[summed] = [f"{len(way.method.weights) + count} {way.method.name}" for count in extra]
+    kinds = pd.unique(lists[amount.value.present & amounts.samples.of_site])
+    if len(kinds) < 2:
+        return []
+    where = [f"{kind} at {_stations(amounts.samples, lists == kind)}" for kind in kinds]
+    text = f"one level judges sums of different lists: {'; '.join(where)}."
+    note = Note("sum_lists_differ", f"{text} Check that the level is meant for each.")
+    first = amounts.definition(name).methods[0]
+    required, has_optional = first.weights, bool(first.optional)
+    for other, definition in amounts.sums.items():
+        if has_optional and definition.members == required.keys():
+            note = Note("sum_lists_differ", f"{text} To judge one list everywhere, write:")
+            return [
+                note.offering(offer("if the level is for that list", analyte=other)).about(name)
+            ]
+    return [note.about(name)]
+
+
+def _aroclor_notes(amounts: Amounts, name: str) -> list[Note]:
+    """Say where a stated factor adds up the limits of Aroclors, which is seldom meant."""
+    amount = amounts.of(name)
+    for index, way in enumerate(amount.ways):
+        added = (way.limit_added & ~way.results.detected).sum(axis=1) > 1
+        added &= (amount.chosen == index) & (amount.method != LAB_TOTAL)
+        if way.analytes[0].startswith(AROCLOR) and added.any():
+            text = (
+                f"nondetect_factor is stated, so the limit of every undetected Aroclor is added, at"
+                f" {_stations(amounts.samples, added)}. Without that setting the detections are"
+                " added, and with none the highest limit stands, as is usual."
+            )
+            return [Note("aroclor_limits_added", text).about(name)]
+    return []
 
 
 def _member_notes(name: str, amount: Amount) -> list[Note]:

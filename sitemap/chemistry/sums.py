@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from sitemap.analytes.catalogue import MEMBER_OF
-from sitemap.analytes.congeners import COELUTING, DECACHLOROBIPHENYL, compounds_in
+from sitemap.analytes.congeners import AROCLOR, COELUTING, DECACHLOROBIPHENYL, compounds_in
 from sitemap.chemistry.sum_definitions import DIOXIN_TEQ, Method, Sum, packaged_sums, sum_of
 from sitemap.common import Bools, Floats, Ints, Objects
 from sitemap.samples.matrix import Measured, Samples, total
@@ -42,6 +42,7 @@ class Summed:
     """A sum by one method. `results` and `counted` are samples by `analytes`.
 
     `reporting` are the samples that report any of these themselves, and not only through a sibling.
+    `limit_added` marks the non-detects whose limits are in the `total`.
     """
 
     method: Method
@@ -49,9 +50,15 @@ class Summed:
     weights: Floats
     results: Measured
     counted: Bools
+    limit_added: Bools
     missing: Floats
     reporting: Bools
     total: Measured
+
+    @property
+    def limits(self) -> Floats:
+        """What each non-detect would add at its full limit."""
+        return np.where(self.counted, self.results.limit * self.weights, 0)
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,8 @@ class Amount:
     """A concentration in mg/kg in each sample, and how it was arrived at.
 
     `chosen` is the index of the sum in `ways` that was compared with the `lab` total, or −1.
-    `summed` is that sum, and `value` whichever of the two stands.
+    `summed` is that sum, and `value` whichever of the two stands. `highest_limit` is that of any
+    one member, whether or not it is in the sum.
     """
 
     value: Measured
@@ -69,15 +77,12 @@ class Amount:
     summed: Measured
     lab: Measured
     differs: Bools
+    highest_limit: Floats
 
 
 def compounds_of(analyte: str) -> list[str]:
     """What a result is a measurement of, whatever total the settings map it onto."""
     return compounds_in(analyte.split(MEMBER_OF)[-1].removesuffix(COELUTING))
-
-
-def _nothing(count: int) -> Measured:
-    return Measured(np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, dtype=bool))
 
 
 def count_once(results: Measured, compounds: list[list[str]]) -> tuple[Bools, dict[str, Bools]]:
@@ -105,6 +110,17 @@ def count_once(results: Measured, compounds: list[list[str]]) -> tuple[Bools, di
     return counted, {name: ~np.isnan(value) for name, value in peak.items()}
 
 
+def _highest_limit_alone(results: Measured, counted: Bools, weights: Floats) -> Bools:
+    """Mark the highest limit of each sample that has no detection.
+
+    Aroclors are overlapping patterns of the same congeners, so their limits do not add up.
+    """
+    limits = np.where(counted, results.limit * weights, -1)
+    is_highest = np.arange(limits.shape[1]) == limits.argmax(axis=1)[:, None]
+    has_detection = (results.detected & counted).any(axis=1, keepdims=True)
+    return np.asarray(counted & is_highest & ~has_detection)
+
+
 def _within_groups(results: Measured, analytes: list[str]) -> Bools:
     """The results of isomers that their group's result includes."""
     within = np.zeros(results.reported.shape, dtype=bool)
@@ -117,13 +133,32 @@ def _within_groups(results: Measured, analytes: list[str]) -> Bools:
 
 
 class Amounts:
-    """The amounts in a survey's samples. An analyte that is not in `sums` is a sum of one."""
+    """The amounts in a site's samples. An analyte that is not in `sums` is a sum of one.
 
-    def __init__(self, samples: Samples, sums: Mapping[str, Sum]) -> None:
+    `stated_factor` is the site's own rule for non-detects, if it has one.
+    """
+
+    def __init__(
+        self,
+        samples: Samples,
+        sums: Mapping[str, Sum],
+        prefer_lab_totals: bool = False,
+        stated_factor: float | None = None,
+    ) -> None:
         self.samples, self.sums = samples, sums
+        self.prefer_lab_totals, self.stated_factor = prefer_lab_totals, stated_factor
+        self._by_factor = {stated_factor: self}
         self._analytes = {name: compounds_of(name) for name in samples.analytes("sediment")}
         self._measured = {name for names in self._analytes.values() for name in names}
         self._amounts: dict[str, Amount] = {}
+
+    def under(self, stated_factor: float | None) -> "Amounts":
+        """Give the same amounts under another rule for non-detects."""
+        if stated_factor not in self._by_factor:
+            self._by_factor[stated_factor] = Amounts(
+                self.samples, self.sums, self.prefer_lab_totals, stated_factor
+            )
+        return self._by_factor[stated_factor]
 
     def definition(self, name: str) -> Sum:
         return self.sums.get(name) or sum_of(name, {name: 1.0})
@@ -139,39 +174,49 @@ class Amounts:
         return not self._measured.isdisjoint(compounds_in(name))
 
     def _amount(self, definition: Sum) -> Amount:
+        """Sum each sample by its preferred way, and set the lab's own total beside that."""
         count = len(self.samples)
         ways = self._ways(definition)
         chosen = self._preferred(ways)
-        summed, method = _nothing(count), np.full(count, "", dtype=object)
+        summed, method = Measured.nothing(count), np.full(count, "", dtype=object)
+        all_limits, highest_limit = np.zeros(count), np.zeros(count)
         for index, way in enumerate(ways):
-            summed = way.total.where(chosen == index, summed)
-            method[chosen == index] = way.method.name
+            used = chosen == index
+            summed = way.total.where(used, summed)
+            method[used] = way.method.name
+            all_limits[used] = way.limits[used].sum(axis=1)
+            highest_limit[used] = way.limits[used].max(axis=1)
         if definition.name not in self.sums:
-            return Amount(
-                summed, method, ways, chosen, summed, _nothing(count), np.zeros(count, bool)
-            )
+            lab, differs = Measured.nothing(count), np.zeros(count, dtype=bool)
+            return Amount(summed, method, ways, chosen, summed, lab, differs, highest_limit)
 
         same = self._reported([definition.name])
         for index, way in enumerate(ways):
             named = self._reported(way.method.reported_as)
             same = named.where(~same.present & (chosen == index), same)
         lab = same.where(same.present, self._reported(definition.reported_as))
-        lower = lab.at(1) * AGREEMENT < summed.reported
-        lower |= (lab.reported == 0) & summed.detected
         short = ~summed.whole | definition.partial
-        higher = lab.reported > AGREEMENT * np.where(short, summed.reported, summed.at(1))
+        lab_is_lower = lab.at(1) * AGREEMENT < summed.reported
+        lab_is_lower |= (lab.reported == 0) & summed.detected
+        explained = summed.reported + np.where(short, 0, all_limits)
+        lab_is_higher = lab.reported > AGREEMENT * explained
+        differs = same.present & (lab_is_lower | (lab_is_higher & ~short))
+
         stands = lab.present & ~summed.present
-        stands |= (short & higher) | (lab.present & ~summed.detected & (short | lab.detected))
+        stands |= short & lab_is_higher
+        stands |= lab.present & ~summed.detected & (short | lab.detected)
+        if self.prefer_lab_totals:
+            stands = lab.present
         method[stands] = LAB_TOTAL
-        differs = same.present & (lower | (higher & ~short))
-        return Amount(lab.where(stands, summed), method, ways, chosen, summed, lab, differs)
+        highest_limit[stands] = 0
+        value = lab.where(stands, summed)
+        return Amount(value, method, ways, chosen, summed, lab, differs, highest_limit)
 
     def _reported(self, names: Iterable[str]) -> Measured:
         """The first of these totals that each sample reports."""
-        first = _nothing(len(self.samples))
+        first = Measured.nothing(len(self.samples))
         for name in filter(self._analytes.__contains__, names):
-            results = self.samples.measure("sediment", [name])
-            column = Measured(results.reported[:, 0], results.limit[:, 0], results.whole[:, 0])
+            column = self.samples.column("sediment", name)
             first = column.where(~first.present & self._reporting_itself([name]), first)
         return first
 
@@ -219,7 +264,7 @@ class Amounts:
         return reporting
 
     def _results(self, analytes: list[str]) -> Measured:
-        results = self.samples.as_of("sediment", analytes)
+        results = self.samples.measure("sediment", analytes)
         reported, limit, whole = results.reported.copy(), results.limit.copy(), results.whole.copy()
         for column, name in enumerate(analytes):
             if name in self.sums:
@@ -244,10 +289,16 @@ class Amounts:
             missing -= accounted[name]
         whole = (missing == 0) & (results.whole | ~counted | ~required).all(axis=1)
         reported = total(np.where(counted, results.reported * weights, np.nan))
-        limit = total(np.where(counted, results.limit * weights, np.nan))
+        limit_added = counted
+        if not self.stated_factor and all(name.startswith(AROCLOR) for name in analytes):
+            limit_added = _highest_limit_alone(results, counted, weights)
+        limits = np.where(limit_added, results.limit * weights, 0)
+        limit = total(np.where(counted, limits, np.nan))
         summed = Measured(reported, limit, whole)
         reporting = self._reporting(analytes)
-        return Summed(method, analytes, weights, results, counted, missing, reporting, summed)
+        return Summed(
+            method, analytes, weights, results, counted, limit_added, missing, reporting, summed
+        )
 
     def _preferred(self, ways: list[Summed]) -> Ints:
         """Choose for each sample the first way with a detect, else the first with a result, or −1.

@@ -9,9 +9,11 @@ from scipy import optimize, special
 
 from sitemap.chemistry.groups import PAH, Group
 from sitemap.chemistry.tiers import EXCEEDS
+from sitemap.chemistry.verdicts import Verdict
 from sitemap.common import Floats
 from sitemap.notes import Note
-from sitemap.samples.matrix import SURVEY_DAYS
+from sitemap.samples.roles import StationRole
+from sitemap.samples.surveys import EVENT_DAYS
 from sitemap.text import counted, listing
 
 SIGNIFICANCE = 0.05
@@ -96,28 +98,35 @@ def compare(
     toxic_below: float,
     latest_only: bool = False,
 ) -> Comparison:
-    """Judge each test against its control, and set the outcome beside the station's chemistry."""
+    """Judge each test against its control, and set the outcome beside the station's chemistry.
+
+    The tests of `stations` whose `role` is not the site's are fitted with the rest, as in EPA 2017
+    §5.1.2, and the site's results are also given as a percentage of the reference stations'.
+    """
     tests, notes = _at_stations(tests, stations["station"])
     if tests["control"].all():
         return Comparison({}, np.full(len(stations), "", dtype=object), notes)
-    table = _worst(_judged(_against_controls(tests), toxic_below), latest_only)
+    table = _judged(_against_controls(tests), toxic_below)
+    table = _worst(_against_references(table, stations), latest_only)
     columns = [group.columns.tu for group in groups]
-    predicting = [group.columns.tu for group in groups if group.predicts_toxicity] or columns
+    predictors = [group for group in groups if group.predicts_toxicity] or groups
+    predicting = [group.columns.tu for group in predictors]
+    verdicts = stations[[group.column("verdict") for group in predictors]]
+    exceeds = (verdicts == Verdict.EXCEEDS).any(axis=1)
+    undetermined = (verdicts == Verdict.UNDETERMINED).any(axis=1) & ~exceeds
     chemistry = stations.set_index("station")
     chemistry = chemistry[columns + [name for name in HYALELLA.values() if name in chemistry]]
     table = table.join(chemistry.assign(max_tu=chemistry[predicting].max(axis=1)), on="station")
-    table["agreement"] = np.select(
-        [
-            table["max_tu"].isna(),
-            table["outcome"] == INCONCLUSIVE,
-            table["toxic"] == (table["max_tu"] > 1),
-            table["toxic"],
-        ],
-        ["no chemistry", INCONCLUSIVE, "agrees", UNEXPLAINED],
-        NOT_TOXIC,
-    )
+    names = stations["station"]
+    agreements = {
+        "no chemistry": table["max_tu"].isna(),
+        INCONCLUSIVE: table["outcome"] == INCONCLUSIVE,
+        "chemistry undetermined": table["station"].isin(names[undetermined]),
+        "agrees": table["toxic"] == table["station"].isin(names[exceeds]),
+        UNEXPLAINED: table["toxic"],
+    }
+    table["agreement"] = np.select(list(agreements.values()), list(agreements), NOT_TOXIC)
     tables = {"toxicity": table, "toxicity_response": responses(table, [*columns, "max_tu"])}
-    exceeds = stations[predicting].max(axis=1) > 1
     notes += _doubts(table) + _unreplicated(table)
     return Comparison(tables, _last_tier(table, stations, groups, exceeds), notes)
 
@@ -159,6 +168,17 @@ def _against_controls(tests: pd.DataFrame) -> pd.DataFrame:
     ).drop(columns=["sd", "control_sd"])
 
 
+def _against_references(table: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
+    """Add each station's role, and its result over the mean of its batch's reference stations."""
+    table = table.assign(role=table["station"].map(stations.set_index("station")["role"]))
+    of_reference = table["result"].where(table["role"] == StationRole.REFERENCE)
+    if of_reference.isna().all():
+        return table
+    batch = [table[name] for name in ("species", "endpoint", "batch")]
+    baseline = of_reference.groupby(batch).transform("mean")
+    return table.assign(percent_of_reference=100 * table["result"] / baseline.where(baseline > 0))
+
+
 def _welch(table: pd.DataFrame) -> pd.Series:
     """Give the p-value of Welch's one-sided test that a result is below its control."""
     variance = table["sd"] ** 2 / table["replicates"]
@@ -186,7 +206,7 @@ def _worst(table: pd.DataFrame, latest_only: bool) -> pd.DataFrame:
     """One batch for each station, species and endpoint; survival comes first."""
     if latest_only:
         age = table.groupby(_TEST)["date"].transform("max") - table["date"]
-        table = table[~(age > pd.Timedelta(days=SURVEY_DAYS))]
+        table = table[~(age > pd.Timedelta(days=EVENT_DAYS))]
     ranked = table.assign(
         rank=table["outcome"].map(OUTCOMES.index), sublethal=table["endpoint"] != "survival"
     ).sort_values(["rank", "percent_of_control"], ascending=[False, True])
@@ -216,6 +236,7 @@ def _last_tier(
 
 def _doubts(table: pd.DataFrame) -> list[Note]:
     uncontrolled, judged = table["control_result"].isna(), table["percent_of_control"].notna()
+    of_site = table["role"] == StationRole.SITE
     doubts = [
         (
             "toxicity_control",
@@ -240,9 +261,15 @@ def _doubts(table: pd.DataFrame) -> list[Note]:
         ),
         (
             "toxicity_unexplained",
-            table["agreement"] == UNEXPLAINED,
+            (table["agreement"] == UNEXPLAINED) & of_site,
             "Toxic in a test though no scored contaminant exceeds 1.0, at {}. Something else may be"
             " the cause.",
+        ),
+        (
+            "toxicity_reference",
+            table["toxic"] & ~of_site,
+            "Toxic in a test, though for reference or background: {}. Something other than the"
+            " site's contaminants may lower the results at the site's stations too.",
         ),
     ]
     return [

@@ -9,9 +9,11 @@ import pandas as pd
 from sitemap.chemistry.assessment import Assessment, Scored, stacked
 from sitemap.chemistry.goals import ALL, Goals, fullest_suite, suite_text
 from sitemap.chemistry.organics import Working
+from sitemap.chemistry.verdicts import Verdict
 from sitemap.common import Bools, Floats, Ints
 from sitemap.notes import Note
 from sitemap.samples.matrix import Samples, ratio, total
+from sitemap.samples.surveys import iso_dates
 from sitemap.text import counted, listing, plain_number
 
 KOC_OF_METHOD = {"B": "mean", "C": "max", "D": "min"}
@@ -39,6 +41,7 @@ def unit_goals(
     """Derive each unit's goals from the governing samples in `rows`, and note the doubts."""
     stations = samples.table["station"].to_numpy(object)
     detected = ~scored.flags["G_nondetects_only"]
+    exceeds = (scored.verdict == Verdict.EXCEEDS) & detected
     preferences = [scored.tu > 1, detected, _is_measured(scored, working)]
     tables, missed, without_goal, extrapolated = [], [], [], []
     for unit in dict.fromkeys(samples.units[rows]):
@@ -47,15 +50,18 @@ def unit_goals(
         if not len(basis):
             without_goal.append(unit)
             continue
-        exceeding = members[(scored.tu[members] > 1) & detected[members]]
+        exceeding = members[exceeds[members]]
         totals = working.bulk[exceeding][:, goals.totalled[basis[0]]].sum(axis=1)
         footing = _footing(scored, working, goals, basis)
+        footing["station_names"] = "; ".join(stations[basis])
+        tables.append({"unit_goal_stations": _stations_table(samples, scored, goals, basis)})
         extrapolated += list(stations[basis[goals.extrapolated[basis]]])
         for method, goal in _methods(working, goals, basis).items():
             below = np.flatnonzero(totals < goal.mixture["goal_mg_kg"] * (1 - 1e-9))
             missed += [_Missed(totals[i], stations[exceeding[i]], method) for i in below]
             table = _table(unit, scored, working, method, goal)
-            tables.append({"unit_goals": table.assign(**footing, exceeding_below_goal=len(below))})
+            table = table.assign(**footing, exceeding_below_goal=len(below))
+            tables.append({"unit_goals": _with_koc_and_foc(table)})
     notes = _missed_notes(scored, missed) + _suite_notes(scored, goals, rows, stations)
     notes += _extrapolation_notes(scored, extrapolated)
     notes += _absence_notes(scored, list(filter(None, without_goal)))
@@ -141,6 +147,33 @@ def _table(unit: str, scored: Scored, working: Working, method: str, goal: _Goal
     return table.head(1) if len(working.chemicals) == 1 else table[table["goal_mg_kg"] > 0]
 
 
+def _stations_table(samples: Samples, scored: Scored, goals: Goals, basis: Ints) -> pd.DataFrame:
+    """Tabulate the stations behind a unit's goals. A mixture's Koc is that of its totals."""
+    totals = {name: total(values[basis]) for name, values in goals.by_name.items()}
+    described = samples.table.iloc[basis]
+    return pd.DataFrame(
+        {
+            "operable_unit": samples.units[basis],
+            "contaminant": scored.group.name,
+            "station": described["station"].to_numpy(object),
+            "sample": described["sample"].to_numpy(object),
+            "date": iso_dates(described["date"]),
+            "route": scored.columns[scored.group.columns.route][basis],
+            "tu": scored.tu[basis],
+            **totals,
+        }
+    ).pipe(_with_koc_and_foc)
+
+
+def _with_koc_and_foc(table: pd.DataFrame) -> pd.DataFrame:
+    """Add the Koc and fOC that join the three forms of each goal (EPA 2017 Eq. 4-3)."""
+    cfree, ug_goc, mg_kg = (
+        table[name].to_numpy(float) for name in ("goal_cfree_ug_l", "goal_ug_goc", "goal_mg_kg")
+    )
+    koc = ratio(ug_goc * 1000, cfree)
+    return table.assign(log_koc=np.log10(np.where(koc > 0, koc, np.nan)), foc=ratio(mg_kg, ug_goc))
+
+
 def _footing(scored: Scored, working: Working, goals: Goals, basis: Ints) -> dict[str, object]:
     """Say what a unit's goals rest on."""
     suite = goals.totalled[basis[0]]
@@ -184,7 +217,7 @@ def _extrapolation_notes(scored: Scored, stations: list[str]) -> list[Note]:
 def _absence_notes(scored: Scored, units: list[str]) -> list[Note]:
     text = (
         f"no sediment goal for {listing(units)}. A goal needs a detected bulk"
-        " result, and a score that rests neither on limits nor on a sampler far from equilibrium."
+        " result, and a score that rests on neither limits, very low TOC nor a slow sampler."
     )
     return [Note("no_goal", text, "info").about(scored.group.title, units)] if units else []
 

@@ -62,7 +62,6 @@ class SurveySettings:
     data: list[Data]
     crs: str | None
     exclude_stations: list[str]
-    prefer_methods: list[str]
     added_analytes: dict[str, tuple[str, str]]
     criteria: CriteriaFile | None = None
 

@@ -11,7 +11,6 @@ from sitemap.analytes.units import UNIT_OF_MEDIUM
 from sitemap.common import significant
 from sitemap.errors import InputError
 from sitemap.fixes import offer
-from sitemap.intake import repeats
 from sitemap.intake.columns.account import ColumnUse, as_table
 from sitemap.intake.criteria import criteria_analytes, read_criteria
 from sitemap.intake.files import FileReading, RefusalError, named_twice, read_file, with_whole_fixes
@@ -22,7 +21,7 @@ from sitemap.intake.stations import Placed, Positions, place, unknown_exclusions
 from sitemap.intake.values.amounts import doubts
 from sitemap.intake.values.vocabulary import constant, each_text, joined
 from sitemap.notes import Note
-from sitemap.text import listing, squeeze
+from sitemap.text import listing
 
 _TEXT = (
     "source",
@@ -72,11 +71,12 @@ class Source:
 
 @dataclass(frozen=True)
 class Survey:
-    """`results` has `sample_id`, `medium`, `analyte`, `value`, `nondetect_limit` and `whole`.
+    """All that was read. `results` are the usable rows, among which the next stage chooses.
 
-    A detect is in `value`, a non-detect in `nondetect_limit`, and a sum of isomers may have both.
-    `samples` is indexed by `sample_id`. `rows` traces every input row, and `column_uses` every
-    column. `station_names` has the name of each station that a table gives a key.
+    Each has a `sample_id`, which indexes `samples`, and a dry-weight `value`, which for a
+    non-detect is its limit. `rows` traces every input row, and `column_uses` every column.
+    `station_names` has the name of each station that a table gives a key, and `station_roles`
+    the role of each that a table calls a reference or background station.
     `skipped` names the columns and codes for which rows were left out. `criteria` is the
     user's own table of screening criteria.
     """
@@ -92,7 +92,14 @@ class Survey:
     column_uses: list[ColumnUse]
     skipped: list[str]
     station_names: dict[str, str]
+    station_roles: dict[str, str]
     criteria: pd.DataFrame | None = None
+
+    def with_choices(self, reasons: pd.Series, notes: list[Note]) -> "Survey":
+        """Enter in the account why some of the results do not count."""
+        rows = with_outcome(self.rows, reasons)
+        sources = [replace(each, outcomes=_outcomes(rows, each.name)) for each in self.sources]
+        return replace(self, rows=rows, sources=sources, notes=self.notes + notes)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -100,7 +107,8 @@ class Survey:
         counts = [(s.name, *outcome) for s in self.sources for outcome in s.outcomes.items()]
         account = pd.DataFrame(counts, columns=["source", "outcome", "rows"])
         columns = as_table(self.column_uses)
-        return {"input_account": account, "input_columns": columns, "input_rows": self.rows}
+        rows = self.rows.drop(columns="side")
+        return {"input_account": account, "input_columns": columns, "input_rows": rows}
 
 
 def read_survey(
@@ -159,7 +167,7 @@ def assemble(
         notes.append(Note("skipped_results", f"{rows_of(undried)}: {_NO_SOLIDS}; not used."))
         rows = with_outcome(placed.rows, pd.Series(_NO_SOLIDS, undried.index))
         placed, results = replace(placed, rows=rows), results.drop(undried.index)
-    return _survey(files, placed, results, settings, catalogue, notes), [], notes
+    return _survey(files, placed, results, catalogue, notes), [], notes
 
 
 def _without_positions(
@@ -177,19 +185,13 @@ def _survey(
     files: list[FileReading],
     placed: Placed,
     results: pd.DataFrame,
-    settings: SurveySettings,
     catalogue: Catalogue,
     notes: list[Note],
 ) -> Survey:
     # Twelve digits, so that the unit a value came in cannot tip it over a threshold.
     results["value"] = significant(results["value"].to_numpy())
-    notes = notes + doubts(results) + repeats.disagreements(results)
-    notes += _unknown_methods(results, settings.prefer_methods)
-    gave_way = repeats.choose(results, settings.prefer_methods)
-    tidy, unused = repeats.with_stand_ins(results[gave_way == ""])
-    tidy = repeats.with_coeluting(tidy, placed.rows, results)
-    gave_way[unused] = "its isomers or co-elution were used instead"
-    rows = with_outcome(placed.rows, gave_way[gave_way != ""])
+    notes = notes + doubts(results)
+    rows = placed.rows.copy()
     rows["value"] = results["value"]
     rows["unit"] = each_text(lambda medium: UNIT_OF_MEDIUM.get(medium, ""), rows["medium"].array)
     samples = results.drop_duplicates("sample_id").set_index("sample_id").sort_index()[_SAMPLE]
@@ -197,17 +199,19 @@ def _survey(
     sampled = placed.stations["station"].isin(samples["station"])
     shown = ["source", "row", *_SAMPLE, "as_written", "unit_as_written", "method", "analyte"]
     readings = [reading for file in files for reading in file.readings]
+    with_role = rows[rows["station_role"] != ""].drop_duplicates("station")
     return Survey(
-        results=tidy,
+        results=results,
         samples=samples,
         stations=placed.stations[sampled].reset_index(drop=True),
-        rows=rows[[*shown, "medium", "value", "unit", "detected", "outcome"]],
+        rows=rows[[*shown, "medium", "value", "unit", "detected", "outcome", "qualifier", "side"]],
         sources=[_account(reading, rows) for reading in readings],
         crs=placed.crs,
         notes=list(dict.fromkeys(notes)),
         catalogue=catalogue,
         column_uses=[use for file in files for use in file.column_uses],
         station_names=placed.names,
+        station_roles=dict(zip(with_role["station"], with_role["station_role"], strict=True)),
         skipped=[cause for reading in readings for cause in reading.causes],
     )
 
@@ -243,7 +247,7 @@ def _check_dates(
     fix = offer("or dmy", date_order="mdy")
     if (results.groupby("station", observed=True)["date"].nunique() > 1).any():
         return [InputError(f"{text} {advice}", fix)]
-    text += f" The month was taken as first; no score depends on it. {advice}"
+    text += f" The month was taken as first, which matters only for choosing by date. {advice}"
     notes.append(Note("date_order", text).offering(fix))
     return []
 
@@ -252,7 +256,7 @@ def _to_dry_weight(results: pd.DataFrame) -> list[InputError]:
     wet = results["wet"]
     if not wet.any():
         return []
-    results["value"] /= repeats.dry_fraction(results).where(wet, 1.0)
+    results["value"] /= _dry_fraction(results).where(wet, 1.0)
     lacking = results[results["value"].isna()]
     if len(lacking) < len(results):  # a result that is only screened stops nothing
         lacking = lacking[~lacking["minor"]]
@@ -263,25 +267,34 @@ def _to_dry_weight(results: pd.DataFrame) -> list[InputError]:
     return [InputError(text)] if len(lacking) else []
 
 
-def _unknown_methods(results: pd.DataFrame, preferred: list[str]) -> list[Note]:
-    methods = sorted(results["method"].unique())
-    absent = [name for name in preferred if squeeze(name) not in map(squeeze, methods)]
-    text = (
-        f"prefer_methods names {listing(absent)}, which no result has. They have"
-        f" {listing(filter(None, methods), 12) or 'no method'}."
+def _dry_fraction(results: pd.DataFrame) -> pd.Series:
+    """For each result, the solids fraction of its sample, or of a twin under another name."""
+    fraction = (results["value"] / 1e6).where(results["detected"])
+    solids = fraction.where(results["analyte"] == "Solids")
+    solids = solids.fillna((1 - fraction).where(results["analyte"] == "Moisture"))
+    solids = solids.where(solids > 0.01)
+    twins = [results[name] for name in ("station", "date", "top_m", "bottom_m")]
+    return (
+        solids.groupby(results["sample_id"])
+        .transform("min")
+        .fillna(solids.groupby(twins, observed=True, dropna=False).transform("min"))
     )
-    return [Note("unknown_method", text)] if absent else []
 
 
 def _account(reading: Reading, rows: pd.DataFrame) -> Source:
-    """A row with several results counts as used if any of them is."""
-    of_table = rows.loc[(rows["source"] == reading.source) & ~rows["side"], ["row", "outcome"]]
+    outcomes = _outcomes(rows, reading.source)
+    count = sum(outcomes.values())
+    return Source(reading.source, reading.description, reading.columns, count, outcomes)
+
+
+def _outcomes(rows: pd.DataFrame, source: str) -> dict[str, int]:
+    """Count a table's rows by outcome. One with several results is used if any of them is."""
+    of_table = rows.loc[(rows["source"] == source) & ~rows["side"], ["row", "outcome"]]
     per_row = of_table.iloc[
         np.argsort((of_table["outcome"] != USED).to_numpy(), kind="stable")
     ].drop_duplicates("row")
     counts = per_row["outcome"].value_counts()
-    outcomes = {str(reason): int(count) for reason, count in counts.items() if count}
-    return Source(reading.source, reading.description, reading.columns, len(per_row), outcomes)
+    return {str(reason): int(count) for reason, count in counts.items() if count}
 
 
 def _nothing_used(rows: pd.DataFrame, readings: list[Reading]) -> InputError:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.chemistry.groups import ACTION_LEVEL, MEASUREMENTS, Group, swac_goals
+from sitemap.chemistry.verdicts import judged_again
 from sitemap.common import SQUARE_METRES_PER_ACRE, Bools, Floats, significant
 from sitemap.group_surfaces import MappedSite
 from sitemap.notes import Note
@@ -152,7 +153,8 @@ def _with_ratios(table: pd.DataFrame, units: pd.Series, rals: Group) -> pd.DataF
     for part in _OTHER_RATIOS:
         if (ratios := table.get(goal.column(part))) is not None:
             columns[rals.column(part)] = significant(ratios * goal.levels(units) / levels)
-    return pd.concat([table, pd.DataFrame(columns, table.index)], axis=1)
+    table = pd.concat([table, pd.DataFrame(columns, table.index)], axis=1)
+    return table.assign(**judged_again(table, rals))
 
 
 def swac_outputs(

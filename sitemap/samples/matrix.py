@@ -1,16 +1,21 @@
-"""The results as arrays of samples by analytes, which is how chemistry reads them."""
+"""The results that count as arrays of samples by analytes, which is how chemistry reads them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sitemap.common import Bools, Floats, Ints
+from sitemap.common import Bools, Floats, Ints, Objects
+from sitemap.samples.depths import Layer
+from sitemap.samples.roles import StationRole
+from sitemap.samples.selection import Selection
+from sitemap.samples.surveys import highest_at_place, iso_dates, latest_at_place
 
-SURVEY_DAYS = 90
 LOW_FOC = 0.002
 SUPPORTING = ("TOC", "Black carbon", "AVS", "Solids", "Moisture")
+NONE = -1  # in an array of samples or results, where there is none
+DESCRIPTION = ["station", "sample", "date", "top_m", "bottom_m"]
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,12 @@ class Measured:
     limit: Floats
     whole: Bools
 
+    @classmethod
+    def nothing(cls, shape: int | tuple[int, ...]) -> "Measured":
+        return cls(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, dtype=bool))
+
     def at(self, nondetect_factor: float | Floats) -> Floats:
+        """Count the non-detects at this fraction of their limits."""
         return self.reported + nondetect_factor * self.limit
 
     @property
@@ -41,215 +51,269 @@ class Measured:
         )
 
     def where(self, kept: Bools, other: "Measured") -> "Measured":
-        reported, limit = np.where(kept, [self.reported, self.limit], [other.reported, other.limit])
-        return Measured(reported, limit, np.where(kept, self.whole, other.whole))
-
-
-def blanked(values: np.ndarray, kept: Bools) -> np.ndarray:
-    return np.where(kept, values, {"b": False, "f": np.nan}.get(values.dtype.kind, ""))
-
-
-def taken(values: np.ndarray, rows: Ints) -> np.ndarray:
-    """Each analyte's value in the sample that `rows` names for it; blank where that is −1."""
-    picked = values[rows] if values.ndim == 1 else values[rows, np.arange(values.shape[1])]
-    return blanked(picked, rows >= 0)
+        return Measured(
+            np.where(kept, self.reported, other.reported),
+            np.where(kept, self.limit, other.limit),
+            np.where(kept, self.whole, other.whole),
+        )
 
 
 class Samples:
-    """Samples of one station, survey and layer are siblings, and fill each other's gaps.
+    """A site's samples. Those of one station, layer and sampling event fill each other's gaps.
 
-    So pore water meets the bulk sediment that it came from, and a duplicate finds its TOC. A
-    survey spans 90 days from its first sample; an undated sample joins the latest.
+    So pore water meets the bulk sediment that it came from, and a duplicate finds its TOC. Only
+    TOC is ever borrowed from another event.
 
-    `station` is each sample's row among the stations, and `units` its operable unit. A `layer` is
-    a station's surface, or one of its deeper intervals.
+    Each attribute has a value per sample. `station` is its row in `stations`, and `units` its
+    operable unit. A `layer` numbers a station's surface, or one of its deeper intervals. A long
+    `composite` is taken as `surface` where its place has no bulk result from a surface sample.
     """
 
-    def __init__(
-        self,
-        samples: pd.DataFrame,
-        results: pd.DataFrame,
-        stations: pd.DataFrame,
-        nondetect_factor: float,
-        latest_only: bool,
-        surface_depth_m: float,
-    ) -> None:
-        self.factor = nondetect_factor
-        self.latest_only = latest_only
-        table = samples.reset_index(drop=True)
-        table["surface"] = ~(table["top_m"] >= surface_depth_m)
-        date = table["date"].fillna(table["date"].groupby(table["station"]).transform("max"))
-        table["survey"] = _surveys(table["station"], date)
-        self.day: Ints = (date - date.min()).dt.days.fillna(0).to_numpy(int)
-        self.table = table
-        self.station = pd.Index(stations["station"]).get_indexer(table["station"])
-        self.station_count = len(stations)
-        self.units = stations["operable_unit"].to_numpy(object)[self.station]
-        self.surface: Bools = table["surface"].to_numpy()
-        self.survey: Ints = table["survey"].to_numpy()
-        layer = [
-            table["station"],
-            *(table[c].where(~table["surface"]) for c in ("top_m", "bottom_m")),
-        ]
-        self.layer: Ints = table.groupby(layer, dropna=False).ngroup().to_numpy()
-        self._visit = table.groupby([self.layer, "survey"]).ngroup().to_numpy()
-        self._siblings = (
-            table.groupby([self._visit, "top_m", "bottom_m"], dropna=False).ngroup().to_numpy()
-        )
-        self._all_alone = self.layer.max() == len(table) - 1
-        solid = results["medium"].isin(["sediment", "sem"]) & ~results["analyte"].isin(SUPPORTING)
-        own_solid = np.bincount(results["sample_id"], solid, len(table)) * table["top_m"].notna()
-        self._has_solid = np.bincount(self._siblings, own_solid)[self._siblings] > 0
+    def __init__(self, selection: Selection, units: Objects, nondetect_factor: float) -> None:
+        """`units` has the operable unit of each of the site's own stations."""
+        results, table = selection.results, selection.samples
+        self.selection, self.factor = selection, nondetect_factor
+        self.latest_only = selection.rules.surveys == "latest"
+        self.station_count = len(selection.stations)
+        self.stations = selection.stations.drop(columns=["far", "role"])
+        off_site = np.full(self.station_count - len(units), "", dtype=object)
+        self.stations.insert(3, "operable_unit", np.concatenate([units, off_site]))
+        self.roles: Objects = selection.stations["role"].to_numpy(object)
+
+        self.station: Ints = pd.Index(self.stations["station"]).get_indexer(table["station"])
+        self.units: Objects = self.stations["operable_unit"].to_numpy(object)[self.station]
+        self.of_site: Bools = self.roles[self.station] == StationRole.SITE
+        self.event: Ints = table["event"].to_numpy()
+        self.day: Ints = table["day"].to_numpy()
+
+        is_bulk = results["medium"].isin(["sediment", "sem"]) & ~results["analyte"].isin(SUPPORTING)
+        has_bulk = np.bincount(results["sample_id"], is_bulk, len(table)) > 0
+        self._grab: Bools = (table["layer"] == Layer.SURFACE).to_numpy()
+        self.composite: Bools = (table["layer"] == Layer.COMPOSITE).to_numpy()
+        self.surface: Bools = self._grab | (self.composite & ~self.at_place(self._grab & has_bulk))
+        self.table = table.drop(columns=["event", "day"]).assign(surface=self.surface)
+
+        interval = table[["top_m", "bottom_m"]]
+        self.layer = _numbered(interval.mask(self.table["surface"]), self.station)
+        self._visit = _numbered(table[["event"]], self.layer)
+        self._interval = _numbered(interval, self.layer)
+        self._siblings = _numbered(interval, self._visit)
+        self._all_alone = self._visit.max() == len(table) - 1
+        placed_bulk = has_bulk & table["top_m"].notna().to_numpy()
+        self._has_bulk = np.bincount(self._siblings, placed_bulk)[self._siblings] > 0
+
         self._sample_ids = results["sample_id"].to_numpy()
-        self._values = results[["value", "nondetect_limit", "whole"]].to_numpy(float)
-        self._where = results.groupby(["medium", "analyte"], observed=True).indices
-        self._measured: dict[tuple[str, str], Floats] = {}
-        own = self.single("sediment", "TOC") / 1e6
-        self.foc = _fill(np.where(own > 0, own, np.nan), self.layer)
-        self.carbon_flags = {
-            "low_toc": self.foc < LOW_FOC,
-            "toc_nondetect": (own > 0) & ~self.measure("sediment", ["TOC"]).detected[:, 0],
-            "toc_borrowed": ~(own > 0) & (self.foc > 0),
-        }
+        self._rows_of = results.groupby(["medium", "analyte"], observed=True).indices
+        self._measured: dict[tuple[str, str], Measured] = {}
+        self.foc, self.toc_result, self.carbon_flags = self._carbon()
 
     def __len__(self) -> int:
         return len(self.table)
 
-    def current(self, has: Bools) -> Bools:
-        """The surface samples that count: all, or those of the latest survey that `has` it."""
-        if not self.latest_only:
-            return self.surface
-        latest = np.full(self.station_count, -1)
-        np.maximum.at(latest, self.station, np.where(self.surface & has, self.survey, -1))
-        return np.asarray(self.surface & has & (self.survey == latest[self.station]))
+    def at_station(self, where: Bools) -> Bools:
+        """Say which stations have such a sample."""
+        return np.bincount(self.station, where, self.station_count) > 0
 
-    def highest(self, values: Floats, among: Bools, preferred: Bools | None = None) -> Ints:
-        """Each station's sample with the highest value, or −1."""
+    def at_place(self, where: Bools) -> Bools:
+        """Say which samples have such a sample at their station, or at another of its place."""
+        return highest_at_place(self.at_station(where), self.selection.same_place)[self.station]
+
+    def current(self, has: Bools) -> Bools:
+        """Choose, of the samples that have a result, those that speak for the surface now.
+
+        A surface sample outranks a long composite. With `surveys = "latest"`, only the last
+        sampling event of each place counts.
+        """
+        grabs = has & self._grab
+        composites = has & self.composite & ~self.at_place(grabs)
+        counts = grabs | composites
+        if self.latest_only:
+            rows = np.flatnonzero(counts)
+            counts[rows] = latest_at_place(
+                self.station[rows],
+                self.event[rows],
+                self.day[rows],
+                self.selection.same_place,
+                self.station_count,
+            )
+        return counts
+
+    def highest(self, values: Floats, among: Bools, *ties: np.ndarray) -> Ints:
+        """Find each station's sample with the highest value, and then with the highest `ties`."""
         rows = np.flatnonzero(among & ~np.isnan(values))
-        keys = [values[rows]] if preferred is None else [preferred[rows], values[rows]]
-        rows = rows[np.lexsort(keys)]
-        best = np.full(self.station_count, -1)
+        rows = rows[np.lexsort([key[rows] for key in reversed([values, *ties])])]
+        best = np.full(self.station_count, NONE)
         best[self.station[rows]] = rows
         return best
 
-    def at_station(self, where: Bools) -> Bools:
-        """Which stations have such a sample."""
-        return np.bincount(self.station, where, self.station_count) > 0
+    def nearest_in_time(
+        self, wanting: Bools, offering: Bools, amount: Floats, later_too: bool = True
+    ) -> Ints:
+        """Find for each `wanting` sample the `offering` one of its layer that is nearest in time.
 
-    def best_in_layer(self, has: Bools, amount: Floats) -> Ints:
-        """For each sample and analyte, the sample of its layer that `has` it, or −1.
-
-        Of several, that with the highest `amount`; the latest first, if only the latest count.
+        Of those equally near, one of the same interval goes first, and then the highest `amount`.
         """
-        if self._all_alone or not has.any():
-            return np.where(has, np.arange(len(self))[:, None], -1)
-        order = np.lexsort([np.nan_to_num(amount, nan=-1), self.survey * self.latest_only])
-        ranks = pd.DataFrame(np.where(has, np.argsort(order)[:, None], -1))
-        best = ranks.groupby(self.layer).transform("max").to_numpy()
-        return np.where(best >= 0, order[best], -1)
-
-    def carried_forward(self, has: Bools, amount: Floats) -> Ints:
-        """The sample that supplies each analyte, or −1: its own result, or, if only the latest
-        results count, that of the last survey before it.
-        """
-        rows = np.where(has, np.arange(len(self))[:, None], -1)
-        for survey in range(1, self.survey.max() + 1) if self.latest_only else ():
-            if (gaps := ~has & (self.survey == survey)[:, None]).any():
-                earlier = self.best_in_layer(has & (self.survey < survey)[:, None], amount)
-                rows = np.where(gaps, earlier, rows)
-        return rows
-
-    def as_of(self, medium: str, analytes: Sequence[str]) -> Measured:
-        """As `measure`; but a sample with some of the analytes has the rest carried forward."""
-        own = self.measure(medium, analytes)
-        rows = self.carried_forward(own.present, total(own.reported))
-        return own.taken(np.where(own.present.any(axis=1, keepdims=True), rows, -1))
+        nearest = np.full(len(self), NONE)
+        if not (wanting.any() and offering.any()):
+            return nearest
+        layers = pd.DataFrame({"layer": self.layer, "row": np.arange(len(self))})
+        pairs = layers[wanting].merge(layers[offering], on="layer", suffixes=("", "_offered"))
+        row, offered = pairs["row"].to_numpy(), pairs["row_offered"].to_numpy()
+        if not later_too:
+            not_later = self.event[offered] <= self.event[row]
+            row, offered = row[not_later], offered[not_later]
+        worst_first = np.lexsort(
+            [
+                np.nan_to_num(amount[offered], nan=-np.inf),
+                -np.abs(self.day[offered] - self.day[row]),
+                (self._interval[offered] == self._interval[row])
+                & (self.event[offered] == self.event[row]),
+                self.event[offered] == self.event[row],
+            ]
+        )
+        nearest[row[worst_first]] = offered[worst_first]
+        return nearest
 
     def analytes(self, medium: str) -> list[str]:
-        return [name for own, name in self._where if own == medium]
+        return [analyte for measured_in, analyte in self._rows_of if measured_in == medium]
 
     def has(self, analyte: str) -> bool:
-        return any(name == analyte for _, name in self._where)
+        return any(name == analyte for _, name in self._rows_of)
 
     def measure(self, medium: str, analytes: Sequence[str]) -> Measured:
-        reported, limit, whole = np.stack(
-            [self._column(medium, name) for name in analytes], axis=-1
+        """Give these analytes in every sample, its own or from its sampling event."""
+        columns = [self.column(medium, name) for name in analytes]
+        return Measured(
+            np.column_stack([column.reported for column in columns]),
+            np.column_stack([column.limit for column in columns]),
+            np.column_stack([column.whole for column in columns]),
         )
-        return Measured(reported, limit, whole > 0)
 
-    def single(self, medium: str, analyte: str) -> Floats:
-        """One analyte, with non-detects at the site's factor."""
-        return self.measure(medium, [analyte]).at(self.factor)[:, 0]
-
-    def detected(self, medium: str, analyte: str) -> Floats:
-        """One analyte, with non-detects as zero: for what protects only if it is there."""
-        return self.measure(medium, [analyte]).reported[:, 0]
-
-    def _column(self, medium: str, analyte: str) -> Floats:
-        if (medium, analyte) not in self._where:
-            return np.full((3, len(self)), np.nan)
+    def column(self, medium: str, analyte: str) -> Measured:
+        """Give one analyte in every sample, its own or from its sampling event."""
+        if (medium, analyte) not in self._rows_of:
+            return Measured.nothing(len(self))
         if (medium, analyte) not in self._measured:
-            rows = self._where[medium, analyte]
-            column = np.full((3, len(self)), np.nan)
-            column[:, self._sample_ids[rows]] = self._values[rows].T
-            self._measured[medium, analyte] = np.array([self._lent(values) for values in column])
+            rows = self._rows_of[medium, analyte]
+
+            def spread(name: str) -> Floats:
+                values = self.selection.results[name].to_numpy()[rows]
+                return self._lent(rows, values, _mean_of_group)
+
+            measured = Measured(spread("value"), spread("nondetect_limit"), spread("whole") > 0)
+            self._measured[medium, analyte] = measured
         return self._measured[medium, analyte]
 
-    def _lent(self, values: Floats) -> Floats:
-        """Gaps filled from siblings. Intervals that each have bulk results share nothing."""
-        if self._all_alone:
-            return values
-        values = _fill(values, self._siblings)
-        from_loose = _fill(np.where(self._has_solid, np.nan, values), self._visit)
-        return np.where(
-            np.isnan(values),
-            np.where(self._has_solid, from_loose, _fill(values, self._visit)),
-            values,
-        )
-
     def has_itself(self, media: Sequence[str], analytes: Sequence[str]) -> Bools:
-        """Samples by analytes: where a result in these media is the sample's own, not lent."""
-        own = np.zeros((len(self), len(analytes)), dtype=bool)
+        """Mark, as samples by analytes, the results in these media that were not lent."""
+        itself = np.zeros((len(self), len(analytes)), dtype=bool)
         for column, name in enumerate(analytes):
             for medium in media:
-                if (medium, name) in self._where:
-                    own[self._sample_ids[self._where[medium, name]], column] = True
-        return own
+                if (medium, name) in self._rows_of:
+                    itself[self._sample_ids[self._rows_of[medium, name]], column] = True
+        return itself
 
     def reports(self, analytes: Sequence[str]) -> Bools:
-        """Which samples have a result of their own for any of these, in any medium."""
-        media = list({medium for medium, _ in self._where})
+        """Say which samples have a result of their own for any of these, in any medium."""
+        media = list({medium for medium, _ in self._rows_of})
         return any_of(self.has_itself(media, analytes))
 
+    def results_behind(self, media: Sequence[str], analytes: Sequence[str]) -> Ints:
+        """Give, as samples by analytes, the row of the results that supplies each value."""
+        behind = np.full((len(self), len(analytes)), np.nan)
+        for column, name in enumerate(analytes):
+            for medium in media:
+                if (rows := self._rows_of.get((medium, name))) is not None:
+                    found = self._lent(rows, rows, _last_of_group)
+                    behind[:, column] = np.fmax(behind[:, column], found)
+        return np.nan_to_num(behind, nan=NONE).astype(int)
 
-def _fill(values: Floats, groups: Ints) -> Floats:
-    """Gaps filled with the mean of their group."""
+    def trail(self, results: Ints) -> dict[str, Objects]:
+        """Give the sample, date and qualifier of these rows of the results."""
+        sample_ids = np.where(results == NONE, NONE, self._sample_ids[results])
+        return {
+            "sample": taken(self.table["sample"].to_numpy(object), sample_ids),
+            "date": taken(iso_dates(self.table["date"]), sample_ids),
+            "qualifier": taken(self.selection.results["qualifier"].to_numpy(object), results),
+        }
+
+    def toc_sources(self) -> Objects:
+        """Name the sample and date that each borrowed TOC comes from."""
+        trail = self.trail(self.toc_result)
+        named = zip(trail["sample"], trail["date"], strict=True)
+        sources = [" of ".join(filter(None, parts)) or "another interval" for parts in named]
+        return blanked(np.array(sources, dtype=object), self.carbon_flags["toc_borrowed"])
+
+    def _carbon(self) -> tuple[Floats, Ints, dict[str, Bools]]:
+        """Find each sample's fOC, the result that it comes from, and the doubts about it."""
+        toc = self.column("sediment", "TOC")
+        foc = toc.at(self.factor) / 1e6
+        has_toc = foc > 0
+        source = self.nearest_in_time(~has_toc, has_toc, -foc)
+        source[has_toc] = np.flatnonzero(has_toc)
+        foc = taken(foc, source)
+        result = self.results_behind(["sediment"], ["TOC"])[:, 0]
+        flags = {
+            "low_toc": foc < LOW_FOC,
+            "toc_nondetect": taken(~toc.detected, source),
+            "toc_borrowed": ~has_toc & (source != NONE),
+        }
+        return foc, np.where(source == NONE, NONE, result[source]), flags
+
+    def _lent(self, rows: Ints, values: np.ndarray, of_group: Callable) -> Floats:
+        """Put the values of some results in their samples, and fill the gaps within each event.
+
+        Intervals that each have bulk results share nothing.
+        """
+        spread = np.full(len(self), np.nan)
+        spread[self._sample_ids[rows]] = values
+        if self._all_alone:
+            return spread
+        spread = np.where(np.isnan(spread), of_group(spread, self._siblings), spread)
+        from_any = of_group(spread, self._visit)
+        from_loose = of_group(np.where(self._has_bulk, np.nan, spread), self._visit)
+        return np.where(np.isnan(spread), np.where(self._has_bulk, from_loose, from_any), spread)
+
+
+def _numbered(columns: pd.DataFrame, within: Ints) -> Ints:
+    """Number the distinct rows of a table, apart for each value of `within`."""
+    return np.asarray(columns.groupby([within, *columns], dropna=False).ngroup())
+
+
+def _mean_of_group(values: Floats, groups: Ints) -> Floats:
     known = ~np.isnan(values)
-    with np.errstate(invalid="ignore"):
-        mean = np.bincount(groups, np.where(known, values, 0)) / np.bincount(groups, known)
-    return np.where(known, values, mean[groups])
+    return ratio(np.bincount(groups, np.where(known, values, 0)), np.bincount(groups, known))[
+        groups
+    ]
 
 
-def _surveys(station: pd.Series, date: pd.Series) -> Ints:
-    survey = pd.Series(0, station.index)
-    while (
-        later := date - date.groupby(station).transform("min") > pd.Timedelta(days=SURVEY_DAYS)
-    ).any():
-        survey += later
-        date = date.where(later)
-    return survey.to_numpy()
+def _last_of_group(values: Floats, groups: Ints) -> Floats:
+    last = np.full(groups.max() + 1, np.nan)
+    np.fmax.at(last, groups, values)
+    return last[groups]
+
+
+def blanked(values: np.ndarray, kept: Bools) -> np.ndarray:
+    """Put False, NaN or "" in place of the values that are not kept."""
+    return np.where(kept, values, {"b": False, "f": np.nan}.get(values.dtype.kind, ""))
+
+
+def taken(values: np.ndarray, rows: Ints) -> np.ndarray:
+    """Pick these rows of an array, with a blank one for `NONE`."""
+    kept = rows != NONE
+    return blanked(values[rows], kept[:, None] if values.ndim > rows.ndim else kept)
 
 
 def total(values: Floats) -> Floats:
-    """The sum along the last axis of what was measured; NaN where nothing was."""
+    """Add up what was measured along the last axis; NaN where nothing was."""
     return np.where(np.isnan(values).all(axis=-1), np.nan, np.nansum(values, axis=-1))
 
 
 def any_of(marked: Bools) -> Bools:
-    """Which samples have any analyte so marked."""
+    """Say which samples have any analyte so marked."""
     return np.asarray(marked.any(axis=1))
 
 
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """top / bottom, and NaN where the bottom is not positive."""
-    return top / np.where(bottom > 0, bottom, np.nan)
+def ratio(top: np.ndarray, bottom: np.ndarray) -> Floats:
+    """Divide, with NaN where the bottom is not positive."""
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))

@@ -4,11 +4,13 @@ import pandas as pd
 
 from sitemap.analysis import Analysis, Plan
 from sitemap.chemistry.groups import COMBINED, PAH
-from sitemap.chemistry.scores import Scores, exceedances
+from sitemap.chemistry.overview import exceedances
+from sitemap.chemistry.scores import Scores
 from sitemap.export.labels import Row, cell, number, titles, with_bound_marks
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
 from sitemap.outputs import ListedMap
+from sitemap.samples.surveys import sampled
 from sitemap.terminal.console import say, show_gravest_notes, show_notes, show_table
 from sitemap.terminal.reading import show_source
 from sitemap.text import counted, listing, plain_number, readable, rounded
@@ -28,6 +30,14 @@ def show_scores(scores: Scores) -> None:
 
 
 def show_counts(scores: Scores) -> None:
+    """Print when the samples were taken, and each group's verdicts."""
+    surveys = scores.tables["surveys"]
+    if (dates := sampled(surveys))["text"]:
+        count = int(((surveys["stations_counted"] > 0) & (surveys["first_date"] != "")).sum())
+        days = " to ".join(dict.fromkeys([dates["first"], dates["last"]]))
+        say(f"Sampled {days}, in {counted(count, 'survey')}.")
+    else:
+        say("The samples have no dates.")
     counts = exceedances(scores.stations, scores.groups).to_dict("records")
     by_name = {row["contaminant"]: row for row in counts}
     for group in scores.groups:
@@ -35,9 +45,11 @@ def show_counts(scores: Scores) -> None:
             say(f"{group.title}: no station has a surface score.")
             continue
         highest = f"{cell(row, 'highest')} {group.limit_unit}".rstrip()
+        undetermined = row["stations_undetermined"]
+        apart = f", and {undetermined:,} undetermined" if undetermined else ""
         say(
             f"{group.title}: {row['stations_exceeding']:,} of {counted(row['stations'], 'station')}"
-            f" above {group.limit_text}; highest {highest}."
+            f" above {group.limit_text}{apart}; highest {highest}."
         )
 
 

@@ -236,12 +236,12 @@ def test_units_bases_and_nondetects():
     rows = [row("Aroclor 1254", 300, "ug/kg"), row("Aroclor 1260", "<100", "ug/kg")]
     station = first_station(
         [*rows, row("TOC", 0.1, "%")],
-        PCB | {"name": "half", "level": 0.35, "unit": "ppm"},
+        PCB | {"name": "half", "level": 0.35, "unit": "ppm", "nondetect_factor": 0.5},
         PCB | {"name": "zero", "level": 1e5, "unit": "ng/kg", "nondetect_factor": 0},
         PCB | {"name": "carbon", "level": 200, "unit": "mg/kg OC"},
     )
     assert station.half_tu == 1 and (station.zero_value, station.zero_tu) == (3e5, 3)
-    assert (station.carbon_value, station.carbon_total_mg_kg) == approx((350, 0.35))
+    assert (station.carbon_value, station.carbon_total_mg_kg) == approx((300, 0.3))
     assert {"half_limits_too_high", "carbon_rests_on_low_toc"} <= set(station["flags"].split("; "))
 
 

@@ -7,37 +7,19 @@ from builders import PAHS, SEM_METALS, cfree_rows, codes, metal_rows, pah_rows, 
 from pytest import approx
 from scipy import stats
 
-from sitemap.analytes.catalogue import Catalogue
-from sitemap.chemistry.scores import score_survey
-from sitemap.chemistry.settings import Chemistry, ScoringSettings
+import sitemap
+from sitemap.chemistry.settings import Chemistry
 from sitemap.sampling.pore_water import pore_water_samples
 
 ROUTES = ["one-carbon", "two-carbon", "site-koc", "cfree", "porewater", "sampler"]
 PARENTS = PAHS.index[~PAHS.index.str.match(r"C\d-")]
 MAY, OCTOBER = "2021-05-10", "2021-10-20"
-CATALOGUE = Catalogue()
-TO_TIDY_UNIT = {"%": 1e4, "mg/kg": 1, "ug/kg": 1e-3, "umol/g": 1, "ug/L": 1, "mg/L": 1e3}
 
 
 def score(rows, water="fresh", **chemistry):
-    """The chemistry stage alone, on rows tidied as intake would."""
-    keys = ["station", "date", "top_m", "bottom_m", "sample"]
-    columns = [*keys, "analyte", "value", "unit", "medium", "qualifier"]
-    rows = pd.DataFrame(rows).reindex(columns=columns).reset_index(drop=True)
-    rows = rows.assign(station=rows["station"].astype(str), date=pd.to_datetime(rows["date"]))
-    value, undetected = rows["value"] * rows["unit"].map(TO_TIDY_UNIT), rows["qualifier"] == "U"
-    implied = np.where(rows["unit"] == "umol/g", "sem", "sediment")
-    results = rows[["analyte"]].assign(
-        sample_id=rows.groupby(keys, dropna=False, sort=False).ngroup(),
-        medium=np.where(rows["medium"].isna(), implied, rows["medium"]),
-        value=value.where(~undetected, 0),
-        nondetect_limit=value.where(undetected, 0),
-        whole=True,
-    )
-    samples = rows[keys].drop_duplicates()
-    stations = pd.DataFrame({"station": samples["station"].unique(), "operable_unit": "Site"})
-    settings = ScoringSettings(water, Chemistry(**chemistry), None, None)
-    return score_survey(results, samples, stations, settings, CATALOGUE.canonical)
+    table = pd.DataFrame(rows).rename(columns={"top_m": "depth_top", "bottom_m": "depth_bottom"})
+    data = {"path": table.reset_index(drop=True), "depth_unit": "m"}
+    return sitemap.score(sitemap.Site(data, water=water, chemistry=chemistry))
 
 
 def by_station(result):
@@ -205,7 +187,7 @@ def test_a_goal_above_an_exceeding_station_is_warned_of(route):
 
 
 @pytest.mark.parametrize("surveys", ["highest", "latest"])
-def test_pore_water_outranks_a_model_across_samples_dates_and_intervals(surveys):
+def test_follow_up_pore_water_outranks_a_model_across_samples_dates_and_intervals(surveys):
     together = pd.concat(
         survey(6, route, 8).assign(station=lambda t, route=route: route + t["station"])
         for route in ROUTES[3:]
@@ -213,7 +195,7 @@ def test_pore_water_outranks_a_model_across_samples_dates_and_intervals(surveys)
     rng, apart = np.random.default_rng(6), []
     for (_, solid), rows in together.groupby(["station", together["medium"] == "sediment"]):
         top = rng.choice([0, 0.05])
-        date = rng.choice([MAY, OCTOBER, "2023-01-01"])
+        date = rng.choice([MAY, OCTOBER] if solid else [OCTOBER, "2023-01-01"])
         apart.append(rows.assign(sample=f"{solid}", date=date, top_m=top, bottom_m=top + 0.05))
     apart = pd.concat(apart).assign(sample=lambda t: t["station"] + t["sample"])
     expected, result = (score(rows, surveys=surveys) for rows in (together, apart))
@@ -224,19 +206,22 @@ def test_pore_water_outranks_a_model_across_samples_dates_and_intervals(surveys)
     pd.testing.assert_frame_equal(expected.tables["site_koc"], result.tables["site_koc"])
 
 
-@pytest.mark.parametrize("date", [MAY, "2023-06-01"])
-def test_a_much_higher_bulk_result_governs_with_a_warning(date):
+@pytest.mark.parametrize(
+    ("date", "like_tu", "tier"),
+    [(MAY, 0.2, "cleared in pore water"), ("2023-06-01", 0.2 * 10 / 4, "needs passive sampling")],
+)
+def test_a_much_higher_bulk_result_governs_with_a_warning(date, like_tu, tier):
     rows = []
     for name, other in (("Like", 10), ("Unlike", 13)):
         paired = {"sample": f"{name} 1", "date": MAY}
         rows += pah_rows(4, name, **paired) + cfree_rows(0.2, name, **paired)
         rows += pah_rows(other, name, sample=f"{name} 2", date=date)
     stations = by_station(score(rows))
-    assert stations["pah_tu"].tolist() == approx([0.2, 13])
+    assert stations["pah_tu"].tolist() == approx([like_tu, 13])
     assert stations["pah_pwtu"].tolist() == approx([0.2, 0.2])
     assert stations["flags"].str.contains("pah_pore_water_set_aside").tolist() == [False, True]
-    assert stations["pah_tier"].tolist() == ["cleared in pore water", "needs passive sampling"]
-    assert stations.loc["Like", "pah_total_mg_kg"] == approx(PAHS["esb_ug_goc"].mean() * 0.02 * 4)
+    assert stations["pah_tier"].tolist() == [tier, "needs passive sampling"]
+    assert stations.loc["Like", "pah_goal_mg_kg"] == approx(PAHS["esb_ug_goc"].mean() * 0.02 * 20)
 
 
 @pytest.mark.parametrize("date", [MAY, OCTOBER])
@@ -253,15 +238,16 @@ def test_pore_water_that_fits_either_of_two_unlike_samples_is_warned_of(date):
 
 
 @pytest.mark.parametrize("surveys", ["highest", "latest"])
-def test_old_pore_water_clears_only_a_sediment_shown_to_be_the_same(surveys):
+def test_old_pore_water_gives_later_sediment_its_koc_or_nothing(surveys):
     rows = pah_rows(4, "Paired", date="2012-03-01")
-    for name, date in (("Paired", "2012-03-01"), ("Alone", "2012-03-01"), ("Recent", "2019-03-01")):
-        rows += cfree_rows(0.3, name, date=date) + pah_rows(4, name, date="2020-03-01")
-    stations = score(rows, surveys=surveys).stations
-    assert stations["pah_tu"].tolist() == approx([0.3, 4, 0.3])
-    assert stations["pah_pwtu"].tolist() == approx([0.3] * 3)
-    assert "pah_pore_water_set_aside" in stations["flags"][1]
-    assert "pah_pore_water_earlier" in stations["flags"][2]
+    for name in ("Alone", "Paired"):
+        rows += cfree_rows(0.3, name, date="2012-03-01") + pah_rows(8, name, date="2020-03-01")
+    stations = by_station(score(rows, surveys=surveys))
+    assert stations["pah_tu"].to_dict() == approx({"Alone": 8, "Paired": 0.6})
+    assert stations["pah_route"].tolist() == ["one-carbon", "station-koc"]
+    assert stations["pah_pwtu"].tolist() == approx([0.3] * 2)
+    assert "pah_pore_water_set_aside" in stations["flags"]["Alone"]
+    assert "pah_pore_water_earlier" in stations["flags"]["Paired"]
 
 
 def test_pore_water_does_not_clear_a_deeper_interval():
@@ -270,7 +256,7 @@ def test_pore_water_does_not_clear_a_deeper_interval():
     assert (own.pah_tu, own.pah_buried_tu) == approx((0.2, 4))
 
 
-def test_latest_means_the_latest_result_of_each_analyte():
+def test_latest_means_the_latest_event_of_each_group():
     old, new = {"date": "2018-06-01"}, {"date": "2022-06-01"}
     rows = pah_rows(6.8, **old) + pah_rows(0.34, only=slice(10), toc=4, **new)
     rows += [row("Dieldrin", 0.48, "mg/kg", **old), *metal_rows(2, **old)[:-1]]
@@ -278,14 +264,12 @@ def test_latest_means_the_latest_result_of_each_analyte():
     rows += pah_rows(50, "Dredged", **old) + cfree_rows(5, "Dredged", **old)
     rows += pah_rows(0.5, "Dredged", **new)
     result = score(rows, surveys="latest")
-    own, dredged = result.stations.iloc[0], result.stations.iloc[1]
-    assert (own.pah_tu, own.pah_count, own.dieldrin_tu) == approx((24 * 0.2 + 10 * 0.01, 34, 2))
-    assert own.sem_umol_g == approx(4 * 1.6 + 0.6)
-    assert result.tables["working"].query("station == 'A'")["tu"].sum() == approx(6.9)
-    assert (dredged.pah_tu, dredged.pah_pwtu) == approx((0.5, 5))
-    assert {"pah_earlier_exceedance", "pah_pore_water_set_aside"} <= set(
-        dredged["flags"].split("; ")
-    )
+    short, dredged = result.stations.iloc[0], result.stations.iloc[1]
+    assert (short.pah_tu, short.pah_count, short.dieldrin_tu) == approx((10 * 0.01, 10, 2))
+    assert (short.pah_date, short.dieldrin_date) == ("2022-06-01", "2018-06-01")
+    assert short.pah_lower_bound and "pah_earlier_exceedance" in short["flags"]
+    assert (dredged.pah_tu, dredged.pah_pwtu) == approx((5 * 0.5 / 50, 5))
+    assert "pah_earlier_exceedance" in dredged["flags"]
 
 
 @pytest.mark.parametrize("factor", [0, 0.5, 1])
@@ -306,7 +290,7 @@ def test_a_nondetect_never_overrules_a_detection(factor):
 
 
 @pytest.mark.parametrize("later", [MAY, OCTOBER])
-def test_a_limit_gives_way_to_a_detection_in_another_sample_of_a_like_sediment(later):
+def test_a_limit_gives_way_to_a_detection_in_another_sample(later):
     def sample(station, esbtu, pwtu, qualifier="", **when):
         more = {"sample": f"{station}{qualifier}", **when}
         water = {"medium": "cfree", "qualifier": qualifier, **more}
@@ -318,8 +302,8 @@ def test_a_limit_gives_way_to_a_detection_in_another_sample_of_a_like_sediment(l
     for name, (pwtu, esbtu, limit) in enumerate([(1.2, 5, 8), (0.7, 5, 8), (0.1, 50, 0.8)]):
         rows += sample(name, 5, pwtu, date=MAY) + sample(name, esbtu, limit, "U", date=later)
     stations = score(rows).stations
-    assert stations["dieldrin_tu"].tolist() == approx([1.2, 0.7, 0.4])
-    assert stations["dieldrin_pwtu"].tolist() == approx([1.2, 0.7, 0.4])
+    assert stations["dieldrin_tu"].tolist() == approx([1.2, 0.7, 0.1])
+    assert stations["dieldrin_pwtu"].tolist() == approx([1.2, 0.7, 0.1])
     assert stations["dieldrin_tier"][0] == "exceeds in pore water"
 
 

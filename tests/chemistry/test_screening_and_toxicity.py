@@ -113,7 +113,7 @@ def test_the_latest_result_of_each_analyte_is_screened(tmp_path):
     ]
     result = scores(tmp_path, rows, '[screening]\n[chemistry]\nsurveys = "latest"')
     detected = result.tables["screening"].set_index("analyte")["detected_mg_kg"]
-    assert detected[["Mercury", "Copper", "Total DDT"]].tolist() == [900, 1, 3]
+    assert detected[["Mercury", "Copper", "Total DDT"]].tolist() == [900, 1, 1]
 
 
 def test_a_table_of_ones_own_criteria(tmp_path):

@@ -116,8 +116,8 @@ def test_total_pcbs_comes_from_one_kind_of_result_and_counts_each_peak_once():
     assert totals(result) == {
         "all": (209, "congeners", False),
         "homologues": (30, "homologues", False),
-        "aroclors": (25.907, "Aroclors", False),
-        "undetected congeners": (25.907, "Aroclors", False),
+        "aroclors": (25.9, "Aroclors", False),
+        "undetected congeners": (25.9, "Aroclors", False),
         "listed too": (6, "congeners", True),
         "repeated": (4, "congeners", True),
         "other peaks": (7, "congeners", True),

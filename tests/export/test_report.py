@@ -16,7 +16,7 @@ from pytest import approx
 
 from sitemap.chemistry.goals import ALL
 from sitemap.chemistry.groups import METALS, PAH
-from sitemap.chemistry.scores import compound_shares, exceedances
+from sitemap.chemistry.overview import compound_shares, exceedances
 from sitemap.common import packaged_table
 from sitemap.export import styles
 from sitemap.export.bands import Bands

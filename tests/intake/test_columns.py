@@ -14,7 +14,7 @@ from pytest import approx
 
 import sitemap
 from sitemap import InputError, Site
-from sitemap.intake.survey import read_survey
+from sitemap.pipeline import read_site
 from sitemap.scaffolding import write_settings
 
 CASES = DATA / "reading"
@@ -62,7 +62,7 @@ def table(text):
 
 def read(frame, **data):
     site = Site(frame, data=data)
-    return read_survey(site.inputs, site.settings.survey, "sound")
+    return read_site(site, "sound").read
 
 
 def summary(survey):
@@ -73,9 +73,9 @@ def summary(survey):
 
 def fingerprint(survey):
     """All that a score, a position or a date rests on."""
-    samples = survey.samples.loc[survey.results["sample_id"]].drop(columns="sample")
-    results = survey.results.drop(columns="sample_id").set_axis(samples.index)
-    rows = pd.concat([samples, results], axis=1).astype(str).itertuples(index=False)
+    used = survey.rows[survey.rows["outcome"] == "used"]
+    columns = ["station", "date", "top_m", "bottom_m", "medium", "analyte", "value", "detected"]
+    rows = used[columns].astype(str).itertuples(index=False)
     places = survey.stations[["longitude", "latitude"]].round(7).astype(str).to_numpy().tolist()
     return sorted(map(str, rows)), places, len(survey.samples)
 

@@ -1,0 +1,123 @@
+"""Chooses among field duplicates: samples of one station, day and depth interval."""
+
+import re
+
+import pandas as pd
+
+from sitemap.analytes.congeners import AROCLOR
+from sitemap.intake.values.vocabulary import each
+from sitemap.samples.repeats import VISIT
+from sitemap.text import natural_key
+
+OUTRANKED = "a field duplicate's detection outranks this limit"
+AVERAGED = "averaged into its field duplicate"
+_SAME_ANALYTE = ["visit", "medium", "analyte"]
+_DUPLICATE_NAME = re.compile(r"dup|(?<![a-z])(fd|rep)[\W_]*\d*$", re.I)
+
+
+def choose_duplicates(
+    results: pd.DataFrame, rule: str, metals: list[str]
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Apply the site's `rule`. Return the results that stand, and why each other gave way.
+
+    With "highest" the duplicates stay separate samples, and the highest score governs later. With
+    "mean" and "parent" they become one sample. A detection outranks a limit in all three.
+    """
+    if rule != "highest":
+        results = _beside_their_parents(results)
+    results = results.assign(visit=results.groupby(VISIT, observed=True, dropna=False).ngroup())
+    shared = results[results.duplicated(_SAME_ANALYTE, keep=False)]
+    if rule == "highest" or shared.empty:
+        # An organic's limit in pore water is a measurement of its own sediment, which chemistry
+        # weighs against the bulk results.
+        settled_here = shared["medium"].isin(["sediment", "sem"]) | shared["analyte"].isin(metals)
+        outranked = _hides_a_detection(shared) & settled_here
+        reasons = pd.Series(OUTRANKED, shared.index[outranked], object)
+        return results.drop(index=reasons.index), reasons
+
+    duplicates = results[results["visit"].isin(shared["visit"])]
+    duplicates = duplicates[duplicates["sample_id"].isin(shared["sample_id"])]
+    parents_first = _parents_first(duplicates)
+    shared = shared.assign(
+        place=shared["sample_id"].map(parents_first["place"]), informs=_informs(shared)
+    )
+    outranked = ~shared["informs"] & _by_analyte(shared, shared["informs"], "any")
+    left = shared[~outranked].sort_values("place", kind="stable")
+    gave_way = left.index[left.duplicated(_SAME_ANALYTE)]
+    reasons = pd.concat(
+        [
+            pd.Series(OUTRANKED, shared.index[outranked], object),
+            pd.Series(AVERAGED if rule == "mean" else "the parent sample counts", gave_way, object),
+        ]
+    )
+    if rule == "mean":
+        results.loc[left.index, "value"] = _means(left)
+        results.loc[left.index, "detected"] = _by_analyte(left, left["detected"], "any")
+    results = _as_one_sample(results, parents_first, name_all=rule == "mean")
+    return results.drop(index=reasons.index), reasons
+
+
+def _by_analyte(shared: pd.DataFrame, values: pd.Series, how: str) -> pd.Series:
+    """Summarise each result's values over the duplicates that have its analyte."""
+    return values.groupby([shared[key] for key in _SAME_ANALYTE], observed=True).transform(how)
+
+
+def _informs(shared: pd.DataFrame) -> pd.Series:
+    """Mark the detections, and the non-detects that say as much.
+
+    Undetected AVS binds nothing of its own sample's metals. An Aroclor that is undetected beside
+    another that was found says how the lab read the pattern, so the two must not be added.
+    """
+    is_aroclor = each(lambda name: name.startswith(AROCLOR), shared["analyte"].array)
+    has_pattern = (shared["detected"] & is_aroclor).groupby(shared["sample_id"]).transform("any")
+    return shared["detected"] | (shared["analyte"] == "AVS") | (has_pattern & is_aroclor)
+
+
+def _hides_a_detection(shared: pd.DataFrame) -> pd.Series:
+    """Mark the limits that lie above a duplicate's detection, and undetected TOC beside any."""
+    found = _by_analyte(shared, shared["value"].where(shared["detected"]), "min")
+    hides = (shared["value"] >= found) | ((shared["analyte"] == "TOC") & found.notna())
+    return hides & ~_informs(shared)
+
+
+def _means(left: pd.DataFrame) -> pd.Series:
+    """Average each analyte's duplicates; where none is detected, take the lowest limit."""
+    mean = _by_analyte(left, left["value"].where(left["detected"], 0), "mean")
+    return mean.where(mean > 0, _by_analyte(left, left["value"], "min"))
+
+
+def _parents_first(duplicates: pd.DataFrame) -> pd.DataFrame:
+    """Give each sample a `place`: by its sample type, then by its name."""
+    samples = duplicates.drop_duplicates("sample_id").set_index("sample_id")
+    samples = samples.astype({"sample": str})
+
+    def order(sample_id: int) -> tuple[bool, bool, list]:
+        name, typed, parent = samples.loc[sample_id, ["sample", "duplicate", "parent_sample"]]
+        says_so = typed or parent not in ("", name)
+        return bool(says_so), bool(_DUPLICATE_NAME.search(name)), natural_key(name)
+
+    ordered = samples.loc[sorted(samples.index, key=order), ["visit", "sample"]]
+    return ordered.assign(place=range(len(ordered)))
+
+
+def _as_one_sample(results: pd.DataFrame, samples: pd.DataFrame, name_all: bool) -> pd.DataFrame:
+    """Put each visit's duplicates under the first of its `samples`."""
+    by_visit = samples.assign(parent_id=samples.index).groupby("visit")
+    names = by_visit["sample"].transform(" + ".join if name_all else "first")
+    parent_ids = by_visit["parent_id"].transform("first")
+    sample_id = results["sample_id"]
+    return results.assign(
+        sample=sample_id.map(names).fillna(results["sample"].astype(object)).astype("category"),
+        sample_id=sample_id.map(parent_ids).fillna(sample_id).astype(int),
+    )
+
+
+def _beside_their_parents(results: pd.DataFrame) -> pd.DataFrame:
+    """Move to its parent's station a blind duplicate that was filed under another."""
+    samples = results.drop_duplicates("sample_id")
+    named = samples[samples["sample"] != ""].astype({"sample": str})
+    station_of = named.drop_duplicates("sample", keep=False).set_index("sample")["station"]
+    stations = results["parent_sample"].astype(object).map(station_of.astype(object))
+    moved = results.copy()
+    moved.loc[stations.notna(), "station"] = stations.dropna()
+    return moved
