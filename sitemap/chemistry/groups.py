@@ -134,6 +134,7 @@ class Group:
     index: Index | None = None
     shown: tuple[tuple[str, str], ...] = ()
     nondetects_stated: bool = field(default=False, compare=False)
+    confidence: float | None = None  # with which a SWAC goal must be met
 
     def column(self, part: str) -> str:
         """The name of any column, flag or file of this group.

@@ -50,6 +50,7 @@ def cleanup_level(entry: CleanupLevel, analyte: str, title: str) -> Level:
         level=entry.level,
         level_by_unit=tuple(entry.by_unit.items()),
         swac=entry.swac,
+        confidence=entry.confidence,
     )
     dry_rule = None
     if entry.toc_range and entry.dry_level and entry.dry_unit:

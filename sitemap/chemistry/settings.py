@@ -49,6 +49,7 @@ class CleanupLevel(Section):
     by_unit: dict[str, Positive] = {}
     nondetect_factor: NondetectFactor | None = None
     swac: bool = False
+    confidence: Probability | None = None
     toc_range: Annotated[list[NotNegative], Field(min_length=2, max_length=2)] | None = None
     dry_level: Positive | None = None
     dry_unit: str | None = None
@@ -59,6 +60,14 @@ class CleanupLevel(Section):
         if unit is not None:
             level_unit(unit)
         return unit
+
+    @model_validator(mode="after")
+    def _confidence_of_a_goal(self) -> "CleanupLevel":
+        if self.confidence is not None and not self.swac:
+            raise ValueError(
+                "confidence is the chance of meeting a SWAC goal, and needs swac = true"
+            )
+        return self
 
     @model_validator(mode="after")
     def _whole_dry_rule(self) -> "CleanupLevel":

@@ -132,7 +132,7 @@ def test_the_ral_meets_the_swac_goal(site):
     assert west.swac_with_remedy == approx(300, rel=0.02) and west.goal_met
     assert (east.outcome, east.goal_met) == ("met without action", True) and np.isnan(east.ral)
     listed = set(result.groups[-1].levels_text().split("; "))
-    assert listed == {f"West: {west.ral:g} ug/kg", "East: none needed"}
+    assert listed == {f"West: {west.ral:,g} ug/kg", "East: none needed"}
     areas = result.tables["remedy"].set_index("operable_unit")["area_m2"]
     assert areas.to_dict() == approx({"West": 4 * (truth > true_ral).sum(), "East": 0}, rel=0.06)
     above = result.stations.query("operable_unit == 'West' and pcb_value > @west.ral")
