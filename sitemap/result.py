@@ -84,7 +84,7 @@ class Result(Analysis):
         -------
         matplotlib.axes.Axes
         """
-        from sitemap.export.maps.artists import plot_group
+        from sitemap.export.maps.axes_map import plot_group
 
         self._check_group(group)
         return plot_group(self, group, ax)

@@ -308,7 +308,7 @@ def _plain(value: Any, key: str, frames: dict[str, Any]) -> Any:
 
 
 def _input_names(settings: Settings) -> list[str]:
-    return [*_named_files(settings), *filter(None, [settings.output.aerial])]
+    return [*_named_files(settings), *filter(None, [settings.output.aerial, settings.output.logo])]
 
 
 def _named_files(value: Any) -> list[str]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import shapely
 
 from sitemap.analysis import Analysis
-from sitemap.export.styles import Scale, level_scale, scale_for, sequential_scale
+from sitemap.export import styles
+from sitemap.export.styles import Scale
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.grid import Field
 from sitemap.geometry.shapes import tidy
@@ -24,19 +25,23 @@ class Bands:
 
 def raster_scale(result: Analysis, name: str, field: Field) -> Scale:
     """The colour classes of one of a result's rasters."""
-    for listed in result.maps:
-        if listed.show == "analyte" and name == listed.raster:
-            return sequential_scale(listed.levels)
+    levels = next((listed.levels for listed in result.maps if listed.raster == name), ())
     for group in result.groups:
         if name == group.value_column:
-            return level_scale(group)
+            return styles.own_levels_scale(group, levels) if levels else styles.level_scale(group)
+    if levels:
+        return styles.sequential_scale(levels)
     step = len(field.values) // SAMPLE_CELLS + 1
-    return scale_for(result.rasters[name].style, field.values[::step][field.grid.zone[::step] >= 0])
+    values, style = field.values[::step][field.grid.zone[::step] >= 0], result.rasters[name].style
+    if style == "depth":
+        return styles.depth_scale(values, result.measures.length)
+    return styles.scale_for(style, values)
 
 
 def trace_bands(result: Analysis, field: Field, scale: Scale) -> Bands:
-    """Trace each break of the scale, on the figures' grid."""
-    grid, water = result.figure_grid, result.layers["boundary"].geometry.iloc[0]
+    """Trace each break of the scale, on the figures' grid; for a map book, on the raster's own."""
+    grid = field.grid if any(listed.sheets for listed in result.maps) else result.figure_grid
+    water = result.layers["boundary"].geometry.iloc[0]
     values = field.on(grid).values.astype(float)
     above = []
     for level in scale.breaks:

@@ -1,21 +1,31 @@
-"""What a map says of itself: its subject, acreage and cautions. QGIS layouts say the same."""
+"""What a map says of itself: its subject, dates, acreage, notes and cautions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED, Group, score_of
-from sitemap.export.labels import Row, beyond_its_range, cautions, cell, number
+from sitemap.export.labels import Row, amount, beyond_its_range, cautions, number
 from sitemap.export.report.rows import remedy
+from sitemap.outputs import ListedMap
+from sitemap.text import counted, readable
 
 COMBINED_RASTER = "combined_tu"
+_UNKNOWN_WATER = {"unsupported_m2": "Not characterised", "undetermined_m2": "Undetermined"}
 
 
 @dataclass(frozen=True)
 class Caption:
-    quantities: str
-    cautions: str
+    """`subtitle` is one short line, and `notes` are sentences. `sampled` gives the dates."""
+
+    subtitle: str = ""
+    sampled: str = ""
+    notes: tuple[str, ...] = ()
+    cautions: str = ""
+
+    def noting(self, *notes: str) -> "Caption":
+        return replace(self, notes=(*self.notes, *notes))
 
 
 Captions = dict[str | None, Caption]  # by operable unit; None is the whole site
@@ -59,44 +69,95 @@ def driving(result: Analysis) -> list[Group]:
 
 
 def surface_captions(result: Analysis, subject: Subject) -> Captions:
-    rows = _by_place(result.areas, result.tables["site_areas"], subject.name)
-    return {unit: _of_footprint(result, row, subject.groups) for unit, row in rows.items()}
+    rows = [*result.areas.to_dict("records"), *result.tables["site_areas"].to_dict("records")]
+    return {
+        row.get("operable_unit"): _of_footprint(result, row, row.get("operable_unit"), subject)
+        for row in rows
+        if row["contaminant"] == subject.name
+    }
 
 
-def _of_footprint(result: Analysis, row: Row, groups: list[Group]) -> Caption:
-    if all(row.get("operable_unit") in group.without_action for group in groups):
-        return _caption(result, row, ["No RAL is needed: the average meets its goal"], groups)
-    parts = [f"Footprint {cell(row, 'area_acres')} acres" if row["area_m2"] else "No footprint"]
-    if spread := cell(row, "area_acres_range"):
-        parts.append(f"90 % range of all that exceeds: {spread} acres")
-    if reason := beyond_its_range(row):
-        parts[-1] += f" (the footprint {reason})"
-    parts.append(f"{row['stations_exceeding']:,} of {row['stations']:,} stations exceed")
-    return _caption(result, row, parts, groups)
+def _of_footprint(result: Analysis, row: Row, unit: str | None, subject: Subject) -> Caption:
+    caption = _common_caption(result, row, unit, subject.groups)
+    if all(unit in group.without_action for group in subject.groups):
+        return replace(caption, subtitle="No RAL is needed: the average meets its goal")
+    area = "No footprint"
+    if row["area_m2"]:
+        area = f"Footprint {amount(row, 'area_m2', result.measures)}"
+    exceeding = f"{row['stations_exceeding']:,} of {row['stations']:,} stations exceed"
+    if spread := amount(row, "area_m2_range", result.measures):
+        note = f"The area that truly exceeds is {spread} (90 % range)"
+        reason = beyond_its_range(row)
+        caption = caption.noting(f"{note}; the footprint {reason}." if reason else f"{note}.")
+    return replace(caption, subtitle=f"{area}; {exceeding}")
 
 
 def remedy_captions(result: Analysis) -> Captions:
     """From the report's own rows, so that the two cannot disagree."""
     rows, units = remedy(result).to_dict("records"), result.tables["remedy"]["operable_unit"]
     by_place = dict(zip(units, rows, strict=False)) | {None: rows[-1]}
-    return {unit: _of_remedy(result, row) for unit, row in by_place.items()}
+    return {unit: _of_remedy(result, row, unit) for unit, row in by_place.items()}
 
 
-def _of_remedy(result: Analysis, row: Row) -> Caption:
-    parts = [f"Remedy {cell(row, 'area_acres')} acres" if row["area_m2"] else "No remedy"]
-    if result.summary["settings"]["remedy"]["outline"]:
-        parts[0] += ", as outlined by the analyst"
+def _of_remedy(result: Analysis, row: Row, unit: str | None) -> Caption:
+    subtitle = "No remedy"
+    if row["area_m2"]:
+        subtitle = f"Remedy {amount(row, 'area_m2', result.measures)}"
     if number(row, "volume_m3") > 0:
-        parts.append(f"{cell(row, 'volume_yd3')} yd³ ({cell(row, 'volume_m3')} m³) to cut")
-    return _caption(result, row, parts, driving(result))
+        subtitle += f"; {amount(row, 'volume_m3', result.measures)} to cut"
+    caption = replace(_common_caption(result, row, unit, driving(result)), subtitle=subtitle)
+    if result.summary["settings"]["remedy"]["outline"]:
+        return caption.noting("The remedy is as outlined by the analyst.")
+    return caption
 
 
-def _by_place(by_unit: pd.DataFrame, site: pd.DataFrame, name: str) -> dict[str | None, Row]:
-    rows = [*by_unit.to_dict("records"), *site.to_dict("records")]
-    return {row.get("operable_unit"): row for row in rows if row["contaminant"] == name}
+def _common_caption(result: Analysis, row: Row, unit: str | None, groups: list[Group]) -> Caption:
+    """The dates, the water of which nothing can be said, and the cautions."""
+    stations = result.layers["stations"]
+    here = stations["operable_unit"] == unit if unit is not None else slice(None)
+    columns = [group.source.column("date") for group in groups]
+    dates = [stations[column][here] for column in columns if column in stations]
+    notes = [
+        f"{words}: {amount(row, column, result.measures)}."
+        for column, words in _UNKNOWN_WATER.items()
+        if number(row, result.measures.column(column)) >= result.measures.area.least
+    ]
+    sampled = _sampled(pd.concat(dates)) if dates else ""
+    return Caption("", sampled, tuple(notes), cautions(result, pd.Series(row), groups))
 
 
-def _caption(result: Analysis, row: Row, parts: list[str], groups: list[Group]) -> Caption:
-    if number(row, "unsupported_acres") >= 0.01:
-        parts = [*parts, f"{cell(row, 'unsupported_acres')} acres not characterised"]
-    return Caption("; ".join(parts), cautions(result, pd.Series(row), groups))
+def analyte_caption(result: Analysis, listed: ListedMap) -> Caption:
+    """The count and the range of an analyte's results. With no level, nothing exceeds."""
+    assert listed.stations is not None
+    detections = listed.stations.loc[listed.stations["detected"], "value"]
+    subtitle = f"Not detected at any of {counted(len(listed.stations), 'station')}"
+    if len(detections):
+        extremes = " to ".join(dict.fromkeys(map(readable, (detections.min(), detections.max()))))
+        subtitle = f"Detected at {len(detections):,} of {len(listed.stations):,} stations"
+        subtitle += f": {extremes} {listed.unit}"
+    warnings = []
+    if result.summary["boundary_assumed"]:
+        warnings.append("The outline is assumed.")
+    if any(
+        row["contaminant"] == listed.contaminant
+        and not (row["spatial_structure"] or row["operable_unit"])
+        for row in result.summary["variograms"]
+    ):
+        warnings.append("Data with no spatial structure.")
+    return Caption(subtitle, _sampled(listed.stations["date"]), (), " ".join(warnings))
+
+
+def _sampled(dates: pd.Series) -> str:
+    """When the sediment was sampled: the months of one season, or else the years.
+
+    >>> _sampled(pd.Series(["2018-07-30", None])), _sampled(pd.Series(["1990-01-05", "2010-06-01"]))
+    ('Sampled July 2018', 'Sampled 1990 to 2010')
+    """
+    known = pd.to_datetime(dates.dropna(), errors="coerce").dropna()
+    if known.empty:
+        return ""
+    first, last = known.min(), known.max()
+    if first.year != last.year:
+        return f"Sampled {first.year} to {last.year}"
+    months = " to ".join(dict.fromkeys([first.month_name(), last.month_name()]))
+    return f"Sampled {months} {last.year}"

@@ -12,13 +12,14 @@ import pandas as pd
 from sitemap.analysis import Analysis, Plan
 from sitemap.errors import InputError
 from sitemap.export.bands import Bands, raster_scale, trace_bands
+from sitemap.export.maps.figure_list import FigureList, imprint_of
+from sitemap.export.maps.pictures import check_aerial, read_logo
 from sitemap.export.maps.pool import FigureQueue
-from sitemap.export.maps.view import check_aerial
 from sitemap.export.qgis.layer_styles import qml, raster_style, vector_style
+from sitemap.export.qgis.layout_layers import figure_tables, print_figures
 from sitemap.export.qgis.project import write_plan_project, write_project
 from sitemap.export.rasters import write_raster
 from sitemap.export.settings import Format, OutputSettings
-from sitemap.export.styles import Scale
 from sitemap.export.tables import write_csv, write_tables
 from sitemap.export.vector import WRITERS, as_os_errors, write_geopackage, written
 from sitemap.intake.settings import Inputs
@@ -32,6 +33,7 @@ class OutputOptions:
     formats: list[str]
     aerial: Path | None
     quick: bool
+    logo: Path | None = None
 
 
 def output_options(
@@ -44,7 +46,10 @@ def output_options(
     aerial = inputs.path(settings.aerial) if settings.aerial else None
     if aerial is not None:
         check_aerial(aerial)
-    return OutputOptions(list(dict.fromkeys([*settings.formats, *formats])), aerial, quick)
+    logo = inputs.path(settings.logo) if settings.logo else None
+    if logo is not None:
+        read_logo(logo)
+    return OutputOptions(list(dict.fromkeys([*settings.formats, *formats])), aerial, quick, logo)
 
 
 Progress = Callable[[str, float], None]
@@ -59,9 +64,10 @@ def write_deliverables(
 ) -> None:
     """`figures` may have a pool of processes, which then draws while the data are written."""
     report("Writing rasters", 0)
-    if options.quick or not result.groups:
-        scales, _ = _write_rasters(folder / "rasters", result, set(), report)
-        _write_data(folder, result, scales, options, report)
+    imprint = imprint_of(result, options.aerial, options.logo)
+    if options.quick:
+        bands = _write_rasters(folder / "rasters", result, set(), report)
+        _write_data(folder, result, FigureList(result, bands, imprint), options, report)
         return
     # Imported here, so that a quick run loads neither Matplotlib nor the report's libraries.
     from sitemap.export.maps.figures import chart_jobs, map_jobs, mapped_rasters
@@ -70,36 +76,42 @@ def write_deliverables(
 
     figures = figures or FigureQueue()
     figures.submit(chart_jobs(result))
-    scales, bands = _write_rasters(folder / "rasters", result, mapped_rasters(result), report)
-    figures.submit(map_jobs(result, bands, options.aerial))
-    _write_data(folder, result, scales, options, report)
-    write_workbook(folder / "tables.xlsx", result)
+    bands = _write_rasters(folder / "rasters", result, mapped_rasters(result), report)
+    maps = FigureList(result, bands, imprint)
+    figures.submit(map_jobs(maps))
+    _write_data(folder, result, maps, options, report)
+    if result.groups:
+        write_workbook(folder / "tables.xlsx", result)
     report("Drawing maps", 0.5)
     for files, share in figures.finish():
         for name, content in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
         report("Drawing maps", 0.5 + 0.4 * share)
-    report("Writing the report", 0.9)
-    write_report(folder, result, bands)
+    if result.groups:
+        report("Writing the report", 0.9)
+        write_report(folder, result, bands)
 
 
 def _write_data(
     folder: Path,
     result: Analysis,
-    scales: dict[str, Scale],
+    maps: FigureList,
     options: OutputOptions,
     report: Progress,
 ) -> None:
     report("Writing layers and tables", 0.15)
     layers = written(result.layers)
     styles = {name: qml(vector_style(name, layer, result.groups)) for name, layer in layers.items()}
+    printed = print_figures(maps)
+    for_layouts = figure_tables(printed, layers["boundary"].crs)
     with as_os_errors(folder):
-        write_geopackage(folder / "site.gpkg", layers, styles)
+        write_geopackage(folder / "site.gpkg", layers | for_layouts, styles)
         for name in options.formats:
             (folder / name).mkdir()
             WRITERS[name](folder / name, result)
-    write_project(folder / "site.qgz", result, layers, scales, options.aerial)
+    scales = {name: bands.scale for name, bands in maps.rasters.items()}
+    write_project(folder / "site.qgz", result, layers, scales, printed, maps.imprint)
     write_tables(folder, result.stations, result.tables)
     summary = json.dumps(result.summary, indent=1, ensure_ascii=False, allow_nan=False)
     (folder / "summary.json").write_text(summary, "utf-8")
@@ -107,24 +119,24 @@ def _write_data(
 
 def _write_rasters(
     folder: Path, result: Analysis, traced: set[str], report: Progress
-) -> tuple[dict[str, Scale], dict[str, Bands]]:
-    """Each raster with its style. Those `traced` are turned to bands while they are in memory."""
+) -> dict[str, Bands]:
+    """Each raster with its style. Those `traced` are traced while in memory; others get a scale."""
 
-    def write(result: Analysis, name: str) -> tuple[Scale, Bands | None]:
+    def write(result: Analysis, name: str) -> Bands:
         raster = result.rasters[name]
         field = raster.make()
         write_raster(folder / f"{name}.tif", field, result.layers["boundary"].crs, raster.title)
         scale = raster_scale(result, name, field)
         (folder / f"{name}.qml").write_text(qml(raster_style(scale)), "utf-8")
-        return scale, trace_bands(result, field, scale) if name in traced else None
+        return trace_bands(result, field, scale) if name in traced else Bands(scale, [])
 
     folder.mkdir()
     done = {}
-    for name, own in zip(result.rasters, Workers().map(write, result, result.rasters), strict=True):
-        done[name] = own
+    written_bands = Workers().map(write, result, result.rasters)
+    for name, bands in zip(result.rasters, written_bands, strict=True):
+        done[name] = bands
         report("Writing rasters", 0.15 * len(done) / (len(result.rasters) + 1))
-    scales = {name: scale for name, (scale, _) in done.items()}
-    return scales, {name: bands for name, (_, bands) in done.items() if bands is not None}
+    return done
 
 
 def write_plan(folder: Path, plan: Plan) -> None:

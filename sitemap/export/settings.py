@@ -16,6 +16,8 @@ class OutputSettings(Section):
 
     formats: list[Format] = []
     units: Literal["us", "metric"] = "us"
+    page: Literal["letter", "tabloid", "a4", "a3"] = "letter"
+    logo: str | None = None
     aerial: str | None = None
     basemap: str | None = None
     firm: str | None = None

@@ -1,7 +1,7 @@
 """The colours, classes and symbols that the maps, the report, QGIS and KML share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -11,9 +11,11 @@ import pandas as pd
 from sitemap.chemistry.groups import COMBINED, Group
 from sitemap.chemistry.toxicity import INCONCLUSIVE, NOT_TOXIC, UNEXPLAINED
 from sitemap.common import Floats, Ints
+from sitemap.measures import METRES, Unit
 from sitemap.text import plain_number
 
 WATER, LAND, SHORE, INK = "#dcebf5", "#f6f4ef", "#6b7c87", "#1d2429"
+LOCATOR_WATER = "#a9cbe3"
 REMEDY, REMEDY_EDGE, EXCLUSION, LEFT = "#f2b880", "#a34a00", "#6a6a6a", "#c2007b"
 EXCEEDS, CLEAN, UNSCORED, BURIED = "#7f0000", "#ffffff", "#b8b8b8", "#6a3d9a"
 # Okabe and Ito's colours, which differ for every kind of colour vision, then four of Paul Tol's.
@@ -21,7 +23,7 @@ GROUP_COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#d55e00
 GROUP_COLOURS += ["#332288", "#882255", "#999933", "#117733"]
 AGREEMENT = {"agrees": "#ffffff", UNEXPLAINED: LEFT, NOT_TOXIC: "#56b4e9", "no chemistry": UNSCORED}
 AGREEMENT[INCONCLUSIVE] = "#f0e442"
-# route: (legend text, marker). Triangles are kept for scores that are only bounds.
+# route: (its name in the report's tables, its marker). Triangles are kept for bounds.
 ROUTES = {
     "cfree": ("Measured Cfree", "circle"),
     "sampler": ("Passive sampler", "pentagon"),
@@ -37,16 +39,22 @@ ROUTES = {
 
 @dataclass(frozen=True)
 class Scale:
-    """One more colour than breaks. A class includes its upper break."""
+    """One more colour than breaks. A class includes its upper break.
+
+    Breaks are in the raster's unit. Those of a length are shown in `unit`.
+    """
 
     breaks: tuple[float, ...]
     colours: tuple[str, ...]
+    unit: Unit | None = None
 
     @property
     def labels(self) -> list[str]:
-        texts = [plain_number(value, 6) for value in self.breaks]
+        size, symbol = (self.unit.size, f" {self.unit.symbol}") if self.unit else (1, "")
+        texts = [plain_number(value / size, 6) for value in self.breaks]
         between = " to " if self.breaks[0] < 0 else " – "
-        return [f"≤ {texts[0]}", *map(between.join, pairwise(texts)), f"> {texts[-1]}"]
+        ranges = [f"≤ {texts[0]}", *map(between.join, pairwise(texts)), f"> {texts[-1]}"]
+        return [text + symbol for text in ranges]
 
     def classes(self, values: Floats) -> Ints:
         """The index of each value's colour.
@@ -116,6 +124,27 @@ def level_scale(group: Group) -> Scale:
     return Scale(tuple(sorted(set(breaks))), ratios.colours[: len(set(breaks)) + 1])
 
 
+def own_levels_scale(group: Group, levels: Sequence[float]) -> Scale:
+    """The user's own classes for a group: blue up to its level, which is a break, and warm above.
+
+    >>> scale = own_levels_scale(Group("pcb", "PCBs", level=100), [50, 500])
+    >>> scale.breaks, scale.colours[1:3] == FIXED["tu"].colours[2:4]
+    ((50.0, 100.0, 500.0), True)
+    """
+    limits = [level for level in dict(group.level_by_unit).values() if 0 < level < np.inf]
+    breaks = sorted({float(level) for level in (*levels, group.level, *limits)})
+    below = breaks.index(group.level) + 1
+    blues, warm = FIXED["tu"].colours[2::-1], FIXED["tu"].colours[3:]
+    colours = _ramp(blues, below)[::-1] + _ramp(warm, len(breaks) + 1 - below)
+    return Scale(tuple(breaks), colours)
+
+
+def depth_scale(depths_m: Floats, unit: Unit = METRES) -> Scale:
+    """Classes of depth that are round in a unit."""
+    scale = scale_for("depth", depths_m.astype(float) / unit.size)
+    return Scale(tuple(depth * unit.size for depth in scale.breaks), scale.colours, unit)
+
+
 def scale_for(style: str, values: Floats) -> Scale:
     """Classes for a raster. A style with no fixed classes gets round ones that span its values."""
     if style in FIXED:
@@ -178,7 +207,15 @@ class Symbol:
     hatch: Literal["", "/", "\\", "x", "."] = ""
     opacity: float = 1
     marker: str = "circle"
-    size: float = 6.5
+    size: float = 6
+
+    @property
+    def is_area(self) -> bool:
+        return bool(self.fill or self.hatch)
+
+    def scaled(self, share: float) -> "Symbol":
+        """A marker or a line at a share of its size. Its stroke stays thick enough to print."""
+        return replace(self, size=self.size * share, width=max(self.width * share, 0.2))
 
 
 Classes = dict[object, tuple[str, Symbol]]
@@ -189,22 +226,27 @@ LAYERS = {
     "boundary": ("Water", Symbol(WATER, SHORE, 0.7)),
     "operable_units": ("Operable unit", Symbol(edge=INK, width=0.8, dash="dash")),
     "contours": ("Contour", Symbol(edge="#555555", width=0.35)),
-    "footprints": ("Footprint", Symbol(edge="#000000", width=1.4)),
+    "footprints": ("Footprint", Symbol(edge="#000000", width=1.1)),
     "unsupported": ("Not characterised", Symbol(edge="#555555", width=0.3, hatch="\\")),
+    "undetermined": (
+        "Undetermined by the samples",
+        Symbol(edge="#8c6d31", width=0.3, hatch="/"),
+    ),
     "open_edges": (
-        "Edge not closed by clean stations",
+        "Extent not yet bounded by samples",
         Symbol(edge="#ff5fc3", width=4, dash="dot"),
     ),
-    "outliers": ("Far above its neighbours", Symbol(edge=INK, width=1, marker="hexagon", size=13)),
+    "outliers": ("Isolated high result", Symbol(edge=INK, width=0.9, marker="hexagon", size=11)),
     "buried": ("Buried contamination", Symbol(edge=BURIED, width=0.8, hatch=".")),
     "side_slopes": ("Side slope", Symbol("#fbe3cb", REMEDY_EDGE, 0.3)),
     "cut_contours": ("Contour of the cut", Symbol(edge="#434e6c", width=0.4)),
+    "centreline": ("Centreline", Symbol(edge=SHORE, width=0.4, dash="dash")),
     "section_lines": ("Line of section", Symbol(edge="#0072b2", width=0.8, dash="dash")),
     "proposed_cores": ("Proposed core", Symbol(BURIED, INK, marker="square", size=9)),
     "remedy": ("Remedy", Symbol(REMEDY, REMEDY_EDGE, 0.8)),
     "drivers": ("What drives the remedy", Symbol(REMEDY)),
     "influence": (
-        "Area of influence of a missed station",
+        "Added around an exceeding station",
         Symbol(edge=REMEDY_EDGE, width=0.4, hatch="/"),
     ),
     "left_in_place": ("Exceeding, left in place", Symbol(LEFT, LEFT, 0.6, opacity=0.35)),
@@ -213,7 +255,10 @@ LAYERS = {
         "Footprint by bulk screening alone",
         Symbol(edge=BURIED, width=1.4, dash="dot"),
     ),
-    "wrong_side": ("On the wrong side of the line", Symbol(edge=LEFT, width=1.1, size=13)),
+    "wrong_side": (
+        "Result differs from the mapped footprint",
+        Symbol(edge=LEFT, width=0.9, size=11),
+    ),
     "stranded": (
         "Exceeds, outside the remedy",
         Symbol(edge=LEFT, width=1, marker="star", size=17),
@@ -228,15 +273,24 @@ LAYERS = {
     "passive_sampling": ("For passive sampling", Symbol("#e69f00", INK, marker="diamond", size=9)),
 }
 REMEDY_OUTLINE = Symbol(edge=REMEDY_EDGE, width=1)
-NOT_SCORED = Symbol(UNSCORED, SHORE, 0.3, size=3.5)
+NOT_SCORED = Symbol(UNSCORED, SHORE, 0.3, size=3)
+FRAME, GRID = Symbol(edge=SHORE, width=0.6), Symbol(edge="#d5d2ca", width=0.35)
 
 NONDETECT, LOWER_BOUND, SCORED = "nondetect", "lower bound", "scored"
+# What a legend calls each route, if it is more than a sample of sediment.
+_SAMPLES = {
+    "cfree": "Pore water, freely dissolved",
+    "sampler": "Pore water, by passive sampler",
+    "porewater": "Pore water sample",
+    "site-koc": "Sediment, adjusted to the site's pore water",
+    "two-carbon": "Sediment, with black carbon",
+}
 # What a station's marker says of its score. kind: (legend text, marker)
 SCORE_KINDS = {
-    **ROUTES,
-    SCORED: ("Station", "circle"),
-    LOWER_BOUND: ("Lower bound: may be higher", "triangle up"),
-    NONDETECT: ("From non-detects: may be lower", "triangle down"),
+    **{route: (_SAMPLES.get(route, "Sediment sample"), ROUTES[route][1]) for route in ROUTES},
+    SCORED: ("Sample", "circle"),
+    LOWER_BOUND: ("Partial analysis: may be higher", "triangle up"),
+    NONDETECT: ("Not detected: may be lower", "triangle down"),
 }
 
 
@@ -244,8 +298,8 @@ SCORE_KINDS = {
 # A bound is told apart where the truth may be on the other side.
 SIDES = (
     (False, False, "Does not exceed", CLEAN, "circle"),
-    (False, True, "Lower bound: may exceed", CLEAN, "triangle up"),
-    (True, True, "Exceeds by non-detects", EXCEEDS, "triangle down"),
+    (False, True, "Partial analysis: may exceed", CLEAN, "triangle up"),
+    (True, True, "Detection limit exceeds", EXCEEDS, "triangle down"),
     (True, False, "Exceeds", EXCEEDS, "circle"),
 )
 VEIL = Symbol("#ffffff", opacity=0.65)

@@ -16,6 +16,7 @@ from sitemap.chemistry.groups import Group
 from sitemap.export.dxf import write_dxf
 from sitemap.export.kml import write_kml
 from sitemap.export.labels import label, short_name
+from sitemap.export.qgis.layout_layers import GEOMETRY_TYPES
 from sitemap.export.tables import write_csv
 
 
@@ -48,7 +49,8 @@ def write_geopackage(
     # Version 1.2 opens without a warning in older releases of QGIS and ArcGIS.
     options = {"driver": "GPKG", "dataset_options": {"VERSION": "1.2"}}
     for name, layer in layers.items():
-        pyogrio.write_dataframe(layer, path, layer=name, geometry_type=ALWAYS.get(name), **options)
+        kind = ALWAYS.get(name) or GEOMETRY_TYPES.get(name)
+        pyogrio.write_dataframe(layer, path, layer=name, geometry_type=kind, **options)
     table = pd.DataFrame(
         {
             "f_table_catalog": "",

@@ -10,6 +10,7 @@ import sys
 
 from qgis.core import (
     QgsApplication,
+    QgsGeometry,
     QgsLayoutExporter,
     QgsLayoutItemLabel,
     QgsMapRendererSequentialJob,
@@ -43,10 +44,11 @@ def describe(layer):
 
 def page_report(layout):
     labels = [item for item in layout.items() if isinstance(item, QgsLayoutItemLabel)]
-    extent = layout.itemById("map").extent()
+    frame = layout.itemById("map")
     return {
         "text": {label.id(): label.currentText() for label in labels},
-        "extent": [extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()],
+        "window": QgsGeometry.fromQPolygonF(frame.visibleExtentPolygon()).asWkt(),
+        "scale": frame.scale(),
     }
 
 
@@ -69,6 +71,7 @@ def layout_report(layout, picture):
     return page_report(layout) | {
         "exported": exported == QgsLayoutExporter.Success,
         "picture": picture,
+        "right": int((frame.pos().x() + frame.rect().width()) * PIXELS_PER_MM),
         "to_map": [a, b, to_map.m31(), d, e, to_map.m32()],  # an affine transform from pixels
         "items": sorted(type(item).__name__ for item in layout.items()),
         "grid": frame.grid().enabled() and frame.grid().annotationEnabled(),

@@ -13,26 +13,30 @@ from functools import partial
 
 import numpy as np
 import pytest
+import rasterio
 import shapely
 from builders import ORIGIN, lattice, mapped_site, metal_rows, row
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
+from pyproj import CRS
 from pytest import approx
 
 import sitemap
 from sitemap.export import styles
 from sitemap.export.bands import raster_scale, trace_bands
-from sitemap.export.captions import subjects, surface_captions
+from sitemap.export.captions import Caption, subjects, surface_captions
 from sitemap.export.maps import pool
-from sitemap.export.maps.content import Aerial, Label, MapContent, Marks
-from sitemap.export.maps.figures import FigureJob, chart_jobs, map_jobs, mapped_rasters
-from sitemap.export.maps.labelling import place_labels
+from sitemap.export.maps.content import Label, MapContent, Marks
+from sitemap.export.maps.figure_list import FigureList, MapFigure, imprint_of
+from sitemap.export.maps.figures import MapJob, chart_jobs, map_jobs, mapped_rasters
+from sitemap.export.maps.labelling import Placer
 from sitemap.export.maps.lettering import families
-from sitemap.export.maps.page import FRAME_HEIGHT, FRAME_WIDTH, Setting, draw_page
-from sitemap.export.maps.view import best_view
+from sitemap.export.maps.page import Imprint, Sheet
+from sitemap.export.maps.view import Scales, best_view, either_way
 from sitemap.export.styles import Symbol
 from sitemap.geometry.grid import Field, build_grid
+from sitemap.measures import METRES
 
 XY = lattice(step=100)
 # The metals score of a station, and the place of its class among the seven colours.
@@ -72,7 +76,8 @@ def result(tmp_path_factory):
 def jobs(result):
     fields = {name: result.rasters[name].make() for name in mapped_rasters(result)}
     bands = {n: trace_bands(result, f, raster_scale(result, n, f)) for n, f in fields.items()}
-    return {job.name: job for job in (*map_jobs(result, bands, None), *chart_jobs(result))}
+    maps = FigureList(result, bands, imprint_of(result))
+    return {job.name: job for job in (*map_jobs(maps), *chart_jobs(result))}
 
 
 @pytest.fixture(scope="module")
@@ -136,7 +141,7 @@ def test_action_levels_are_drawn_over_the_concentrations_of_their_goal(result, t
     result = sitemap.analyse(result.site.with_settings(cleanup_levels=[goal]))
     (subject,) = (subject for subject in subjects(result) if subject.name == "mean_ral")
     assert "East: none needed" in subject.threshold
-    assert surface_captions(result, subject)["East"].quantities.startswith("No RAL is needed")
+    assert surface_captions(result, subject)["East"].subtitle.startswith("No RAL is needed")
     axes, colour_at = plotted(result, "mean_ral")
     assert axes.get_legend().get_texts()[0].get_text() == "Concentration (mg/kg)"
     assert colour_at(XY[18]) == styles.FIXED["tu"].colours[3]  # 3 mg/kg, with a goal of 1
@@ -161,7 +166,7 @@ def test_bands_follow_a_known_contour_across_tiles(result):
 
 
 def test_every_map_hatches_the_water_that_is_not_characterised(jobs):
-    maps = {name: job.build.args[0] for name, job in jobs.items() if name.startswith("maps")}
+    maps = {n: job.figure.sheets[0].content for n, job in jobs.items() if n.startswith("maps")}
     for place in ("maps", "maps/unit_east"):
         names = ("metals_tu", "hg_probability", "combined_tu", "remedy", "drivers", "cut_depth")
         assert {f"{place}/{name}" for name in names} <= set(maps)
@@ -181,25 +186,30 @@ def test_the_pdf_is_the_same_picture_with_its_text(jobs, poppler, name):
     blocks = [np.asarray(Image.fromarray(np.uint8(p)).reduce(12), int) for p in (png, drawn)]
     assert (np.abs(blocks[0] - blocks[1]).max(axis=2) > 35).mean() < 0.005
     text = poppler("pdftotext", pdf).decode()
-    assert jobs[name].build.args[0].title in text and re.search(r"500,\d00 E", text)
+    assert jobs[name].figure.sheets[0].content.title in text and re.search(r"500,\d00 E", text)
     assert not re.search("toxic|TU", text)
 
 
-def blank_map(water, title="Title", marks=(), labels=()):
-    return MapContent(title, "", "", water, [], list(marks), list(labels))
+def blank_map(water, title="Title", marks=()):
+    return MapContent(title, Caption(), water, marks=list(marks))
+
+
+METRIC = Scales(1, in_feet=False)
 
 
 def page_job(content, aerial=None):
-    setting = Setting(best_view(content.water, FRAME_WIDTH, FRAME_HEIGHT), 1, [], aerial)
-    return FigureJob("map", partial(draw_page, content, setting), pdf=True)
+    view = best_view(content.water, either_way("letter"), METRIC)
+    crs = CRS(26918).to_wkt()
+    imprint = Imprint("Site", "", crs, "", METRIC, (METRES, METRES), "", aerial=aerial)
+    return MapJob(MapFigure("map", "", [Sheet(content, view, "1")]), imprint)
 
 
 def test_a_coordinate_stands_under_its_place(poppler):
     water = shapely.box(500_030, 4_500_010, 500_930, 4_500_710)
     mark = Marks(np.array([[500_400, 4_500_200]]), Symbol("#ff0000"), "")
     files = page_job(blank_map(water, marks=[mark]))()
-    down, across = np.nonzero((pixels_of(files["map.png"]) == (255, 0, 0)).all(axis=2))
-    words = poppler("pdftotext", files["map.pdf"], "-bbox").decode()
+    down, across = np.nonzero((pixels_of(files["maps/map.png"]) == (255, 0, 0)).all(axis=2))
+    words = poppler("pdftotext", files["maps/map.pdf"], "-bbox").decode()
     boxes = {
         text: np.array(box, float)
         for *box, text in re.findall(
@@ -212,16 +222,18 @@ def test_a_coordinate_stands_under_its_place(poppler):
 
 
 def test_a_script_that_needs_layout_still_gets_its_pdf(poppler):
-    pdf = page_job(blank_map(shapely.box(0, 0, 9, 9), "Nahal נחל"))()["map.pdf"]
+    pdf = page_job(blank_map(shapely.box(0, 0, 9, 9), "Nahal נחל"))()["maps/map.pdf"]
     assert "Nahal" in poppler("pdftotext", pdf).decode()
 
 
-def test_any_name_is_drawn_in_a_pdf_with_an_aerial_image(poppler, need):
+def test_any_name_is_drawn_in_a_pdf_with_an_aerial_image(poppler, need, tmp_path):
     need(len(families("東")) > 1, "a Chinese font")
-    aerial = Aerial(np.full((4, 4, 4), 200, np.uint8), (0, 9, 0, 9))
+    aerial, transform = tmp_path / "aerial.tif", rasterio.Affine(10, 0, -10, 0, -10, 20)
+    with rasterio.open(aerial, "w", "GTiff", 3, 3, 3, "EPSG:26918", transform, "uint8") as image:
+        image.write(np.full((3, 3, 3), 200, np.uint8))
 
     def pdf(title):
-        return page_job(blank_map(shapely.box(0, 0, 9, 9), title), aerial)()["map.pdf"]
+        return page_job(blank_map(shapely.box(0, 0, 9, 9), title), aerial)()["maps/map.pdf"]
 
     def ink(title):
         return (pixels_of(poppler("pdftoppm", pdf(title), "-png", "-r", "100")) < 100).sum()
@@ -231,44 +243,56 @@ def test_any_name_is_drawn_in_a_pdf_with_an_aerial_image(poppler, need):
     assert ink("龍龍龍") - ink("") > 3 * (ink("一一一") - ink("")) > 0
 
 
+def placed(water, labels, corners=((0, 0), (400, 300)), marks=()):
+    placer = Placer(np.array(corners), water)
+    placer.reserve(np.reshape(marks, (-1, 2)), Symbol.size / 2, marks=True)
+    return [pair for label in labels for pair in placer.label(label)]
+
+
 def test_an_area_is_not_named_from_a_sliver_at_the_edge_of_the_frame():
     here, next_door = shapely.box(0, 100, 390, 200), shapely.box(390, 100, 900, 200)
-    content = blank_map(here | next_door, labels=[Label("A", here), Label("B", next_door)])
-    placed = place_labels(content, lambda points: points, np.array([[0, 0], [400, 300]]))
-    assert [label.text for label in placed] == ["A"]
+    names = placed(here | next_door, [Label("A", here), Label("B", next_door)])
+    assert [words.text for words, _ in names] == ["A"]
 
 
 def test_a_name_does_not_stand_on_the_shore_of_a_neighbour():
     inner = shapely.box(160, 120, 240, 180)  # with the neighbour's water all around it
-    content = blank_map(shapely.box(100, 80, 300, 220), labels=[Label("A", inner)])
-    (name,) = place_labels(content, lambda points: points, np.array([[0, 0], [400, 300]]))
-    assert inner.contains(shapely.Point(name.centre))
+    ((_, spot),) = placed(shapely.box(100, 80, 300, 220), [Label("A", inner)])
+    assert inner.contains(shapely.Point(spot.centre))
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_labels_cover_no_station_and_no_other_label(seed):
+def test_labels_cover_no_station_and_keep_apart(seed):
     xy = np.random.default_rng(seed).normal(200, 45, (60, 2))
     labels = [Label("A unit", shapely.box(100, 100, 300, 300))]
     labels += [Label(f"SD-{index}", point) for index, point in enumerate(shapely.points(xy))]
-    content = blank_map(labels[0].geometry, marks=[Marks(xy, Symbol("#ffffff"), "")], labels=labels)
-    placed = place_labels(content, lambda points: points, np.array([[60, 60], [340, 340]]))
-    boxes = [shapely.box(*(a.centre - a.half), *(a.centre + a.half)) for a in placed]
-    assert len(placed) > 30 and shapely.box(60, 60, 340, 340).covers(shapely.union_all(boxes))
-    assert not any(a.intersection(b).area for a, b in itertools.combinations(boxes, 2))
+    spots = [spot for _, spot in placed(labels[0].geometry, labels, ((60, 60), (340, 340)), xy)]
+    boxes = [shapely.box(*(a.centre - a.half), *(a.centre + a.half)) for a in spots]
+    assert len(spots) > 30 and shapely.box(60, 60, 340, 340).covers(shapely.union_all(boxes))
+    assert min(a.distance(b) for a, b in itertools.combinations(boxes, 2)) >= 2
     assert shapely.union_all(boxes).distance(shapely.multipoints(xy)) >= Symbol.size / 2
 
 
+def test_a_contours_label_lies_along_it_and_is_not_upside_down():
+    line = shapely.LineString([(300, 250), (100, 50)])
+    (words, _), *_ = placed(shapely.box(0, 0, 400, 300), [Label("25", line)])
+    assert words.angle == approx(45) and line.distance(shapely.Point(words.x, words.y)) < 1e-6
+
+
 @pytest.mark.parametrize(
-    ("shape", "turned", "strips"),
+    ("shape", "portrait", "turned", "strips"),
     [
-        (shapely.Point(0, 0).buffer(500), False, 1),
-        (shapely.LineString([(0, 0), (9000, 12000)]).buffer(150), True, 6),
+        (shapely.Point(0, 0).buffer(500), False, False, 1),
+        (shapely.box(0, 0, 500, 900), True, False, 1),
+        (shapely.LineString([(0, 0), (9000, 12000)]).buffer(150), False, True, 5),
     ],
 )
-def test_a_long_river_is_turned_and_cut_to_fill_the_page(shape, turned, strips):
-    view = best_view(shape, 8.25, 7)
-    assert (view.angle != 0, len(view.centres)) == (turned, strips)
-    assert shape.area / view.units_per_length**2 > 0.5 * 8.25 * 7 * (0.6 if turned else 1)
+def test_the_paper_and_the_map_are_turned_to_suit_the_site(shape, portrait, turned, strips):
+    view = best_view(shape, either_way("a4"), METRIC)
+    assert (view.paper.portrait, view.frames[0].angle != 0) == (portrait, turned)
+    assert len(view.frames) == strips
+    windows = shapely.union_all([frame.window for frame in view.frames])
+    assert windows.covers(shape) and shape.area > 0.25 * windows.area
 
 
 def test_the_charts_of_a_cleanup_level_are_in_its_unit(jobs):
@@ -291,7 +315,7 @@ def evaluated(expression):
 
 @pytest.mark.slow
 def test_the_second_process_draws_the_same_files_and_may_die(jobs, two_processes, tmp_path):
-    job, sign = replace(jobs["maps/remedy"], name="there"), tmp_path / "sign"
+    job, sign = jobs["maps/remedy"], tmp_path / "sign"
     pid = "__import__('os').getpid()"
     dying = f"{{'survived': 1}} if {pid} == {os.getpid()} else __import__('os')._exit(1)"
     touching = f"{{'sign': open({str(sign)!r}, 'w').close(), 'pid': {pid}}}"

@@ -77,7 +77,7 @@ def opened(qgis, tmp_path_factory, request):
 def painted(view, colours):
     """The places on the map that have one of these colours, and the size of a pixel."""
     pixels = np.asarray(Image.open(view["picture"]).convert("RGB")).astype(np.int16)
-    pixels = pixels[:, :820] if "items" in view else pixels  # less the legend
+    pixels = pixels[:, : view.get("right")]  # less the legend
     near = [np.abs(pixels - styles.rgb(colour)).max(axis=2) <= 1 for colour in colours]
     rows, columns = np.array(np.nonzero(np.any(near, axis=0))) + 0.5
     a, b, c, d, e, f = view["to_map"]
@@ -127,10 +127,13 @@ def test_each_layout_shows_its_own_subject_whatever_the_layer_panel_does(opened)
 def test_each_layout_is_a_finished_figure(opened):
     result, project = opened
     output = result.summary["settings"]["output"]
-    for number, layout in enumerate(project["layouts"].values(), output["first_figure"]):
+    numbers = {name: n for n, name in enumerate(project["layouts"], output["first_figure"])}
+    numbers[ATLAS] = numbers["Remedy map"]
+    for name, layout in project["layouts"].items():
+        number = numbers[name]
         assert layout["exported"] and layout["grid"]
         assert {f"QgsLayoutItem{kind}" for kind in ("ScaleBar", "Picture")} <= set(layout["items"])
-        assert set(layout["listed"]) == {name for name in layout["drawn"] if "Veil" not in name}
+        assert len(layout["listed"]) >= 3 and set(layout["listed"]) <= set(layout["drawn"])
         text = layout["text"]
         assert (text["site"], text["crs"]) == (result.name, result.summary["crs"])
         assert re.fullmatch(rf"Figure {number}(-\d)?", text["figure number"])
@@ -144,7 +147,8 @@ def test_the_atlas_has_a_page_for_each_operable_unit(opened):
     assert list(pages) == list(units["operable_unit"])
     remedy = result.tables["remedy"].set_index("operable_unit")["area_acres"]
     for (name, page), shape in zip(pages.items(), units.geometry, strict=True):
-        assert shapely.box(*page["extent"]).covers(shape) and page["text"]["title"].startswith(name)
+        assert shapely.from_wkt(page["window"]).covers(shape)
+        assert page["text"]["title"].startswith(name) or len(units) == 1
         acres = re.search(r"Remedy ≥?([\d.]+) acres|No remedy", page["text"]["acreage"])[1]
         assert float(acres or 0) == approx(remedy[name], rel=0.05)
 

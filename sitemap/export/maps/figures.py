@@ -5,36 +5,22 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from PIL import Image
 
 from sitemap.analysis import Analysis
-from sitemap.chemistry.groups import COMBINED
 from sitemap.export import styles
-from sitemap.export.bands import Bands
-from sitemap.export.captions import driving, subjects
 from sitemap.export.maps.charts import charts, core_charts
-from sitemap.export.maps.content import MapContent
+from sitemap.export.maps.drawing import draw_page
+from sitemap.export.maps.figure_list import FigureList, MapFigure, numbered_topics
 from sitemap.export.maps.fonts import FAMILY
 from sitemap.export.maps.lettering import add_fallback_fonts
-from sitemap.export.maps.page import FRAME_HEIGHT, FRAME_WIDTH, Setting, draw_page
-from sitemap.export.maps.subjects import (
-    Place,
-    cut_depth_map,
-    drivers_map,
-    group_maps,
-    places_of,
-    remedy_map,
-    surface_map,
-)
-from sitemap.export.maps.view import best_view, read_aerial
-from sitemap.text import unique_slugs
+from sitemap.export.maps.page import Imprint, compose
 
 _HOUSE_STYLE: dict[Any, Any] = {
     "font.family": FAMILY,
@@ -51,21 +37,41 @@ _HOUSE_STYLE: dict[Any, Any] = {
 
 
 @dataclass(frozen=True)
-class FigureJob:
+class ChartJob:
     """`name` is the file's path within the result, without a suffix. `build` must pickle."""
 
     name: str
     build: Callable[[], Figure]
-    pdf: bool = False
 
     def __call__(self) -> dict[str, bytes]:
         with house_style():
             figure = self.build()
             add_fallback_fonts(figure)
-            files = {f"{self.name}.png": png_bytes(figure)}
-            if self.pdf:
-                files[f"{self.name}.pdf"] = pdf_bytes(figure)
-        return files
+            return {f"{self.name}.png": png_bytes(figure)}
+
+
+@dataclass(frozen=True)
+class MapJob:
+    """A map as a PNG and a PDF, or a map book as one PDF."""
+
+    figure: MapFigure
+    imprint: Imprint
+
+    @property
+    def name(self) -> str:
+        return f"maps/{self.figure.name}"
+
+    def __call__(self) -> dict[str, bytes]:
+        files, pdf = {}, io.BytesIO()
+        metadata = {"Title": self.figure.sheets[0].content.title, "CreationDate": None}
+        with house_style(), PdfPages(pdf, metadata=metadata) as pages:
+            for sheet in self.figure.sheets:
+                drawn = draw_page(compose(sheet, self.imprint))
+                if not self.figure.book:
+                    files[f"{self.name}.png"] = png_bytes(drawn)
+                pages.savefig(drawn)
+        ending = "_index.pdf" if self.figure.index else ".pdf"
+        return files | {self.name + ending: pdf.getvalue()}
 
 
 @contextmanager
@@ -87,58 +93,17 @@ def png_bytes(figure: Figure) -> bytes:
     return file.getvalue()
 
 
-def pdf_bytes(figure: Figure) -> bytes:
-    file = io.BytesIO()
-    figure.savefig(file, format="pdf", metadata={"CreationDate": None})
-    return file.getvalue()
-
-
-CUT_RASTER = "cut_depth_m"
-
-
 def mapped_rasters(result: Analysis) -> set[str]:
     """The rasters that the maps and the report need as bands."""
-    names = {subject.raster for subject in subjects(result)} | {CUT_RASTER}
-    for group in result.groups:
-        names |= {group.columns.tu, group.columns.probability, group.columns.goal}
+    names = {topic.raster for topic in numbered_topics(result).values()}
+    names |= {group.columns.tu for group in result.groups}
     return names & set(result.rasters)
 
 
-def chart_jobs(result: Analysis) -> list[FigureJob]:
+def chart_jobs(result: Analysis) -> list[ChartJob]:
     builders = charts(result) | core_charts(result)
-    return [FigureJob(f"plots/{name}", build) for name, build in builders.items()]
+    return [ChartJob(f"plots/{name}", build) for name, build in builders.items()]
 
 
-def map_jobs(result: Analysis, bands: dict[str, Bands], aerial: Path | None) -> Iterator[FigureJob]:
-    units, summary = result.layers["operable_units"], result.summary
-    names = list(units["operable_unit"]) if len(units) > 1 else []
-    folders = ["maps", *(f"maps/unit_{slug}" for slug in unique_slugs(names))]
-    credits = (summary["settings"]["output"][key] for key in ("firm", "project", "prepared_by"))
-    footer = [
-        f"{summary['crs']}; arrow shows grid north. Made with sitemap {summary['sitemap']}.",
-        " · ".join(filter(None, credits)),
-    ]
-    for folder, place in zip(folders, places_of(result), strict=True):
-        view = best_view(place.shape, FRAME_WIDTH, FRAME_HEIGHT)
-        image = read_aerial(aerial, units.crs, view, FRAME_WIDTH) if aerial else None
-        setting = Setting(view, summary["metres_per_unit"], footer, image)
-        for name, content in _maps_of(place, bands).items():
-            yield FigureJob(f"{folder}/{name}", partial(draw_page, content, setting), pdf=True)
-
-
-def _maps_of(place: Place, bands: dict[str, Bands]) -> dict[str, MapContent]:
-    """By the names of their files."""
-    made: dict[str, MapContent] = {}
-    # With one driving group, a unit's combined and driver maps would only repeat its others.
-    together = place.unit is None or len(driving(place.result)) > 1
-    for subject in subjects(place.result):
-        if subject.name != COMBINED:
-            made |= group_maps(place, subject, bands)
-        elif together:
-            made[subject.raster] = surface_map(place, subject, bands[subject.raster])
-    made["remedy"] = remedy_map(place)
-    if together and "drivers" in place.layers:
-        made["drivers"] = drivers_map(place)
-    if CUT_RASTER in bands:
-        made["cut_depth"] = cut_depth_map(place, bands[CUT_RASTER])
-    return made
+def map_jobs(figures: FigureList) -> Iterator[MapJob]:
+    return (MapJob(figure, figures.imprint) for figure in figures.printed())

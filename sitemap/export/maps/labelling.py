@@ -1,110 +1,225 @@
-"""Places a map's labels where they cover no station and no other label. Lengths are in points."""
+"""Places labels and data boxes in a frame, where they cover no station and no other label.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+Lengths are in points on the page.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import shapely
+from shapely.ops import substring
 
 from sitemap.common import Floats
-from sitemap.export.maps.content import Label, MapContent
-from sitemap.export.maps.fonts import text_width
+from sitemap.export.maps.content import Label
+from sitemap.export.maps.fonts import Words, shortened, text_width
 
-# By the dimension of what is labelled: a point, a line, an area.
-SIZES = (6, 6, 8.5)
+SIZE, NAME_SIZE = 6, 8.5  # the second is for areas
 PADDING = 1.2
-LONGEST_TEXT = 36
-MARK_RADIUS = 3.5
+CLEARANCE = 2  # between labels, so that two numbers never read as one
+LONGEST_TEXT = 40
+MARK_RADIUS = 3
 SLIVER = 0.15  # an area is not named in a frame that shows less of it, unless that is much to see
+LINE_SPACING, MOST_ALONG_A_LINE = 260, 5  # of the labels that repeat along a contour
+BOX_STEP, BOX_REACH = 7, 260  # how finely and how far a place for a data box is sought
 _AROUND = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-_REACHES = np.array([0, 5, 11, 18])[:, None, None]
-_ALONG = (0.4, 0.6, 0.5, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9)
+_REACHES = np.array([0, 5, 11, 18, 27, 38])[:, None, None]
 _COMPASS = np.array([(np.sin(a), np.cos(a)) for a in np.radians(np.arange(0, 360, 22.5))])
-
-# Where a label might go, best first: its centres, what it points to, and whether by a leader.
-_Candidates = tuple[Floats, Floats, np.ndarray]
 
 
 @dataclass(frozen=True)
-class PlacedLabel:
-    """`half` is half the width and height. A `leader` runs from its first row to its second."""
+class Spot:
+    """A place for a label: its centre, half its width and height, and what it points to.
 
-    text: str
-    size: float
-    bold: bool
+    A `leader` runs from the label to the edge of its mark or area.
+    """
+
     centre: Floats
     half: Floats
     anchor: Floats
-    leader: Floats | None
+    leader: Floats | None = None
+    angle: float = 0
 
 
-def place_labels(
-    content: MapContent, to_points: Callable[[Floats], Floats], frame: Floats
-) -> list[PlacedLabel]:
-    """`frame` has the lower left and the upper right corner as its rows."""
-    # Each row is the centre of a box that is taken, and its half width and height.
-    taken = np.concatenate(
-        [np.empty((0, 4))]
-        + [
-            np.column_stack([to_points(m.xy), np.full((len(m.xy), 2), 0.55 * m.symbol.size)])
-            for m in content.marks
+class Placer:
+    """Hands out the free room in a frame, first come, first served.
+
+    `corners` are the frame's lower left and upper right, and `water` is in page coordinates too.
+    """
+
+    def __init__(self, corners: Floats, water: shapely.Geometry) -> None:
+        self._corners = corners
+        self._water = water
+        shapely.prepare(water)
+        # What is taken, as upright boxes. Leaders may pass over marks only on their way to a box.
+        self._centres, self._halves = np.empty((0, 2)), np.empty((0, 2))
+        self._is_mark = np.empty(0, bool)
+
+    def reserve(self, centres: Floats, half: Floats | float, marks: bool = False) -> None:
+        self._centres = np.vstack([self._centres, centres])
+        self._halves = np.vstack([self._halves, np.broadcast_to(half, centres.shape)])
+        self._is_mark = np.append(self._is_mark, np.full(len(centres), marks))
+
+    def label(self, label: Label) -> list[tuple[Words, Spot]]:
+        """Place a label whose geometry is on the page: once, or several times along a line."""
+        dimension = int(shapely.get_dimensions(label.geometry))
+        size, bold = (NAME_SIZE, True) if dimension == 2 else (SIZE, label.bold)
+        text = shortened(" ".join(label.text.split()), LONGEST_TEXT)
+        half = np.array([text_width(text, size, bold), 0.8 * size]) / 2 + PADDING
+        shape = shapely.clip_by_rect(label.geometry, *self._corners.ravel())
+        frame_area = np.ptp(self._corners, axis=0).prod()
+        if shape.is_empty or shape.area < SLIVER * min(label.geometry.area, frame_area / 2):
+            return []  # the name of a sliver would seem to be that of its neighbour
+        if dimension == 0:
+            spots = [self._take(self._beside_point(shapely.get_coordinates(shape)[0], half))]
+        elif dimension == 1 and not label.repeats:
+            longest = max(shapely.get_parts(shape), key=shapely.length)
+            spots = [self._take(self._along(longest, half))]
+        elif dimension == 1:
+            spots = [self._take(self._along(part, half)) for part in _stretches(shape, half)]
+        else:
+            spots = [self._take(self._beside_area(shape, half))]
+        words = Words(text, 0, 0, size, bold, align=0.5, halo=True)
+        return [
+            (replace(words, x=spot.centre[0], y=spot.centre[1], angle=spot.angle), spot)
+            for spot in spots
+            if spot is not None
         ]
-    )
-    water, placed = shapely.transform(content.water, to_points), []
-    shapely.prepare(water)
-    for label in content.labels:
-        shape = shapely.transform(label.geometry, to_points)
-        if new := _place(Label(label.text, shape), water, taken, frame):
-            placed.append(new)
-            taken = np.vstack([taken, [*new.centre, *new.half]])
-            if new.leader is not None:
-                taken = np.vstack(
-                    [taken, np.pad(np.linspace(new.leader[0], new.leader[1], 8), ((0, 0), (0, 2)))]
-                )
-    return placed
+
+    def box(self, anchor: Floats, half: Floats) -> Spot | None:
+        """Place a data box near its station: on land if there is room, and else over the water."""
+        steps = np.arange(-BOX_REACH, BOX_REACH, BOX_STEP)
+        centres = anchor + np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+        centres = centres[self._inside(centres, half + CLEARANCE)]
+        starts = np.clip(anchor, centres - half, centres + half)
+        lengths = np.linalg.norm(starts - anchor, axis=1)
+        costs = lengths + 0.2 * np.linalg.norm(centres - anchor, axis=1)
+        costs[shapely.contains_xy(self._water, *centres.T)] += BOX_REACH
+        order = np.argsort(costs)
+        order = order[lengths[order] > 4 * MARK_RADIUS]
+        over_water = None
+        for batch in np.array_split(order, len(order) // 150 + 1):
+            free = batch[self._free(centres[batch], half)]
+            free = free[~self._crosses(starts[free], anchor, ~self._is_mark)]
+            dry = free[~self._wet(centres[free], half + CLEARANCE)]
+            if len(dry):
+                return self._take(iter([_with_leader(centres[dry[0]], half, anchor)]))
+            if len(free) and over_water is None:
+                over_water = _with_leader(centres[free[0]], half, anchor)
+        return self._take(iter([over_water])) if over_water else None
+
+    def _take(self, spots: Iterator[Spot]) -> Spot | None:
+        """Reserve the first of the spots."""
+        spot = next(spots, None)
+        if spot is not None:
+            self.reserve(spot.centre[None], spot.half + CLEARANCE)
+            if spot.leader is not None:
+                start, end = spot.leader
+                self.reserve(np.linspace(start, end, int(np.hypot(*(end - start)) / 4) + 2), 0)
+        return spot
+
+    def _inside(self, centres: Floats, half: Floats) -> np.ndarray:
+        low, high = self._corners
+        return np.asarray(((centres - half >= low) & (centres + half <= high)).all(axis=1))
+
+    def _free(self, centres: Floats, half: Floats) -> np.ndarray:
+        """Whether a box at each centre would be in the frame, and clear of all that is taken."""
+        if not len(centres):
+            return np.empty(0, bool)
+        reach = self._halves + half
+        low, high = centres.min(axis=0) - reach, centres.max(axis=0) + reach
+        near = ((self._centres > low) & (self._centres < high)).all(axis=1)
+        overlaps = (np.abs(centres[:, None] - self._centres[near]) < reach[near]).all(axis=2)
+        return np.asarray(self._inside(centres, half) & ~overlaps.any(axis=1))
+
+    def _wet(self, centres: Floats, half: Floats) -> np.ndarray:
+        boxes = shapely.box(*(centres - half).T, *(centres + half).T)
+        return np.asarray(shapely.intersects(self._water, boxes))
+
+    def _crosses(self, starts: Floats, anchor: Floats, among: np.ndarray | bool) -> np.ndarray:
+        """Whether a leader from each start would run through one of these marks or labels."""
+        if not len(starts):
+            return np.empty(0, bool)
+        longest = np.abs(starts - anchor).max()
+        apart = (np.abs(self._centres - anchor) - self._halves).max(axis=1)
+        others = among & (apart >= 0) & (apart < longest) & (self._halves[:, 0] > 0)
+        along = np.linspace(starts, anchor, int(longest / 6) + 3)[:, :, None]
+        within = (np.abs(along - self._centres[others]) < self._halves[others]).all(axis=3)
+        return np.asarray(within.any(axis=(0, 2)))
+
+    def _beside_point(self, anchor: Floats, half: Floats) -> Iterator[Spot]:
+        """Spots on land, where a label hides no surface; then others. Far ones need a leader."""
+        at_anchor = (np.abs(self._centres - anchor) < 1e-6).all(axis=1)
+        radius = self._halves[at_anchor].max(initial=0)
+        centres = (anchor + _AROUND * (half + radius + 0.1 + _REACHES)).reshape(-1, 2)
+        far = np.arange(len(centres)) >= len(_AROUND)
+        free = self._free(centres, half)
+        centres, far = centres[free], far[free]
+        starts = np.clip(anchor, centres - half, centres + half)
+        blocked = far & self._crosses(starts, anchor, True)
+        for index in np.argsort(self._wet(centres, half), kind="stable"):
+            if not far[index]:
+                yield Spot(centres[index], half, anchor)
+            elif not blocked[index]:
+                yield _with_leader(centres[index], half, anchor)
+
+    def _along(self, line: shapely.LineString, half: Floats) -> Iterator[Spot]:
+        """Spots where the line is nearly straight: on land first, and nearest its middle."""
+        places = np.linspace(half[0], line.length - half[0], 15)
+        places = places[np.argsort(np.abs(places - line.length / 2), kind="stable")]
+        before, centres, after = (
+            shapely.get_coordinates(shapely.line_interpolate_point(line, places + shift))
+            for shift in (-half[0], 0, half[0])
+        )
+        straight = np.linalg.norm(after - before, axis=1) > 1.9 * half[0]
+        wet = sum(shapely.contains_xy(self._water, *xy.T) for xy in (before, centres, after))
+        for index in np.argsort(wet, kind="stable"):
+            across, up = after[index] - before[index]
+            angle = np.arctan(up / across) if across else np.pi / 2  # never upside down
+            cosine, sine = abs(np.cos(angle)), abs(np.sin(angle))
+            upright_half = half @ np.array([[cosine, sine], [sine, cosine]])
+            if straight[index] and self._free(centres[[index]], upright_half)[0]:
+                yield Spot(centres[index], upright_half, centres[index], angle=np.degrees(angle))
+
+    def _beside_area(self, area: shapely.Geometry, half: Floats) -> Iterator[Spot]:
+        """Spots on land, where the name hides nothing, then in the water; none by a neighbour."""
+        anchor = shapely.get_coordinates(_middle(area))[0]
+        steps = np.arange(10, 240, 10)[:, None, None]
+        around = anchor + _COMPASS * steps + np.clip(2 * _COMPASS, -1, 1) * half
+        centres = np.vstack([anchor, around.reshape(-1, 2)])
+        centres = centres[self._free(centres, half)]
+        wet = self._wet(centres, half + 5)
+        for index in np.argsort(wet, kind="stable"):
+            point = shapely.Point(centres[index])
+            if point.distance(area) > point.distance(self._water) + 2:
+                continue
+            if wet[index]:
+                yield Spot(centres[index], half, anchor)
+            else:
+                yield _with_leader(centres[index], half, anchor, area)
 
 
-def _place(
-    label: Label, water: shapely.Geometry, taken: Floats, frame: Floats
-) -> PlacedLabel | None:
-    """At the first of its candidates that is free."""
-    dimension = int(shapely.get_dimensions(label.geometry))
-    size, bold = SIZES[dimension], dimension == 2
-    text = label.text[: LONGEST_TEXT - 1] + "…" if label.text[LONGEST_TEXT:] else label.text
-    half = np.array([text_width(text, size, bold), 0.8 * size]) / 2 + PADDING
-    if (shape := shapely.clip_by_rect(label.geometry, *frame.ravel())).is_empty:
-        return None
-    if shape.area < SLIVER * min(label.geometry.area, np.ptp(frame, axis=0).prod() / 2):
-        return None  # its name would seem to be that of its neighbour
-    candidates = (_beside_point, _along_line, _beside_area)[dimension](shape, half, water, taken)
-    centres, anchors, leaders = candidates
-    inside = ((centres - half >= frame[0]) & (centres + half <= frame[1])).all(axis=1)
-    for index in np.flatnonzero(inside):
-        centre, anchor = centres[index], anchors[index]
-        if not (np.abs(centre - taken[:, :2]) < taken[:, 2:] + half).all(axis=1).any():
-            leader = (
-                _leader(np.clip(anchor, centre - half, centre + half), anchor, shape)
-                if leaders[index]
-                else None
-            )
-            return PlacedLabel(text, size, bold, centre, half, anchor, leader)
-    return None
-
-
-def _leader(start: Floats, anchor: Floats, shape: shapely.Geometry) -> Floats:
-    """It stops at the edge of an area, or of a point's mark."""
-    target = shape if shape.area else shape.buffer(MARK_RADIUS)
+def _with_leader(
+    centre: Floats, half: Floats, anchor: Floats, area: shapely.Geometry | None = None
+) -> Spot:
+    """A spot whose leader stops at the edge of the area, or of the mark at its anchor."""
+    start = np.clip(anchor, centre - half, centre + half)
+    target = shapely.Point(anchor).buffer(MARK_RADIUS) if area is None else area
     within = shapely.get_coordinates(shapely.LineString([start, anchor]).intersection(target))
-    return np.array([start, min([anchor, *within], key=lambda xy: np.hypot(*(xy - start)))])
+    end = min([anchor, *within], key=lambda xy: np.hypot(*(xy - start)))
+    return Spot(centre, half, anchor, np.array([start, end]))
 
 
-def _crosses(starts: Floats, anchor: Floats, taken: Floats) -> np.ndarray:
-    """Whether a leader from each start would run through another mark or label."""
-    apart = np.abs(taken[:, :2] - anchor) - taken[:, 2:]
-    others = taken[(apart.max(axis=1) >= 0) & (apart.max(axis=1) < np.abs(starts - anchor).max())]
-    along = np.linspace(starts, anchor, 6)[:, :, None]
-    within = (np.abs(along - others[:, :2]) < others[:, 2:]).all(axis=3)
-    return np.asarray(np.any(within, axis=(0, 2)))
+def _stretches(lines: shapely.Geometry, half: Floats) -> list[shapely.LineString]:
+    """The parts of some lines that each get a label. One that a label would hide gets none."""
+    parts = sorted(shapely.get_parts(shapely.get_parts(lines)), key=lambda part: -part.length)
+    stretches = []
+    for part in parts[:MOST_ALONG_A_LINE]:
+        if part.length > 2 * half[0] + 30:
+            ends = np.linspace(0, part.length, int(part.length / LINE_SPACING) + 2)
+            stretches += [substring(part, *pair) for pair in pairwise(ends)]
+    return stretches[:MOST_ALONG_A_LINE]
 
 
 def _middle(area: shapely.Geometry) -> shapely.Point:
@@ -113,46 +228,3 @@ def _middle(area: shapely.Geometry) -> shapely.Point:
     if core.is_empty:
         return area.representative_point()
     return shapely.get_point(shapely.shortest_line(core, area.centroid), 0)
-
-
-def _beside_point(
-    point: shapely.Point, half: Floats, water: shapely.Geometry, taken: Floats
-) -> _Candidates:
-    """Places on land, where a label hides no surface; then others. Far ones need a leader."""
-    anchor = shapely.get_coordinates(point)[0]
-    own = taken[(np.abs(taken[:, :2] - anchor) < 1e-6).all(axis=1), 2]
-    centres = (anchor + _AROUND * (half + own.max(initial=0) + 0.1 + _REACHES)).reshape(-1, 2)
-    far = np.arange(len(centres)) >= len(_AROUND)
-    blocked = far & _crosses(np.clip(anchor, centres - half, centres + half), anchor, taken)
-    order = np.argsort(_wet(centres, half, water), kind="stable")
-    order = order[~blocked[order]]
-    return centres[order], np.tile(anchor, (len(order), 1)), far[order]
-
-
-def _along_line(
-    line: shapely.Geometry, half: Floats, water: shapely.Geometry, taken: Floats
-) -> _Candidates:
-    """None if the label would hide much of the line."""
-    shares = _ALONG if line.length > 8 * half[0] else ()
-    centres = shapely.get_coordinates(shapely.line_interpolate_point(line, shares, normalized=True))
-    return centres, centres, np.zeros(len(centres), bool)
-
-
-def _beside_area(
-    area: shapely.Geometry, half: Floats, water: shapely.Geometry, taken: Floats
-) -> _Candidates:
-    """Places on land, where the name hides nothing, then in the water; none by a neighbour."""
-    anchor, steps = shapely.get_coordinates(_middle(area))[0], np.arange(0, 240, 10)[:, None, None]
-    centres = anchor + _COMPASS * steps + np.clip(2 * _COMPASS, -1, 1) * half * (steps > 0)
-    centres = centres.reshape(-1, 2)
-    to_own, to_any = (
-        shapely.distance(shapely.points(centres), shape.simplify(1)) for shape in (area, water)
-    )
-    centres = centres[to_own <= to_any + 2]
-    wet = _wet(centres, half + 5, water)
-    order = np.argsort(wet, kind="stable")
-    return centres[order], np.tile(anchor, (len(order), 1)), ~wet[order]
-
-
-def _wet(centres: Floats, half: Floats, water: shapely.Geometry) -> np.ndarray:
-    return shapely.intersects(water, shapely.box(*(centres - half).T, *(centres + half).T))

@@ -4,14 +4,17 @@ from contextlib import suppress
 from functools import cache
 from typing import cast
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from sitemap.export.maps.content import Words
-from sitemap.export.maps.fonts import FAMILY, text_width
+from sitemap.export.maps.fonts import FAMILY, Words, text_width
+from sitemap.export.maps.view import turned
+
+HALF_A_CAPITAL = 0.36  # of the font's size
 
 
 @cache
@@ -60,11 +63,12 @@ class Lettering(Artist):
         scale = cast(float, renderer.points_to_pixels(1.0))
         height = renderer.get_canvas_width_height()[1]
         context = renderer.new_gc()
-        for line in self._lines:
+        for line in filter(lambda line: line.text, self._lines):
             back = line.align * text_width(line.text, line.size, line.bold)
-            x, y = (line.x, line.y - back) if line.upright else (line.x - back, line.y)
-            y = height - y * scale if renderer.flipy() else y * scale
+            to_baseline = turned(np.array([-back, -HALF_A_CAPITAL * line.size]), line.angle)
+            x, y = scale * (to_baseline + np.array([line.x, line.y]))
             context.set_foreground(line.colour)
             font = _font(families(line.text), line.size, line.bold)
-            renderer.draw_text(context, x * scale, y, line.text, font, 90 if line.upright else 0)
+            y = height - y if renderer.flipy() else y
+            renderer.draw_text(context, x, y, line.text, font, line.angle)
         context.restore()

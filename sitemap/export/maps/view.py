@@ -1,87 +1,145 @@
-"""Fits a site and its aerial image to a page. A long river is turned, and cut into strips."""
+"""Fits a site to the paper at a round scale. A long river is turned, and cut into strips."""
 
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
-import rasterio
 import shapely
-from pyproj import CRS
-from rasterio.enums import ColorInterp, Resampling
-from rasterio.transform import from_bounds
-from rasterio.vrt import WarpedVRT
 
 from sitemap.common import Floats
-from sitemap.errors import InputError
-from sitemap.export.maps.content import Aerial
+from sitemap.export.maps.paper import COORDINATES, METRES_PER_POINT, Box, Paper
 
-MARGIN = 1.08
-STRIP_GAP = 0.032  # of the height; the coordinates go there
-# How much larger a turned or a cut map must be to be worth the reader's trouble.
-TURN_GAIN, STRIP_GAIN = 1.2, 1.22
+ROOM = 1.06  # a frame shows this much more than the site needs
+STRIP_GAP = COORDINATES + 4
+MOST_STRIPS = 5
+# How much larger a map must be to be worth the reader's trouble: to be turned, to be cut at all,
+# to have twice the strips, and to be on upright paper.
+TURN_GAIN, CUT_GAIN, STRIP_GAIN, PORTRAIT_GAIN = 1.2, 1.05, 1.22, 1.05
+_ROUND_SCALES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)  # times a power of ten
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A map in a box on the paper, turned `angle` degrees anticlockwise about its `centre`."""
+
+    box: Box
+    centre: tuple[float, float]
+    angle: float
+    units_per_point: float
+
+    def to_page(self, xy: Floats) -> Floats:
+        return turned(xy - self.centre, self.angle) / self.units_per_point + self.box.centre
+
+    def to_map(self, xy: Floats) -> Floats:
+        return turned((xy - self.box.centre) * self.units_per_point, -self.angle) + self.centre
+
+    @property
+    def eastings_below(self) -> bool:
+        """Whether it is the lines of easting that meet the frame's foot more squarely."""
+        return bool(abs(np.cos(np.radians(self.angle))) > np.sqrt(0.5))
+
+    @property
+    def window(self) -> shapely.Polygon:
+        """What the frame shows, in map coordinates."""
+        return shapely.transform(self.box.shape, self.to_map)
 
 
 @dataclass(frozen=True)
 class View:
-    """The map is turned `angle` degrees anticlockwise; `centres` are of its strips, once turned.
+    """The paper, and the frame or the strips on it."""
 
-    `needed_height` is how much of a strip's height the shape takes.
-    """
+    paper: Paper
+    frames: list[Frame]
 
-    angle: float
-    units_per_length: float
-    centres: Floats
-    strip_height: float
-    needed_height: float
 
-    @property
-    def centres_on_map(self) -> Floats:
-        return turned(self.centres, -self.angle)
+@dataclass(frozen=True)
+class Scales:
+    """Relates a stated scale to the map's unit. With `in_feet`, scales suit an inch rule."""
+
+    metres_per_unit: float
+    in_feet: bool
+
+    def units_per_point(self, denominator: float) -> float:
+        return denominator * METRES_PER_POINT / self.metres_per_unit
+
+    def denominator(self, units_per_point: float) -> int:
+        return round(units_per_point * self.metres_per_unit / METRES_PER_POINT)
+
+    def rounded(self, units_per_point: float) -> float:
+        """The nearest round scale that shows at least as much.
+
+        >>> us, metric = Scales(1, True), Scales(1, False)
+        >>> us.denominator(us.rounded(0.8)), metric.denominator(metric.rounded(0.8))
+        (2400, 2500)
+        """
+        inches_per_foot = 12 if self.in_feet else 1
+        needed = max(self.denominator(units_per_point) / inches_per_foot, 10)
+        power = 10.0 ** np.floor(np.log10(needed))
+        step = next(step for step in _ROUND_SCALES if step * power >= needed)
+        return self.units_per_point(step * power * inches_per_foot)
 
 
 def turned(xy: Floats, angle: float) -> Floats:
+    """Points turned anticlockwise about the origin, by degrees."""
     cosine, sine = np.cos(np.radians(angle)), np.sin(np.radians(angle))
     return xy @ np.array([[cosine, sine], [-sine, cosine]])
 
 
-def best_view(shape: shapely.Geometry, width: float, height: float, most_strips: int = 6) -> View:
+def either_way(name: str) -> list[Paper]:
+    return [Paper(name), Paper(name, portrait=True)]
+
+
+def best_view(
+    shape: shapely.Geometry, papers: Sequence[Paper], scales: Scales, most_strips: int = MOST_STRIPS
+) -> View:
+    """The view that shows a shape largest, unless a simpler one is nearly as large."""
     xy = shapely.get_coordinates(shapely.segmentize(shape, shape.length / 2000))
     sides = np.diff(shapely.get_coordinates(shapely.oriented_envelope(shape))[:3], axis=0)
-    dx, dy = max(sides, key=np.linalg.norm)
-    lying = float((90 - np.degrees(np.arctan2(dy, dx))) % 180 - 90)
-    views = []
-    for angle in (0.0, lying):
-        x, y = turned(xy, angle).T
-        for strips in range(1, most_strips + 1):
-            edges = np.linspace(x.min(), x.max(), strips + 1)
-            parts = [y[(x >= low) & (x <= high)] for low, high in pairwise(edges)]
-            spans = np.array(
-                [(part.min(), part.max()) if len(part) else (y.mean(),) * 2 for part in parts]
-            )
-            tall = height * (1 - STRIP_GAP * (strips - 1)) / strips
-            scale = MARGIN * max(np.ptp(x) / strips / width, np.ptp(spans, axis=1).max() / tall)
-            centres = np.column_stack([(edges[1:] + edges[:-1]) / 2, spans.mean(axis=1)])
-            cost = (
-                scale
-                * (TURN_GAIN if angle else 1)
-                * strips ** np.log2(STRIP_GAIN)
-                * (1.15 if strips > 1 else 1)
-            )
-            views.append(
-                (
-                    cost,
-                    View(
-                        angle,
-                        float(scale),
-                        centres,
-                        tall,
-                        MARGIN * np.ptp(spans, axis=1).max() / scale,
-                    ),
-                )
-            )
-    return min(views, key=lambda pair: pair[0])[1]
+    east, north = max(sides, key=np.linalg.norm)
+    lying = round((90 - np.degrees(np.arctan2(north, east))) % 180 - 90)
+    views = [
+        View(paper, _strips(xy, paper.map_area, angle, count, scales))
+        for paper in papers
+        for angle in (0, lying)
+        for count in range(1, 2 if paper.portrait else most_strips + 1)
+    ]
+    return min(views, key=_cost)
+
+
+def _cost(view: View) -> float:
+    cost = view.frames[0].units_per_point
+    if view.frames[0].angle:
+        cost *= TURN_GAIN
+    if len(view.frames) > 1:
+        cost *= CUT_GAIN * STRIP_GAIN ** np.log2(len(view.frames))
+    if view.paper.portrait:
+        cost *= PORTRAIT_GAIN
+    return float(cost)
+
+
+def _strips(outline: Floats, area: Box, angle: float, count: int, scales: Scales) -> list[Frame]:
+    """Equal lengths of a turned outline, from left to right, in frames from the top down."""
+    x, y = turned(outline, angle).T
+    height = (area.height - STRIP_GAP * (count - 1)) / count
+    centres, tallest = [], 0.0
+    for start, end in pairwise(np.linspace(x.min(), x.max(), count + 1)):
+        across = y[(x >= start) & (x <= end)]
+        low, high = (across.min(), across.max()) if len(across) else (y.mean(), y.mean())
+        centres.append(((start + end) / 2, (low + high) / 2))
+        tallest = max(tallest, high - low)
+    scale = scales.rounded(ROOM * max(np.ptp(x) / count / area.width, tallest / height))
+    return [
+        Frame(area.band(number * (height + STRIP_GAP), height), (east, north), angle, scale)
+        for number, (east, north) in enumerate(turned(np.array(centres), -angle).tolist())
+    ]
+
+
+def north_up(shape: shapely.Geometry, box: Box) -> Frame:
+    """A frame that holds a shape, at whatever scale that takes."""
+    west, south, east, north = shape.bounds
+    scale = ROOM * max((east - west) / box.width, (north - south) / box.height)
+    return Frame(box, ((west + east) / 2, (south + north) / 2), 0, scale)
 
 
 def round_length(length: float) -> float:
@@ -92,58 +150,3 @@ def round_length(length: float) -> float:
     """
     power = 10.0 ** np.floor(np.log10(length))
     return float(max(step for step in (1, 2, 5) if step * power <= length) * power)
-
-
-PIXELS = 1800
-
-
-def check_aerial(path: Path) -> None:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.open(path) as image:
-                placed = image.crs is not None
-    except rasterio.errors.RasterioIOError:
-        placed = False
-    if not placed:
-        raise InputError(
-            f"[output] aerial: {path.name} is not an image with a CRS. Export it as a GeoTIFF."
-        )
-
-
-def read_aerial(path: Path, crs: CRS, view: View, frame_width: float) -> Aerial:
-    half = np.array([frame_width, view.strip_height]) * view.units_per_length / 2
-    corners = (view.centres[:, None] + half * [[-1, -1], [-1, 1], [1, -1], [1, 1]]).reshape(-1, 2)
-    west, south, east, north = shapely.multipoints(turned(corners, -view.angle)).bounds
-    width, height = (
-        max(int(PIXELS * side / max(east - west, north - south)), 1)
-        for side in (east - west, north - south)
-    )
-    grid = {
-        "crs": crs.to_wkt(),
-        "transform": from_bounds(west, south, east, north, width, height),
-        "width": width,
-        "height": height,
-    }
-    with rasterio.open(path) as image:
-        indexed = image.colorinterp[0] == ColorInterp.palette
-        options = {
-            "add_alpha": ColorInterp.alpha not in image.colorinterp,
-            "resampling": Resampling.nearest if indexed else Resampling.bilinear,
-        }
-        with WarpedVRT(image, **grid, **options) as warped:
-            bands = np.moveaxis(warped.read([1, 2, 3] if image.count >= 3 else [1, 1, 1]), 0, -1)
-            seen = warped.read(warped.colorinterp.index(ColorInterp.alpha) + 1) > 0
-        if indexed:
-            palette = image.colormap(1)
-            bands = np.array(
-                [palette.get(i, (0, 0, 0))[:3] for i in range(max(palette) + 1)], np.uint8
-            )[bands[..., 0]]
-    if not seen.any():
-        return Aerial(np.zeros((1, 1, 4), np.uint8), (west, east, south, north))
-    if bands.dtype != np.uint8:
-        low, high = np.nanpercentile(bands[seen], [1, 99])
-        bands = np.clip(np.nan_to_num((bands - low) / max(high - low, 1e-9)) * 255, 0, 255).astype(
-            np.uint8
-        )
-    return Aerial(np.dstack([bands, (seen * 215).astype(np.uint8)]), (west, east, south, north))

@@ -15,11 +15,10 @@ from sitemap.export.qgis.elements import literal
 from sitemap.export.qgis.layer_styles import (
     dimension_of,
     raster_style,
-    rule_renderer,
     single_renderer,
     vector_style,
 )
-from sitemap.export.styles import REMEDY_OUTLINE, VEIL, Scale, layer_symbol
+from sitemap.export.styles import Scale, layer_symbol
 from sitemap.export.xml import node
 from sitemap.outputs import ListedMap
 
@@ -52,9 +51,8 @@ _OF_THE_SITE = ("stranded", "operable_units", "exclusions", "left_in_place", "re
 class ProjectLayer:
     """A layer of a project.
 
-    `dimension` is 0 for points, 1 for lines, 2 for areas and None for a raster. `legend` is its
-    name in a layout, if that differs. `crs` is by default the project's. With `tiles`, the source
-    is a service of XYZ tiles.
+    `dimension` is 0 for points, 1 for lines, 2 for areas and None for a raster. `crs` is by
+    default the project's. With `tiles`, the source is a service of XYZ tiles.
     """
 
     id: str
@@ -63,7 +61,6 @@ class ProjectLayer:
     style: list[Element]
     dimension: int | None
     visible: bool = False
-    legend: str = ""
     crs: CRS | None = None
     tiles: bool = False
 
@@ -261,10 +258,7 @@ def _part(
 ) -> ProjectLayer:
     """The features of a layer of site.gpkg that a filter keeps."""
     source = f"./site.gpkg|layername={name}" + (f"|subset={subset}" if subset else "")
-    legend = layer_symbol(name)[0]
-    return ProjectLayer(
-        vector_id(name, key), title, source, style, dimension_of(name, layer), legend=legend
-    )
+    return ProjectLayer(vector_id(name, key), title, source, style, dimension_of(name, layer))
 
 
 def _of_subject(result: Analysis, layers: Layers, subject: Subject) -> dict[str, ProjectLayer]:
@@ -300,25 +294,3 @@ def _of_listed_map(listed: ListedMap, layers: Layers) -> dict[str, ProjectLayer]
         style, subset = vector_style(name, features, []), f'"{column}" = {literal(value)}'
         parts[name] = _part(name, layer, _key(listed), f"{listed.title}: {title}", style, subset)
     return parts
-
-
-def layout_views(result: Analysis, layers: Layers) -> list[ProjectLayer]:
-    """Other views of the remedy's layers, for the layouts that have no surface under them."""
-
-    def view(name: str, key: str, title: str, renderer: Element, subset: str = "") -> ProjectLayer:
-        layer = vector_layer(name, layers[name], result.groups)
-        style = [renderer, layer.style[-1]]  # with the names of its fields, and no labels
-        source = f"{layer.source}|subset={subset}" if subset else layer.source
-        return ProjectLayer(vector_id(name, key), title, source, style, 2, False, layer.title)
-
-    names = [group.name for group in driving(result)]
-    drivers = result.footprints[result.footprints["contaminant"].isin(names)]
-    by_driver = vector_style("footprints", drivers, result.groups)[0]
-    subset = f'"contaminant" IN ({", ".join(map(literal, names or [""]))})'
-    elsewhere = rule_renderer([("Veil", '"operable_unit" <> @atlas_pagename', VEIL)], 2)
-    return [
-        view("operable_units", "veil", "Veil over the atlas's other units", elsewhere),
-        view("footprints", "of-drivers", "Footprints of the driving groups", by_driver, subset),
-        view("remedy", "outline", "Remedy, outlined", single_renderer(REMEDY_OUTLINE, 2)),
-        view("remedy", "filled", "Remedy, filled", single_renderer(layer_symbol("remedy")[1], 2)),
-    ]

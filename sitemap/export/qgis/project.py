@@ -11,18 +11,21 @@ import pandas as pd
 from pyproj import CRS
 
 from sitemap.analysis import Analysis
+from sitemap.export.maps.page import Imprint
+from sitemap.export.maps.pictures import read_logo
 from sitemap.export.qgis.backdrop import backdrop
 from sitemap.export.qgis.elements import QGIS_VERSION, document
+from sitemap.export.qgis.layer_styles import dimension_of
 from sitemap.export.qgis.layer_tree import (
     Layers,
     Panel,
     ProjectLayer,
-    layout_views,
     site_panel,
     switched_on,
     vector_layer,
 )
-from sitemap.export.qgis.layouts import layout, print_figures
+from sitemap.export.qgis.layout_layers import LayoutLayers, PrintFigure
+from sitemap.export.qgis.layouts import LOGO_FILE, PrintLayout
 from sitemap.export.styles import Scale
 from sitemap.export.xml import node
 
@@ -31,19 +34,23 @@ MORE = "More layers"
 
 
 def write_project(
-    path: Path, result: Analysis, layers: Layers, scales: dict[str, Scale], aerial: Path | None
+    path: Path,
+    result: Analysis,
+    layers: Layers,
+    scales: dict[str, Scale],
+    figures: list[PrintFigure],
+    imprint: Imprint,
 ) -> None:
     """Writes the project of a run or of a contour map."""
     output = result.summary["settings"]["output"]
-    beneath = backdrop(path.parent, aerial, output["basemap"])
+    beneath = backdrop(path.parent, imprint.aerial, output["basemap"])
     panel = site_panel(result, layers, scales, beneath)
-    hidden, layouts = [], []
-    if result.groups:
-        hidden = layout_views(result, layers)
-        figures = print_figures(result, [*panel.layers, *hidden])
-        for number, figure in enumerate(figures, output["first_figure"]):
-            figure.layers.extend(beneath)
-            layouts.append(layout(result, figure, number))
+    if imprint.logo is not None:
+        read_logo(imprint.logo).save(path.with_name(LOGO_FILE))
+    dimensions = {name: dimension_of(name, layer) for name, layer in layers.items()}
+    drawn, crs = LayoutLayers(panel.layers, dimensions), _crs(layers["boundary"].crs)
+    layouts = [PrintLayout(figure, drawn, beneath, crs).element() for figure in figures]
+    hidden = list(drawn.hidden.values())
     write_qgz(path, result.name, layers["boundary"], panel, hidden, layouts)
 
 

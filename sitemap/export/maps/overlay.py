@@ -1,0 +1,161 @@
+"""What is written over a frame: its labels and data boxes, or the outlines on a locator."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import shapely
+
+from sitemap.common import Floats
+from sitemap.export import styles
+from sitemap.export.maps import data_boxes
+from sitemap.export.maps.content import DataBox, Label, MapContent
+from sitemap.export.maps.fonts import Words, text_width
+from sitemap.export.maps.labelling import Placer, Spot
+from sitemap.export.maps.view import Frame
+from sitemap.export.styles import ALL_NAMED, Symbol
+
+# How many of its highest stations a crowded page labels: a whole map, and a sheet of a book.
+HIGHEST_NAMED, HIGHEST_ON_A_SHEET = 8, 30
+MOST_MISSES = 6  # data boxes that find no room, after which a frame is taken to be full
+_RULE = "#8a949b"
+# The kinds of shape, from the bottom up.
+SYMBOLS = {
+    "leader": Symbol(edge=styles.INK, width=0.4),
+    "cell": Symbol("#ffffff", _RULE, 0.25),
+    "heading cell": Symbol("#e4e8eb", _RULE, 0.25),
+    "exceeding cell": Symbol("#ffd9a0", _RULE, 0.25),
+    "data box": Symbol(edge=styles.INK, width=0.5),
+    "other sheet": Symbol(edge=_RULE, width=0.3),
+    "this map": Symbol(edge="#d55e00", width=0.9),
+}
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """Words, and shapes by their kind in `SYMBOLS`, all in points on the page."""
+
+    words: list[Words] = field(default_factory=list)
+    shapes: dict[str, list[shapely.Geometry]] = field(default_factory=dict)
+
+    def add(self, kind: str, shape: shapely.Geometry) -> None:
+        self.shapes.setdefault(kind, []).append(shape)
+
+    def add_leader(self, spot: Spot) -> None:
+        if spot.leader is not None:
+            self.add("leader", shapely.LineString(spot.leader))
+
+
+def placer_for(content: MapContent, frame: Frame) -> Placer:
+    """The room in a frame, with that of the marks already taken."""
+    placer = Placer(frame.box.corners, shapely.transform(content.water, frame.to_page))
+    for marks in content.marks:
+        seen = marks.xy[_within(frame, marks.xy)]
+        placer.reserve(frame.to_page(seen), 0.55 * marks.symbol.size, marks=True)
+    return placer
+
+
+def place(placer: Placer, frame: Frame, labels: list[Label]) -> list[tuple[Words, Spot]]:
+    """Those of the labels that find room, in their order."""
+    window = frame.window
+    placed = []
+    for label in labels:
+        if window.intersects(label.geometry):
+            on_page = shapely.transform(label.geometry, frame.to_page)
+            placed += placer.label(replace(label, geometry=on_page))
+    return placed
+
+
+def station_labels(content: MapContent, frames: list[Frame], most: int) -> list[Label]:
+    """All the stations in the frames where they are few, and otherwise the highest notable ones."""
+    stations = content.station_labels
+    seen = np.any([_within(frame, stations.xy) for frame in frames], axis=0)
+    chosen = np.flatnonzero(seen)
+    if len(chosen) > ALL_NAMED:
+        chosen = np.flatnonzero(seen & stations.notable)[:most]
+    return [Label(stations.texts[index], shapely.Point(stations.xy[index])) for index in chosen]
+
+
+def annotate(
+    content: MapContent, frames: list[Frame], detailed: bool
+) -> tuple[list[Overlay], list[str]]:
+    """The overlay of each frame of a page, and notes on what found no room."""
+    stations = station_labels(content, frames, HIGHEST_ON_A_SHEET if detailed else HIGHEST_NAMED)
+    overlays = []
+    boxed: set[shapely.Point] = set()
+    labelled = 0
+    for number, frame in enumerate(frames, start=1):
+        overlay, placer = Overlay(), placer_for(content, frame)
+        if len(frames) > 1:
+            name = f"Strip {number} of {len(frames)}"
+            half = np.array([text_width(name, 7) / 2, 4])
+            centre = np.array([frame.box.left + 4 + half[0], frame.box.top - 8])
+            overlay.words.append(Words(name, centre[0], centre[1], 7, align=0.5, halo=True))
+            placer.reserve(centre[None], half + 2)
+        placed = place(placer, frame, content.names)
+        waiting = [box for box in content.data_boxes if shapely.Point(box.xy) not in boxed]
+        boxed |= _add_data_boxes(overlay, placer, frame, waiting)
+        beside = place(placer, frame, [s for s in stations if s.geometry not in boxed])
+        labelled += len(beside)
+        for words, spot in (*placed, *beside, *place(placer, frame, content.line_labels)):
+            overlay.words.append(words)
+            overlay.add_leader(spot)
+        overlays.append(overlay)
+
+    def count(xy: Floats) -> int:
+        return int(np.any([_within(frame, xy) for frame in frames], axis=0).sum())
+
+    notes = []
+    if 0 < labelled < count(content.station_labels.xy) - len(boxed):
+        notes.append("Only the highest stations are labelled.")
+    wanted = count(np.reshape([box.xy for box in content.data_boxes], (-1, 2)))
+    if len(boxed) < wanted:
+        notes.append(f"There is room for {len(boxed):,} of the {wanted:,} data boxes.")
+    return overlays, notes
+
+
+def _within(frame: Frame, xy: Floats) -> np.ndarray:
+    low, high = frame.box.corners
+    on_page = frame.to_page(xy)
+    return np.asarray(((on_page >= low) & (on_page <= high)).all(axis=1))
+
+
+def _add_data_boxes(
+    overlay: Overlay, placer: Placer, frame: Frame, boxes: list[DataBox]
+) -> set[shapely.Point]:
+    """Returns the places of the stations whose boxes found room."""
+    boxed, misses = set(), 0
+    for box in boxes:
+        if misses == MOST_MISSES or not _within(frame, box.xy[None])[0]:
+            continue
+        spot = placer.box(frame.to_page(box.xy), data_boxes.half_size(box))
+        if spot is None:
+            misses += 1
+            continue
+        boxed.add(shapely.Point(box.xy))
+        overlay.add_leader(spot)
+        overlay.add("data box", shapely.box(*(spot.centre - spot.half), *(spot.centre + spot.half)))
+        for index, (cell, area, words) in enumerate(data_boxes.cells_at(box, spot.centre)):
+            plain = "heading cell" if index < len(box.rows[0]) else "cell"
+            overlay.add("exceeding cell" if cell.exceeds else plain, area.shape)
+            overlay.words.append(words)
+    return boxed
+
+
+def locate(locator: Frame, windows: list[shapely.Polygon], current: int | None) -> Overlay:
+    """The outlines of a page's frames on its locator, or of a book's sheets with the `current`.
+
+    They are numbered where there are several, and there is room.
+    """
+    outlines = shapely.transform(windows, locator.to_page)
+    overlay = Overlay()
+    for index, outline in enumerate(outlines):
+        overlay.add("this map" if current in (None, index) else "other sheet", outline)
+    if len(outlines) > 1:
+        placer = Placer(locator.box.inset(0, 9).corners, shapely.union_all(outlines))
+        for index in sorted(range(len(outlines)), key=lambda index: index != current):
+            if current in (None, index) or index in (0, len(outlines) - 1):
+                label = Label(str(index + 1), outlines[index].centroid, bold=index == current)
+                for words, spot in placer.label(label):
+                    overlay.words.append(words)
+                    overlay.add_leader(spot)
+    return overlay
