@@ -137,7 +137,8 @@ def _starting_point(site: Path | None, folder: Path, feedback: Any) -> dict[str,
     settings = json_from(["print-settings", site], feedback)
     if not written_by_plugin(site):
         return settings
-    settings.get("remedy", {}).pop("outline", None)  # it was that run's, not the site's
+    if settings.get("remedy", {}).pop("outline", None):
+        feedback.pushInfo("The outline of the earlier run is not carried over.")
     for entry in [*settings["data"], settings.get("boundary"), settings.get("operable_units")]:
         file = Path(entry["path"]) if entry else None
         if file and file.parent == site.parent / INPUTS:
