@@ -10,11 +10,14 @@ from tempfile import TemporaryDirectory
 
 import shapely
 from make_pictures import DOCS, EDIT, GASWORKS, save
+from PIL import Image
 
 from sitemap.scaffolding import write_qgis_plugin
 
 sys.path.append(str(DOCS.parent / "tests"))
 from desktop import DESKTOPS
+
+GAP = 20  # pixels
 
 
 def main(scratch: Path) -> None:
@@ -30,6 +33,11 @@ def main(scratch: Path) -> None:
         "outline": shapely.Polygon(EDIT).wkt,
     }
     print(*desktop.session("pictures.manual", scratch, arguments), sep="\n")
+    dialog, window = (Image.open(scratch / f"contour-{part}.png") for part in ("dialog", "map"))
+    both = Image.new("RGB", (dialog.width + GAP + window.width, window.height), "white")
+    both.paste(dialog)
+    both.paste(window, (dialog.width + GAP, 0))
+    both.save(scratch / "qgis-contour.png")
     for picture in scratch.glob("qgis-*.png"):
         save(picture.stem, picture, scratch)
 

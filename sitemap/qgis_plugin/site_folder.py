@@ -137,7 +137,9 @@ def _starting_point(site: Path | None, folder: Path, feedback: Any) -> dict[str,
     settings = json_from(["print-settings", site], feedback)
     if not written_by_plugin(site):
         return settings
-    if settings.get("remedy", {}).pop("outline", None):
+    outline = settings.get("remedy", {}).get("outline")
+    if outline and Path(outline["path"]).parent == site.parent / INPUTS:
+        del settings["remedy"]["outline"]
         feedback.pushInfo("The outline of the earlier run is not carried over.")
     for entry in [*settings["data"], settings.get("boundary"), settings.get("operable_units")]:
         file = Path(entry["path"]) if entry else None

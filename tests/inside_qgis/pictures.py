@@ -43,6 +43,15 @@ def manual(plugin, program, site, scratch, outline):
     logs.append(press_run(dialog)["log"])
     dialog.close()
     window(layer_named("Exceeding, left in place"), scratch / "qgis-edited.png")
+
+    values = {"ANALYTE": "Pyrene", "LEVELS": "1, 3, 10, 30, 100", "UNIT": "mg/kg"}
+    del layers["UNITS"]
+    dialog = open_dialog("contour", **layers, **values, OUTPUT=str(scratch / "pyrene"))
+    dialog.resize(700, 620)
+    photograph(dialog, scratch / "contour-dialog.png")
+    logs.append(press_run(dialog)["log"])
+    dialog.close()
+    window(water, scratch / "contour-map.png")
     return logs
 
 
