@@ -10,6 +10,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from qgis.core import (
+    QgsLayoutItemMap,
     QgsPrintLayout,
     QgsProject,
     QgsReadWriteContext,
@@ -19,12 +20,13 @@ from qgis.PyQt.QtXml import QDomDocument
 _AS_LOADED = "sitemap/as_loaded"  # a custom property
 # What QGIS changes by itself as it draws, saves and opens a layer or a layout.
 _VOLATILE_ATTRIBUTES = {"id", "uuid", "templateUuid", "source", "version", "expanded"}
-_MAP, _LEGEND, _SCALE_BAR = "65639", "65642", "65646"  # QGIS's numbers for kinds of item
+_PICTURE, _LEGEND, _SCALE_BAR = "65640", "65642", "65646"  # QGIS's numbers for kinds of item
 _VOLATILE_BY_TYPE = {
+    _PICTURE: {"pictureWidth", "pictureHeight"},
     _LEGEND: {"size"},
     _SCALE_BAR: {"size", "segmentMillimeters", "numUnitsPerSegment"},
 }
-_VOLATILE_TAGS = {"customproperties"}
+MOVED = 1e-3  # a map's edge that has moved by less than this share of its width is where it was
 _DECIMAL = re.compile(r"-?\d+\.\d+(?:e-?\d+)?")
 
 
@@ -43,11 +45,16 @@ def fingerprint(document: QDomDocument) -> str:
     """A checksum of a style or a layout, which changes only when someone edits it."""
 
     def plain(element: ElementTree.Element) -> list[Any]:
+        if element.tag == "customproperties":  # a legend keeps its labels here
+            stated = [(part.get("name"), part.get("value")) for part in element.iter()]
+            return [pair for pair in stated if pair[0] not in (None, "cached_name")]
         volatile = _VOLATILE_ATTRIBUTES | _VOLATILE_BY_TYPE.get(element.get("type", ""), set())
         attributes = [pair for pair in element.items() if pair[0] not in volatile]
-        inner = [plain(child) for child in element if child.tag not in _VOLATILE_TAGS]
-        if element.tag == "Layout":  # its items are saved in any order
-            inner.sort(key=json.dumps)
+        if element.tag == "Layout":  # its items come in any order, and exporting sets properties
+            parts = (child for child in element if child.tag != "customproperties")
+            inner = sorted(map(plain, parts), key=json.dumps)
+        else:
+            inner = [plain(child) for child in element]
         return [element.tag, sorted(attributes), (element.text or "").strip(), inner]
 
     text = json.dumps(plain(ElementTree.fromstring(document.toString())))
@@ -62,19 +69,43 @@ def _as_document(element: Any) -> QDomDocument:
 
 
 def _state(layout: QgsPrintLayout) -> str:
+    """A checksum of all of a layout but the extents of its maps."""
     document = QDomDocument()
-    document.appendChild(layout.writeXml(document, QgsReadWriteContext()))
+    element = document.appendChild(layout.writeXml(document, QgsReadWriteContext())).toElement()
+    for item in children(element, "LayoutItem"):
+        item.removeChild(item.firstChildElement("Extent"))  # saving shifts it by a hair
     return fingerprint(document)
 
 
-def _record(layout: QgsPrintLayout) -> dict[str, str]:
+def _extents(layout: QgsPrintLayout) -> dict[str, list[float]]:
+    """The west, south, east and north of each map that no atlas moves, by the map's id."""
+    maps = (item for item in layout.items() if isinstance(item, QgsLayoutItemMap))
+    extents = {item.id(): item.extent() for item in maps if not item.atlasDriven()}
+    return {
+        name: [extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()]
+        for name, extent in extents.items()
+    }
+
+
+def _is_edited(layout: QgsPrintLayout) -> bool:
+    record, extents = _record(layout), _extents(layout)
+    if _state(layout) != record["state"] or extents.keys() != record["extents"].keys():
+        return True
+    return any(
+        abs(edge - before) > MOVED * (edges[2] - edges[0])
+        for name, edges in extents.items()
+        for edge, before in zip(edges, record["extents"][name])
+    )
+
+
+def _record(layout: QgsPrintLayout) -> dict[str, Any]:
     return json.loads(layout.customProperty(_AS_LOADED, "{}"))
 
 
 def edited_layouts(project: QgsProject) -> set[str]:
     """The names of the layouts that were loaded from a result, and have been changed since."""
     layouts = filter(_record, project.layoutManager().printLayouts())
-    return {layout.name() for layout in layouts if _state(layout) != _record(layout)["state"]}
+    return {layout.name() for layout in layouts if _is_edited(layout)}
 
 
 def load_layouts(
@@ -105,7 +136,7 @@ def load_layouts(
         layout.setName(_unused_name(manager, f"{site}: {name}"))
         manager.addLayout(layout)
         record = {"prefix": prefix, "name": name, "design": design, "state": _state(layout)}
-        layout.setCustomProperty(_AS_LOADED, json.dumps(record))
+        layout.setCustomProperty(_AS_LOADED, json.dumps({**record, "extents": _extents(layout)}))
         if name in kept:
             kept[name].removeCustomProperty(_AS_LOADED)
             feedback.pushWarning(
@@ -117,11 +148,6 @@ def load_layouts(
 def _read_layout(
     project: QgsProject, element: Any, document: QDomDocument, reading: Any
 ) -> QgsPrintLayout:
-    """A layout whose maps keep the result's CRS. They would take that of the user's project."""
-    (crs,) = children(document.documentElement(), "projectCrs", "spatialrefsys")
-    for item in children(element, "LayoutItem"):
-        if item.attribute("type") == _MAP and item.firstChildElement("crs").isNull():
-            item.appendChild(document.createElement("crs")).appendChild(crs.cloneNode())
     layout = QgsPrintLayout(project)
     layout.readXml(element, document, reading)
     layout.undoStack().stack().clear()

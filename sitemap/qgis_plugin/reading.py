@@ -243,7 +243,7 @@ def _remarks(account: Account) -> list[str]:
         text = (
             note["text"].split("\n    ")[0] + " see Suggestions." if note["fix"] else note["text"]
         )
-        if note["level"] == "warning":
+        if note["level"] == "warning" and note.get("of_reading", True):
             said.append(f"Warning: {text}")
         elif note["level"] == "fault" and not was_read:
             said.append(f"Cannot be read yet: {for_qgis(text) if '--crs' in text else text}")
