@@ -22,7 +22,8 @@ class Analysis:
     `folder` is where a run wrote them, if it did. `figure_grid` is fine enough for figures.
     `groups` are those that were kriged, and `unmapped` those that were only scored. `maps` are the
     figures that were asked for by name; with none, every group is drawn. A result with no `groups`
-    is only contour maps, and has no footprints or remedy.
+    is only contour maps, and has no footprints or remedy. `station_results` has the surface result
+    that stands for each station and analyte.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Analysis:
     rasters: dict[str, Raster]
     figure_grid: Grid
     maps: list[ListedMap] = field(default_factory=list, kw_only=True)
+    station_results: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     unmapped: list[Group] = field(default_factory=list, kw_only=True)
 
     @property

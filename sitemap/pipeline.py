@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from sitemap.analysis import Analysis
 from sitemap.chemistry.cleanup_levels import check_levels
@@ -11,6 +12,8 @@ from sitemap.chemistry.concentrations import Concentrations
 from sitemap.chemistry.overview import overview
 from sitemap.chemistry.scores import NothingScoredError, Scores, score_samples, unscored
 from sitemap.chemistry.settings import ScoringSettings
+from sitemap.chemistry.station_results import group_swacs, station_results, summary_statistics
+from sitemap.contouring.analyte_maps import ANALYTE_AVERAGES
 from sitemap.contouring.listed_maps import (
     MapMaker,
     check_maps,
@@ -272,6 +275,7 @@ def _analysis(
         outputs += Outputs(layers={"centreline": centreline})
     maker = MapMaker(mapped, interpolator, scored.concentrations, outputs)
     maps, outputs = maker.listed(site.settings.maps)
+    results, outputs = _with_statistics(site, scored, outputs)
     notes, kriged = ranked(outputs.notes), [group.name for group in mapped.surfaces]
     return Analysis(
         name=site.name,
@@ -285,8 +289,24 @@ def _analysis(
         rasters=outputs.rasters,
         figure_grid=mapped.coarse,
         maps=maps,
+        station_results=results,
         unmapped=[group for group in scored.scores.groups if group.name not in kriged],
     )
+
+
+def _with_statistics(
+    site: Site, scored: ScoredSite, outputs: Outputs
+) -> tuple[pd.DataFrame, Outputs]:
+    """Each station's results, and the outputs with their summary statistics."""
+    scores, tables = scored.scores, dict(outputs.tables)
+    of_analytes = [entry for entry in site.settings.maps if entry.analyte]
+    mapped = [scored.concentrations.of(str(entry.analyte), entry.unit) for entry in of_analytes]
+    results = station_results(scores, scored.concentrations, mapped, bool(scores.groups))
+    swacs = [group_swacs(tables["averages"], scores.groups)] if "averages" in tables else []
+    if ANALYTE_AVERAGES in tables:
+        swacs.append(tables.pop(ANALYTE_AVERAGES))
+    tables["summary_statistics"] = summary_statistics(results, pd.concat(swacs))
+    return results, replace(outputs, tables=tables)
 
 
 @one_blas_thread()

@@ -3,8 +3,11 @@
 It is worked out as for a cleanup level, so that a map and a remedy rest on the same samples.
 """
 
+from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -68,13 +71,14 @@ class Concentrations:
         self._settings = replace(settings, screening=None, criteria=None)
         self._canonical = with_sum_names(self._survey.catalogue.canonical)
         self._amounts = site_amounts(samples, settings.chemistry, self._canonical)
+        self._names = AnalyteNames(self._settings, self._survey)
         self._made: dict[tuple[str, str], Concentration] = {}
 
     def of(self, written: str, unit: str | None = None) -> Concentration:
         """An analyte at each station, in `unit`, or else in that of its level or of the lab."""
-        AnalyteNames(self._settings, self._survey).check_measured(written, "The map")
+        self._names.check_measured(written, "The map")
         analyte = self._canonical(written)
-        unit = unit.strip() if unit else self._usual_unit(analyte)
+        unit = unit.strip() if unit else self.usual_unit(analyte)
         if (analyte, unit) not in self._made:
             self._made[analyte, unit] = self._concentration(analyte, unit)
         return self._made[analyte, unit]
@@ -114,24 +118,41 @@ class Concentrations:
             nondetect_factor=(alike or levels)[0].nondetect_factor if levels else None,
         )
 
-    def _usual_unit(self, analyte: str) -> str:
+    def with_levels(self) -> list[Concentration]:
+        """The dry-weight concentration of each analyte that has a level, and of the site's sums."""
+        names = [level.analyte for level in self._settings.cleanup_levels]
+        names += filter(self._amounts.has, map(self._canonical, self._settings.chemistry.sums))
+        return [self.of(name) for name in dict.fromkeys(map(self._canonical, names))]
+
+    @property
+    def nondetect_factor(self) -> float:
+        return self._samples.factor
+
+    def is_sum(self, analyte: str) -> bool:
+        return analyte in self._amounts.sums
+
+    def usual_unit(self, analyte: str) -> str:
         """The dry-weight unit of the analyte's level, or that in which most results came."""
         for level in self._levels(analyte):
             if not level_unit(level.unit)[1]:
                 return level.unit.strip()
         if analyte in IN_PERCENT:
             return "%"
-        sums = self._amounts.sums
-        names = [analyte, *sums[analyte].members] if analyte in sums else [analyte]
+        names = {analyte, *self._amounts.definition(analyte).members}
+        counts = sum((self._lab_units.get(name, Counter()) for name in sorted(names)), Counter())
+        return counts.most_common(1)[0][0] if counts else "mg/kg"
+
+    @cached_property
+    def _lab_units(self) -> dict[str, Counter[str]]:
+        """For each analyte, how many bulk results came in each of the usual units."""
         rows = self._survey.rows
-        reported = rows["analyte"].isin(names) & (rows["medium"] == "sediment")
-        counts = rows.loc[reported, "unit_as_written"].value_counts()
-        for spelling in counts.index[counts > 0]:
-            try:
-                return UNITS[level_unit(spelling)[0]]
-            except (ValueError, KeyError):
-                continue
-        return "mg/kg"
+        bulk = rows[rows["medium"] == "sediment"]
+        units: dict[str, Counter[str]] = {}
+        sizes = bulk.groupby(["analyte", "unit_as_written"], observed=True).size()
+        for (analyte, spelling), count in sizes.items():
+            with suppress(ValueError, KeyError):  # molar, by wet weight, or unusual
+                units.setdefault(analyte, Counter())[UNITS[level_unit(spelling)[0]]] += count
+        return units
 
     def _results(self, samples: Samples, scored: Scored) -> pd.DataFrame:
         """A non-detect is given at its limit, as a lab reports it."""

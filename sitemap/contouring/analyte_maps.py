@@ -15,9 +15,11 @@ from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import tidy
 from sitemap.notes import Note
 from sitemap.outputs import ListedMap, Outputs, Raster
+from sitemap.remedy.areas import thiessen_ratios
 from sitemap.surfaces.surface import Surface
 from sitemap.text import listing, plain_number
 
+ANALYTE_AVERAGES = "analyte_averages"  # a table that goes into the summary statistics
 MOST_ROUND_LEVELS = 8
 WIDE_SPAN = 8  # data whose ends differ by this factor get levels that multiply, and do not add
 TRIMMED_PERCENT = 1  # of the results at each end, so that one stray result sets no level
@@ -53,7 +55,7 @@ def round_levels(values: Floats) -> tuple[float, ...]:
 
 
 def contour_layers(entry: ListedMap, surface: Surface, factor: float, layout: Layout) -> Outputs:
-    """The isolines and filled classes of a map, in the water that stations characterise.
+    """The isolines and filled classes of a map, and its averages, in the characterised water.
 
     `factor` turns the surface's unit into the map's.
     """
@@ -80,11 +82,29 @@ def contour_layers(entry: ListedMap, surface: Surface, factor: float, layout: La
     )
     isolines = isolines.assign(**names, unit=entry.unit)[[*names, "level", "unit", "geometry"]]
     return Outputs(
+        tables={ANALYTE_AVERAGES: _averages(entry, surface, factor, layout)},
         layers={
             "isolines": layout.layer(isolines),
             "classes": layout.layer(classes[classes["area_m2"] > 0]),
+        },
+    )
+
+
+def _averages(entry: ListedMap, surface: Surface, factor: float, layout: Layout) -> pd.DataFrame:
+    """The area-weighted mean of each operable unit, by the model and by Thiessen polygons."""
+    cells = np.flatnonzero(surface.counted_zone >= 0)
+    levels = factor * surface.cell_levels[cells].astype(float)
+    by_cell = pd.DataFrame(
+        {
+            "operable_unit": np.array(list(layout.units), dtype=object)[surface.grid.zone[cells]],
+            "swac": surface.expected()[cells] * levels,
+            "swac_thiessen": thiessen_ratios(surface, cells) * levels,
         }
     )
+    by_unit = by_cell.groupby("operable_unit", sort=False)
+    area_m2 = by_unit.size() * (surface.grid.cell * layout.metres_per_unit) ** 2
+    means = by_unit.mean().assign(characterised_m2=area_m2)
+    return means.reset_index().assign(analyte=entry.title, unit=entry.unit)
 
 
 def undrawn_levels(

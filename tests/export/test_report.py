@@ -4,6 +4,7 @@ import html
 import json
 import os
 import re
+import shutil
 import subprocess
 from urllib.parse import unquote
 
@@ -161,6 +162,20 @@ def test_the_first_screen_answers_and_the_cautions_keep_every_note(gasworks):
     assert "bioaccumulation" in cautions and "human health" in cautions
     for note in gasworks.notes:
         assert set(re.findall(r"[\w-]+", note.text)) <= set(re.findall(r"[\w-]+", cautions))
+
+
+def test_figures_are_numbered_in_order_and_a_map_has_its_printed_number(gasworks, need):
+    page = (gasworks.folder / "report.html").read_text("utf-8")
+    captions = dict(re.findall(r"<figcaption>Figure (\d+)\. (.*?)<", page))
+    numbers = [int(number) for number in re.findall(r"Figure (\d+)", page)]
+    assert len(captions) > 10 and numbers == list(range(1, len(numbers) + 1))
+    remedy = [
+        need(shutil.which("pdftotext"), "pdftotext"),
+        gasworks.folder / "maps" / "remedy.pdf",
+        "-",
+    ]
+    printed = re.search(r"Figure\s+(\d+)", subprocess.check_output(remedy, text=True), re.I)
+    assert "remedy" in captions[printed[1]]
 
 
 def test_a_short_suite_is_not_called_clean(tmp_path):

@@ -3,7 +3,6 @@
 Each section has a template of its own in export/data/report.
 """
 
-import base64
 import re
 from collections.abc import Iterable
 from functools import cache, partial
@@ -22,6 +21,7 @@ from sitemap.export.bands import Bands
 from sitemap.export.labels import titles
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
+from sitemap.export.report.illustrations import Illustrations
 from sitemap.export.report.table_layout import LONGEST_WORD, lay_out
 from sitemap.export.report.viewer import viewer_data
 from sitemap.notes import kind_of, ranked
@@ -53,9 +53,10 @@ def write_report(folder: Path, result: Analysis, bands: dict[str, Bands]) -> Non
         lay_out=partial(lay_out, groups=result.scored_groups, measures=result.measures),
         table_numbers=count(1),
         next=next,
-        images=partial(_images, folder, list(titles(result.groups))),
+        illustrations=Illustrations(folder, result),
         with_bounds=partial(rows.with_bounds, result),
         styles=styles,
+        answer_columns=rows,
         **_contents(result),
         **_cautions(result),
     )
@@ -114,16 +115,6 @@ def _cautions(result: Analysis) -> dict[str, Any]:
         "grave_count": sum(kind_of(note).consequence.grave for note in warnings),
         "remarks": [note for note in notes if note.level != "warning"],
     }
-
-
-def _images(folder: Path, names: list[str], pattern: str) -> list[tuple[str, str]]:
-    """The name and the data of each matching picture; {} in `pattern` is each group's name."""
-    patterns = dict.fromkeys(pattern.format(name) for name in names)
-    return [
-        (path.stem.replace("_", " "), base64.b64encode(path.read_bytes()).decode())
-        for each in patterns
-        for path in sorted(folder.glob(each))
-    ]
 
 
 def _in_words(items: Iterable[str]) -> str:

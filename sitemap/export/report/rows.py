@@ -7,11 +7,43 @@ import pandas as pd
 from sitemap.analysis import Analysis
 from sitemap.chemistry.goals import ALL
 from sitemap.chemistry.groups import COMBINED
+from sitemap.chemistry.station_results import WHOLE_SITE
 from sitemap.text import rounded, rounded_range
 
-WHOLE_SITE = "Whole site"
 LARGEST_SHARES = 5
 _KEY = ["operable_unit", "contaminant"]
+# The columns of the answer's tables, in the report and in the workbook.
+REMEDY_COLUMNS = [
+    "operable_unit",
+    "stations_above",
+    "footprint_m2",
+    "footprint_m2_range",
+    "thiessen_m2",
+    "unsupported_m2",
+    "remedy_m2",
+    "volume_m3",
+]
+SWAC_COLUMNS = [
+    "operable_unit",
+    "contaminant",
+    "unit",
+    "swac_goal",
+    "swac_before",
+    "ral",
+    "thiessen_ral",
+    "swac_with_remedy",
+    "thiessen_swac_with_remedy",
+    "goal_met",
+]
+GOAL_COLUMNS = [
+    "operable_unit",
+    "contaminant",
+    "goal",
+    "goal_spread",
+    "exceeding_below_goal",
+    "goal_basis",
+    "suite",
+]
 
 
 def _with_site(by_unit: pd.DataFrame, site: pd.DataFrame) -> pd.DataFrame:

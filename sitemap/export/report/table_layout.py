@@ -60,15 +60,23 @@ def lay_out(
     groups: list[Group],
     measures: UnitSystem = US,
 ) -> Table:
-    """The named columns, or all, in the site's units, less those that are absent or blank."""
+    """The first rows of a table, in panels."""
     if frame is None or frame.empty:
         return Table([], 0)
+    shown = frame.head(MAX_ROWS)
+    return Table(_panels(columns_of(shown, names, groups, measures)), len(frame) - len(shown))
+
+
+def columns_of(
+    frame: pd.DataFrame, names: Sequence[str], groups: list[Group], measures: UnitSystem
+) -> list[Column]:
+    """The named columns, or all, in the site's units, less those that are absent or blank."""
     words = {
         "contaminant": titles(groups),
         "against": {group.columns.tu: group.title for group in groups} | {"max_tu": "Highest"},
         "route": {route: style[0] for route, style in ROUTES.items()},
     }
-    rows = frame.head(MAX_ROWS).to_dict("records")
+    rows = frame.to_dict("records")
     columns = []
     for name in dict.fromkeys(map(measures.column, names or frame.columns)):
         cells = [cell(row, name) for row in rows]
@@ -78,7 +86,7 @@ def lay_out(
         blanks = {"", "0"} if stored in _HIDDEN_IF_ZERO else {""}
         if set(cells) - blanks:
             columns.append(Column(label(name, groups), cells, _style(cells, numeric)))
-    return Table(_panels(columns), len(frame) - len(rows))
+    return columns
 
 
 def _longest_word(texts: list[str]) -> int:
