@@ -1,4 +1,4 @@
-"""Footprints, averages and ranges against known truth, beside release 0.1 and Thiessen polygons.
+"""Footprints, averages and ranges against known truth, beside Thiessen polygons.
 
 python benchmarks/accuracy.py [SITES_PER_KIND [FIRST_SEED [KIND ...]]]
 
@@ -6,17 +6,11 @@ Walker Lake needs R with gstat.
 """
 
 import itertools
-import pickle
-import shutil
-import subprocess
 import sys
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import release
 import shapely
 from common import default_surface, show
 from hard_sites import MORE_EVIDENCE, NOT_LOGNORMAL, WALKER_PERCENTILES, make_case, walker_lake
@@ -44,9 +38,9 @@ def holds(limits, truth):
 def judge(case):
     """Ranges and averages are of the supported water, and are judged against the truth there."""
     surface = default_surface(case.water, case.xy, case.scores, **case.evidence)
-    runs, counted = simulate([surface], [0], 500, 0, Workers()), surface.counted_zone >= 0
+    runs, counted = simulate([surface], 500, 0, Workers()), surface.counted_zone >= 0
     truth = case.truth[shapely.contains_xy(surface.counted(case.water), *case.cells.T)]
-    area = np.percentile(runs.exceeding[0, 0] / counted.sum(), [5, 95])
+    area = np.percentile(runs.exceeding([0]) / counted.sum(), [5, 95])
     nearest = case.scores[KDTree(case.xy).query(case.cells)[1]]
     row = {
         "wrong": wrong(footprint(surface, case.water, 1, 0.5), case),
@@ -54,8 +48,7 @@ def judge(case):
         "range": holds(area, np.mean(truth > 1)),
         "width": 100 * np.ptp(area),
         "average": surface.expected()[counted].mean() / truth.mean(),
-        "average_range": holds(np.percentile(runs.averages, [5, 95]), truth.mean()),
-        "in_logs": 100.0 * (surface.transform.power == 0),
+        "average_range": holds(np.percentile(runs.average(0), [5, 95]), truth.mean()),
     }
     if "covariates" in case.evidence:
         plain = default_surface(case.water, case.xy, case.scores)
@@ -79,48 +72,25 @@ def with_linear_drift(case):
 
     models = (lambda h: np.exp(-h), lambda h: (1 + h) * np.exp(-h))
     tried = itertools.product(models, np.geomspace(20, 1000, 10), np.geomspace(0.01, 3, 6))
-    _, model, scale, slopes, dual = min(itertools.starmap(fit, tried), key=lambda own: own[0])
+    _, model, scale, slopes, dual = min(itertools.starmap(fit, tried), key=lambda fitted: fitted[0])
     return slopes[0] + slopes[1] * raster.values + model(cdist(case.cells, case.xy) / scale) @ dual
 
 
-def judge_release(cases):
-    with tempfile.TemporaryDirectory() as name:
-        folder = release.unpack(name)
-        script = shutil.copy(
-            Path(__file__).with_name("accuracy_of_release.py"), folder / "benchmarks"
-        )
-        file, environment = folder / "sites", release.environment(folder / "src")
-        file.write_bytes(pickle.dumps([(case.water, case.xy, case.scores) for case in cases]))
-        del environment["PYTHONSAFEPATH"]  # the script needs the release's own common.py
-        subprocess.run([sys.executable, script, file], env=environment, check=True)
-        answers = pickle.loads(file.read_bytes())
-    return [
-        {
-            "wrong_0.1": wrong(shape, case),
-            "range_0.1": holds(area, np.mean(case.truth > 1)),
-            "average_0.1": average / case.truth.mean(),
-        }
-        for case, (shape, area, average) in zip(cases, answers, strict=True)
-    ]
-
-
 def trials(kind, seeds):
-    cases = [make_case(kind, seed) for seed in seeds]
-    rows = [judge(case) | old for case, old in zip(cases, judge_release(cases), strict=True)]
+    rows = [judge(make_case(kind, seed)) for seed in seeds]
     return pd.DataFrame(rows).assign(kind=kind, seed=seeds)
 
 
 def report(table):
     walker = table["kind"] == "Walker Lake"
     by_kind = table[~walker].drop(columns="seed").groupby("kind", sort=False)
-    means = by_kind.mean().assign(**by_kind[["average", "average_0.1"]].median())
+    means = by_kind.mean().assign(**by_kind[["average"]].median())
     means["to_thiessen"] = means["wrong"] / means["thiessen"]
-    means["to_thiessen_0.1"] = means["wrong_0.1"] / means["thiessen"]
     print("Percent of the water that is wrong, and of the sites whose range holds; average / truth")
     show(means.sort_index(axis=1).reset_index())
     if walker.any():
         rows = table[walker].dropna(axis=1).drop(columns="kind")
-        rows[["average", "average_0.1"]] *= walker_lake()[1][:, 2].mean()
+        rows[["average"]] *= walker_lake()[1][:, 2].mean()
         print("Walker Lake, whose true mean is 278")
         show(rows.sort_index(axis=1).rename(columns={"seed": "percentile"}))
 

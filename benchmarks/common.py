@@ -35,7 +35,7 @@ def default_surface(water, xy, values, cells=20_000, covariates=(), bulk=None, l
     if limits is not None:
         points = replace(points, low=limits[0], high=limits[1])
     if bulk is not None:
-        points = replace(points, bulk=bulk[0], measured=bulk[1])
+        points = replace(points, secondary=bulk[0], primary=bulk[1])
     with one_blas_thread():
         return Interpolator(layout, settings, Workers(), covariates).surface("", points, np.ones(1))
 

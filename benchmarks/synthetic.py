@@ -44,7 +44,7 @@ def make_site(kind, seed, stations=100):
     return SyntheticSite(water, cells, truth, cells[chosen], values, noise)
 
 
-def _raster(water, count=25_000):
+def raster(water, count=25_000):
     step = np.sqrt(water.area / count)
     west, south, east, north = water.bounds
     x, y = np.meshgrid(
@@ -77,7 +77,7 @@ def _bay(random):
     water = shapely.Polygon(
         np.column_stack([700 * radius * np.cos(angle), 500 * radius * np.sin(angle)])
     )
-    cells, _, _ = _raster(water)
+    cells, _, _ = raster(water)
     turn = random.uniform(0, np.pi)
     current = cells @ np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
     scale = random.uniform(220, 400)
@@ -101,7 +101,7 @@ def _river(random):
     line = np.cumsum(4 * np.column_stack([np.cos(heading), np.sin(heading)]), axis=0)
     half = random.uniform(35, 55)
     water = shapely.LineString(line).buffer(half, cap_style="flat")
-    cells, _, _ = _raster(water)
+    cells, _, _ = raster(water)
     foot = KDTree(line).query(cells)[1]
     offset = cells - line[foot]
     cosine, sine = np.cos(heading[foot]), np.sin(heading[foot])
@@ -128,7 +128,7 @@ def _harbour(random):
     places = np.linspace(0, 1000, count + 2)[1:-1] + random.uniform(-30, 30, count)
     piers = [shapely.box(x - 12, -1, x + 12, random.uniform(250, 420)) for x in places]
     water = shapely.box(0, 0, 1000, 600).difference(shapely.union_all(piers))
-    cells, wet, step = _raster(water)
+    cells, wet, step = raster(water)
     number = np.pad(np.where(wet, np.cumsum(wet).reshape(wet.shape) - 1, -1), 2, constant_values=-1)
     graph = sparse.csr_array((len(cells), len(cells)))
     for down, right in ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (2, 1), (1, -2), (2, -1)):

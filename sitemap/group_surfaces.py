@@ -23,10 +23,11 @@ from sitemap.geometry.shapes import merged
 from sitemap.notes import Note
 from sitemap.outputs import Outputs, Raster
 from sitemap.parallel import Workers
-from sitemap.surfaces.interpolator import Interpolator, remarks, settings_remarks
+from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.observations import Points
+from sitemap.surfaces.remarks import remarks, settings_remarks
 from sitemap.surfaces.settings import SurfaceSettings
-from sitemap.surfaces.simulation import simulate
+from sitemap.surfaces.simulation import Simulation, simulate
 from sitemap.surfaces.surface import Surface
 from sitemap.text import listing
 
@@ -34,6 +35,7 @@ MOSTLY_LIMITS = 2  # a score is censored if its non-detects could more than doub
 # A short suite understates by at most (full suite / compounds measured) to this power.
 SHORT_SUITE_POWER = 4
 LEAST_COMPLETE_SHARE = 0.5
+MEASUREMENTS = ("pore water", "bulk scores")  # the primary and the secondary one
 
 Values = Callable[[], Floats]
 
@@ -61,7 +63,7 @@ def group_points(group: Group, stations: pd.DataFrame, interpolator: Interpolato
     high[short] = np.maximum(high[short], points.zero_limit) * factor[short]
 
     measured = mapped[columns.route].isin(MEASURED).to_numpy()
-    return replace(points, low=low, high=high, measured=measured, bulk=numbers(columns.esbtu))
+    return replace(points, low=low, high=high, primary=measured, secondary=numbers(columns.esbtu))
 
 
 def _understated(lower_bound: Bools) -> Bools:
@@ -74,10 +76,47 @@ def _understated(lower_bound: Bools) -> Bools:
 
 @dataclass(frozen=True)
 class Simulated:
-    """By the name of a group, then by unit and run: the exceeding area in m², and the average."""
+    """Many ways that the sediment could be, for the kriged groups, whose `names` it has in order.
 
-    areas: dict[str, Floats]
-    averages: dict[str, Floats]
+    Each figure comes as units × runs, and is NaN if a group was not simulated. `treated` marks
+    cells of the grid. Action levels are judged on the runs of their goal.
+    """
+
+    runs: Simulation | None
+    names: list[str]
+    units: list[str]
+    cell_m2: Floats
+
+    def of(self, groups: list[Group], threshold: float = 1) -> Simulation | None:
+        """The runs of some groups, as ratios to `threshold` times their levels."""
+        if self.runs is None or any(group.source.name not in self.names for group in groups):
+            return None
+        ratios, counted = [], []
+        for group in groups:
+            index = self.names.index(group.source.name)
+            scale = group.source.levels(self.units) / group.levels(self.units) / threshold
+            ratios.append(self.runs.ratios[index] * scale.astype(np.float32)[self.runs.zone, None])
+            counted.append(self.runs.counted[index])
+        return replace(self.runs, ratios=ratios, counted=counted)
+
+    def exceeding_m2(
+        self, groups: list[Group], treated: Bools | None = None, threshold: float = 1
+    ) -> Floats:
+        """Measure the untreated area in which any of the groups exceeds."""
+        if (runs := self.of(groups, threshold)) is None:
+            return np.full((len(self.units), 1), np.nan)
+        if not groups:
+            return np.zeros((len(self.units), 1))
+        kept = None if treated is None else ~treated[runs.cells]
+        return runs.exceeding(range(len(groups)), kept) * self.cell_m2[:, None]
+
+    def average(
+        self, group: Group, treated: Bools | None = None, replacement: Floats | None = None
+    ) -> Floats:
+        """Average a group's ratios, with its unit's `replacement` in each treated cell."""
+        if (runs := self.of([group])) is None:
+            return np.full((len(self.units), 1), np.nan)
+        return runs.average(0, None if treated is None else treated[runs.cells], replacement)
 
 
 @dataclass(frozen=True)
@@ -174,17 +213,27 @@ def map_groups(
     advance: Callable[[float], None] = lambda share: None,
 ) -> MappedSite:
     """Make the surface of each group. `advance` is told of each share of the work that is done."""
-    surfaces, notes = {}, []
+    surfaces: dict[Group, Surface] = {}
+    notes = []
     for group in scores.groups:
         if (points := group_points(group, scores.stations, interpolator)) is None:
             text = "no station on the map has a surface value, so there is no footprint."
             notes.append(Note("not_mapped", text).about(group.title))
             continue
         levels = group.levels(interpolator.layout.units)
-        surfaces[group] = interpolator.surface(
-            group.name, points, levels, lambda share: advance(share / len(scores.groups))
-        )
+        if (shared := _same_results(group, points, surfaces, interpolator)) is not None:
+            surfaces[group] = interpolator.judged(shared, levels)
+        else:
+            surfaces[group] = interpolator.surface(
+                group.name,
+                points,
+                levels,
+                lambda share: advance(share / len(scores.groups)),
+                scores=not group.has_concentrations,
+                measurements=MEASUREMENTS,
+            )
         notes += remarks(group.title, surfaces[group], interpolator)
+        notes += _pore_water_notes(group, surfaces[group])
     if not surfaces:
         raise InputError(
             "Nothing can be mapped: no station on the map has toxic units for its surface interval."
@@ -193,21 +242,37 @@ def map_groups(
     return MappedSite.of(scores, interpolator, surfaces, notes)
 
 
-def simulate_groups(site: MappedSite, workers: Workers) -> Simulated:
-    """Simulate the kriged groups; and the combined area, if all the driving groups are kriged."""
-    kriged = {group: surface for group, surface in site.surfaces.items() if surface.has_uncertainty}
-    if not (kriged and site.settings.simulations):
-        return Simulated({}, {})
-    driving = [index for index, group in enumerate(kriged) if group.in_remedy]
-    runs = simulate(
-        list(kriged.values()), driving, site.settings.simulations, site.settings.seed, workers
+def _same_results(
+    group: Group, points: Points, surfaces: dict[Group, Surface], interpolator: Interpolator
+) -> Surface | None:
+    """Find the surface already made of these concentrations: an analyte has one for all levels."""
+    variogram = interpolator.given_variogram(group.name)
+    for other, surface in surfaces.items():
+        alike = group.has_concentrations and other.has_concentrations
+        same_variogram = interpolator.given_variogram(other.name) == variogram
+        if alike and same_variogram and points.same_as(surface.points):
+            return surface
+    return None
+
+
+def _pore_water_notes(group: Group, surface: Surface) -> list[Note]:
+    if (offset := surface.model.offset) is None:
+        return []
+    text = (
+        f"the surface is of pore water, with bulk scores adjusted by the {offset.pairs}"
+        " stations that have both. It can differ from a station's own score."
     )
-    *of_groups, combined = runs.exceeding * site.layout.cell_areas_m2(site.grid)[:, None]
-    names = [group.name for group in kriged]
-    areas = dict(zip(names, of_groups, strict=True))
-    if len(driving) == len(site.driving):
-        areas[COMBINED] = combined
-    return Simulated(areas, dict(zip(names, runs.averages, strict=True)))
+    return [Note("pore_water_joint", text, "info").about(group.title)]
+
+
+def simulate_groups(site: MappedSite, workers: Workers) -> Simulated:
+    """Simulate the kriged groups, if the settings ask for simulations."""
+    kriged = {group.name: s for group, s in site.measured.items() if s.has_uncertainty}
+    count, runs = site.settings.simulations, None
+    if kriged and count:
+        runs = simulate(list(kriged.values()), count, site.settings.seed, workers)
+    cell_m2 = site.layout.cell_areas_m2(site.grid)
+    return Simulated(runs, list(kriged), list(site.layout.units), cell_m2)
 
 
 def concentrations(site: MappedSite, interpolator: Interpolator) -> dict[Group, Field]:
@@ -235,7 +300,7 @@ def bulk_surfaces(
         if bulk is None or not site.stations[group.columns.route].isin(MEASURED).any():
             continue
         if points := interpolator.points(bulk):
-            surfaces[group] = interpolator.bulk_alone(group.name, surface, points, spread)
+            surfaces[group] = interpolator.secondary_alone(surface, points, spread)
     return surfaces
 
 

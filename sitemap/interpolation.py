@@ -1,7 +1,7 @@
 """`interpolate` and `krige`: surfaces of any values, outside a site's own run."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -21,8 +21,9 @@ from sitemap.intake.rasters import open_covariates
 from sitemap.notes import Note
 from sitemap.parallel import Workers, one_blas_thread
 from sitemap.site import Site, suits_maps
-from sitemap.surfaces.interpolator import Interpolator, check_surface, remarks, settings_remarks
+from sitemap.surfaces.interpolator import Interpolator, check_surface
 from sitemap.surfaces.kriging import PyKrigeSystem, System, krige_nearest
+from sitemap.surfaces.remarks import remarks, settings_remarks
 from sitemap.surfaces.surface import Surface
 from sitemap.surfaces.validation import diagnostics
 from sitemap.surfaces.variogram import MODELS, Variogram
@@ -225,15 +226,16 @@ def krige(
         )
     centre = points.mean(axis=0)
     stations, scaled = (points - centre) / practical_range, (wanted - centre) / practical_range
+    variogram = replace(variogram, practical_range=1.0)
     if not len(wanted):
         return np.zeros(0), np.zeros(0)
     if engine == "pykrige":
         if min(len(points), count or 2) < 2:
             raise InputError('PyKrige needs two stations or more per target. Use engine="auto".')
-        result = PyKrigeSystem(stations, data, variogram, count).predict(scaled)
+        estimate, variance = PyKrigeSystem(stations, data, variogram, count).predict(scaled)
     else:
-        result = _in_tiles(stations, data, scaled, variogram, count)
-    estimate, variance = result[0], result[1] + nugget
+        estimate, variance = _in_tiles(stations, data, scaled, variogram, count)
+    variance = variance + nugget
     distance, station = KDTree(points).query(wanted, distance_upper_bound=ON_STATION, workers=-1)
     exact = np.isfinite(distance)
     estimate[exact], variance[exact] = data[station[exact]], 0

@@ -21,8 +21,9 @@ from sitemap.geometry.shapes import tidy
 from sitemap.group_surfaces import MappedSite, group_points
 from sitemap.notes import Note
 from sitemap.outputs import ListedMap, Outputs, stacked_outputs
-from sitemap.surfaces.interpolator import Interpolator, remarks
+from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.observations import Points
+from sitemap.surfaces.remarks import remarks
 from sitemap.surfaces.surface import Surface
 from sitemap.surfaces.validation import diagnostics
 from sitemap.text import listing, readable, slug, unique_slugs
@@ -204,7 +205,9 @@ class MapMaker:
             if factor := _factor_between(self._surfaces[name].points, points):
                 return name, factor
             name = unique_slugs([f"{name}_concentration"], tuple(self._surfaces))[0]
-        surface = self._surfaces[name] = self._interpolator.surface(name, points)
+        no_levels = np.ones(len(site.layout.units))
+        surface = self._interpolator.surface(name, points, no_levels, scores=False)
+        self._surfaces[name] = surface
         self._parts += [
             diagnostics({name: surface}, site.layout, ratios=False),
             Outputs(notes=remarks(group.title, surface, self._interpolator, levels=False)),

@@ -64,6 +64,11 @@ def _even_sample(grid: Grid) -> Ints:
     return np.flatnonzero((grid.zone >= 0) & ((grid.row + 2 * grid.column) % step**2 == 0))
 
 
+def _alone_and_combined(site: MappedSite) -> dict[str, list[Group]]:
+    """Name each group by itself, and the driving groups together."""
+    return {group.name: [group] for group in site.surfaces} | {COMBINED: list(site.driving)}
+
+
 def coverage(site: MappedSite, footprints: Shapes, extents: Shapes) -> tuple[pd.DataFrame, Outputs]:
     """Measure the water that no station supports, and the footprints' open edges.
 
@@ -77,7 +82,7 @@ def coverage(site: MappedSite, footprints: Shapes, extents: Shapes) -> tuple[pd.
         g: s.support.reach * layout.metres_per_unit for g, s in site.surfaces.items() if s.support
     }
     tables, lines = {}, []
-    for name, groups in ({g.name: [g] for g in far} | {COMBINED: list(site.driving)}).items():
+    for name, groups in _alone_and_combined(site).items():
         beyond_m = min((reach_m[group] for group in groups), default=np.nan)
         table = layout.by_unit(merged(far[g] for g in groups), contaminant=name, beyond_m=beyond_m)
         table["extrapolated_m2"] = layout.by_unit(merged(guessed[g] for g in groups))["area_m2"]
@@ -272,7 +277,8 @@ def _extent_notes(site: MappedSite, group: Group, table: pd.DataFrame) -> list[N
 def _with_ranges(table: pd.DataFrame, site: MappedSite, simulated: Simulated) -> pd.DataFrame:
     """Add percentiles of the truly exceeding area, per unit and, as the unit "", for the site."""
     rows = []
-    for name, runs in simulated.areas.items():
+    for name, groups in _alone_and_combined(site).items():
+        runs = simulated.exceeding_m2(groups)
         by_unit = dict(zip(site.layout.units, runs, strict=True)) | {"": runs.sum(axis=0)}
         rows += [(unit, name, *np.percentile(m2, PERCENTILES)) for unit, m2 in by_unit.items()]
     columns = [f"area_p{p:02}_m2" for p in PERCENTILES]

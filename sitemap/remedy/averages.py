@@ -63,7 +63,7 @@ def averages(
                 treated if field.grid is site.grid else field.grid.labels([remedy]) >= 0,
                 _replacement_mg_kg(site, group.source, settings),
             )
-        runs = simulated.averages.get(group.name, np.full((len(table), 1), np.nan))
+        runs = simulated.average(group)
         table["before_p05_tu"], table["before_p95_tu"] = np.percentile(runs, (5, 95), axis=1)
         table["thiessen_tu"] = thiessen_averages(site, group)
         table["characterised_m2"] = site.characterised_m2(group)

@@ -42,14 +42,14 @@ class _Knowledge:
 
     def __init__(self, surface: Surface, cells: Ints, candidates: Ints) -> None:
         places = surface.places(cells)
-        covariance, real_nugget = surface.estimator.errors(places)
+        covariance, real_nugget = surface.model.errors(places)
         tiny = 1e-9 * covariance.diagonal().max() + 1e-30
         level = surface.transform.forward(surface.cell_levels[cells])
         self._mean = (surface.centre[cells] - level)[:, None].astype(float)
         self._variance = (covariance.diagonal() + real_nugget + tiny)[:, None]
         self._learned = np.zeros_like(self._variance)
         self._covariance, self._candidates = covariance[:, candidates], candidates
-        self._noise = surface.estimator.sample_noise(places[candidates]) + tiny
+        self._noise = surface.model.sample_noise(places[candidates]) + tiny
 
     def _sample_variance(self) -> Floats:
         return np.asarray(

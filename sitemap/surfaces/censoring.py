@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 
 from sitemap.common import Floats, Ints
 from sitemap.geometry.points import partition
-from sitemap.surfaces.fitting import precision
 from sitemap.surfaces.observations import Observations
 from sitemap.surfaces.variogram import Variogram
 
@@ -24,7 +23,7 @@ WHOLE_STATIONS, CORE_STATIONS, HALO_NEIGHBOURS = 500, 80, 10
 
 
 def truncated_normal(
-    low: Floats, high: Floats, mean: Floats, variance: Floats
+    low: Floats, high: Floats, mean: Floats | float, variance: Floats | float
 ) -> tuple[Floats, Floats, Floats]:
     """The log probability of each interval, and the mean and variance within it."""
     sd = np.sqrt(variance)
@@ -47,10 +46,10 @@ def settle(
     values, error, correction = observed.values.copy(), observed.error.copy(), 0.0
     for block in blocks:
         if observed.censored[block].any():
-            values[block], error[block], own = _sweep(
+            values[block], error[block], of_block = _sweep(
                 coordinates[block], observed[block], variogram
             )
-            correction += own
+            correction += of_block
     return replace(observed, values=values, error=error), correction
 
 
@@ -58,38 +57,50 @@ def settle_all(coordinates: Floats, observed: Observations, variogram: Variogram
     """Stand-ins for every station. In a large survey, each is found among its neighbours."""
     if len(observed) <= WHOLE_STATIONS or not observed.censored.any():
         return settle(coordinates, observed, variogram, [np.arange(len(observed))])[0]
-    scaled, censored = variogram.scale(coordinates), observed.censored
+    scaled, censored = variogram.nearness(coordinates), observed.censored
     tree, values, error = KDTree(scaled), observed.values.copy(), observed.error.copy()
     for core in partition(scaled, CORE_STATIONS):
-        if len(own := core[censored[core]]):
-            near = np.union1d(own, tree.query(scaled[own], HALO_NEIGHBOURS)[1])
+        if len(limited := core[censored[core]]):
+            near = np.union1d(limited, tree.query(scaled[limited], HALO_NEIGHBOURS)[1])
             stand_ins = _sweep(coordinates[near], observed[near], variogram)[:2]
-            values[own], error[own] = (part[np.searchsorted(near, own)] for part in stand_ins)
+            values[limited], error[limited] = (
+                part[np.searchsorted(near, limited)] for part in stand_ins
+            )
     return replace(observed, values=values, error=error)
 
 
 def _sweep(
     coordinates: Floats, observed: Observations, variogram: Variogram
 ) -> tuple[Floats, Floats, float]:
-    scaled, own = variogram.scale(coordinates), np.flatnonzero(observed.censored)
-    covariance = variogram.partial_sill * variogram.correlation(scaled, scaled)
+    """The values and errors with settled stand-ins, and the correction to their likelihood."""
+    limited = np.flatnonzero(observed.censored)
+    covariance = variogram.covariance(coordinates, coordinates)
     values, error = observed.values.copy(), observed.error.copy()
-    error[own] = np.where(error[own] > 0, error[own], variogram.sill / 4)
+    error[limited] = np.where(error[limited] > 0, error[limited], variogram.sill / 4)
     for sweep in range(MAX_SWEEPS + 1):
-        inverse = precision(covariance, replace(observed, error=error), variogram.nugget)[0]
-        total = 1 / inverse.diagonal()[own]
-        miss = inverse[own] @ (values - observed.centre) * total
-        mean, variance = values[own] - miss, np.maximum(total - error[own], 1e-9 * variogram.sill)
+        inverse = replace(observed, error=error).precision(covariance, variogram.nugget)[0]
+        # Each station as the others predict it, and then as its own limits trim that.
+        total = 1 / inverse.diagonal()[limited]
+        miss = inverse[limited] @ (values - observed.centre) * total
+        mean, variance = (
+            values[limited] - miss,
+            np.maximum(total - error[limited], 1e-9 * variogram.sill),
+        )
         log_mass, within, left = truncated_normal(
-            observed.low[own], observed.high[own], mean, variance
+            observed.low[limited], observed.high[limited], mean, variance
         )
         change = (within - mean - miss * variance / total) / np.sqrt(variance)
         if sweep == MAX_SWEEPS or (sweep and np.abs(change).max() < SETTLED):
             break
         explained = np.maximum(1 - left / variance, LEAST_EXPLAINED)
-        new, old = DAMPING * explained / (variance * (1 - explained)), (1 - DAMPING) / error[own]
-        values[own] = (new * (mean + (within - mean) / explained) + old * values[own]) / (new + old)
-        error[own] = 1 / (new + old)
+        new, old = (
+            DAMPING * explained / (variance * (1 - explained)),
+            (1 - DAMPING) / error[limited],
+        )
+        values[limited] = (new * (mean + (within - mean) / explained) + old * values[limited]) / (
+            new + old
+        )
+        error[limited] = 1 / (new + old)
     return (
         values,
         error,

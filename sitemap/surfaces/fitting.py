@@ -1,183 +1,141 @@
-"""Fits a variogram by restricted maximum likelihood (REML), with weak penalties.
+"""Fits a variogram by restricted maximum likelihood (REML), with priors on its parameters.
 
 The mean has a prior so wide that this is the restricted likelihood in all but name. Being proper,
-it lets likelihoods on different scales, and with different covariates, be compared.
+it lets the likelihoods with different covariates be compared.
 
-A hundred stations often cannot tell a small nugget from none, or a long range from an endless one,
-and plain REML then ends on a boundary and understates the uncertainty. The penalties are wide
-normal priors on the logarithms, which the data overrule easily.
+A few dozen stations cannot tell a nugget from a short range, or a long range from an endless one.
+Plain REML then ends on one boundary or the other, and a small change in one result can send it
+across. With log-normal priors the fit moves by degrees, and a larger survey overrules them.
 """
 
-from dataclasses import dataclass, replace
-from math import atan2, degrees, exp, hypot, log, radians
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import atan2, degrees, exp, hypot, log, sqrt
+from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from sitemap.common import Floats, Ints
 from sitemap.geometry.points import partition
+from sitemap.surfaces.censoring import settle
 from sitemap.surfaces.observations import Observations
-from sitemap.surfaces.variogram import MATERN_SCALE, MODELS, Variogram
+from sitemap.surfaces.variogram import MATERN_SCALE, MODELS, SHORT_MODEL, Variogram
 
 EXACT_STATIONS = 250
 BLOCK_STATIONS, BLOCKS = 125, 7
-MEAN_VARIANCE = 25  # of the values' own
-
-
-@dataclass(frozen=True)
-class Score:
-    """The derivatives are by the six `natural_parameters`."""
-
-    log_likelihood: float
-    gradient: Floats
-    information: Floats
-
-
-def likelihood_blocks(xy: Floats) -> list[Ints]:
-    """All stations or, in a large survey, compact blocks and one scattered sample of the rest.
-
-    The blocks are treated as independent: they see the short lags, and the sample the long ones.
-    """
-    if len(xy) <= EXACT_STATIONS:
-        return [np.arange(len(xy))]
-    scattered = np.zeros(len(xy), dtype=bool)
-    scattered[
-        np.random.default_rng(0).permutation(len(xy))[: min(BLOCK_STATIONS, len(xy) // 5)]
-    ] = True
-    rest = np.flatnonzero(~scattered)
-    groups = partition(xy[rest], BLOCK_STATIONS)
-    chosen = np.unique(np.linspace(0, len(groups) - 1, BLOCKS).round().astype(int))
-    return [np.flatnonzero(scattered), *(rest[groups[index]] for index in chosen)]
-
-
-def natural_parameters(variogram: Variogram) -> Floats:
-    """The sill, the nugget, and the weights of the four `separations` in the squared distance."""
-    turn = variogram.scale(np.eye(3))
-    metric = turn @ turn.T
-    weights = metric[0, 0], 2 * metric[0, 1], metric[1, 1], metric[2, 2]
-    return np.array([variogram.partial_sill, variogram.nugget, *weights])
-
-
-def separations(coordinates: Floats) -> Floats:
-    """For each pair: Δx², ΔxΔy, Δy² and, if there are other coordinates, their squared distance."""
-    across, along = (np.subtract.outer(column, column) for column in coordinates.T[:2])
-    rest = coordinates[:, 2:]
-    others = [cdist(rest, rest, "sqeuclidean")] if rest.size else []
-    return np.array([across**2, across * along, along**2, *others])
-
-
-def precision(covariance: Floats, observed: Observations, nugget: float) -> tuple[Floats, float]:
-    """The inverse and log determinant of the observations' covariance, given the smooth field's."""
-    whole = covariance + MEAN_VARIANCE * observed.variance
-    if observed.drift.size:
-        whole += observed.drift @ observed.drift.T
-    whole.flat[:: len(whole) + 1] += observed.noise(nugget) + 1e-10 * whole[0, 0]
-    factor, failed = lapack.dpotrf(whole.T, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError
-    log_determinant = 2 * float(np.log(factor.diagonal()).sum())
-    whiten = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-    return whiten.T @ whiten, log_determinant
-
-
-def score(model: str, natural: Floats, blocks: list[tuple[Floats, Observations]]) -> Score:
-    """Summed over blocks, each given as its `separations` and its observations."""
-    total, gradient, information = 0.0, np.zeros(6), np.zeros((6, 6))
-    for apart, observed in blocks:
-        used, flat = 2 + len(apart), apart.reshape(len(apart), -1)
-        squared = np.maximum(natural[2:used] @ flat, 1e-24).reshape(apart.shape[1:])
-        distance = np.sqrt(squared, out=squared)
-        correlation = MODELS[model](distance.copy())
-        try:
-            inverse, log_determinant = precision(natural[0] * correlation, observed, natural[1])
-        except np.linalg.LinAlgError:
-            return Score(-1e12, np.zeros(6), np.zeros((6, 6)))
-        residual = observed.values - observed.centre
-        dual = inverse @ residual
-        total -= (log_determinant + residual @ dual + len(dual) * np.log(2 * np.pi)) / 2
-        slopes = apart * (natural[0] * _slope(model, distance, correlation))
-        pulls = np.vstack([correlation @ dual, observed.share * dual, slopes @ dual])
-        traces = [np.vdot(inverse, correlation), inverse.diagonal() @ observed.share]
-        traces += list(slopes.reshape(flat.shape) @ inverse.ravel())
-        gradient[:used] += (pulls @ dual - traces) / 2
-        information[:used, :used] += pulls @ inverse @ pulls.T / 2
-    return Score(float(total), gradient, information)
-
-
-def _slope(model: str, distance: Floats, correlation: Floats) -> Floats:
-    """The derivative of the correlation by the squared distance."""
-    if model == "exponential":
-        return -1.5 * correlation / distance
-    if model == "matern":
-        return -(MATERN_SCALE**2) / 2 * correlation / (1 + MATERN_SCALE * distance)
-    return 0.75 * np.minimum(distance - 1 / distance, 0)
-
-
-FITTED_MODELS = ("exponential", "matern", "spherical")
+MAX_STEPS, LONGEST_STEP, LEAST_GAIN = 50, 1.0, 1e-3
+MAX_ROUNDS, LEAST_ROUND_GAIN = 8, 0.05
 LEAST_NUGGET = 1e-6  # of the variance; keeps the matrix invertible
-
-# name: (prior centre, prior sd, lower bound, upper bound), as natural logarithms of multiples of
-# the data's variance or extent.
-_PRIORS = {
-    "partial_sill": (0.0, 2.0, -9.0, 6.0),
-    "nugget": (log(0.15), 1.2, log(LEAST_NUGGET), 3.0),
-    "practical_range": (log(0.4), 1.5, -9.0, 2.5),
-}
-_NOISY = {
-    "partial_sill": (log(0.1), 0.7, -9.0, 6.0),
-    "nugget": (log(0.9), 0.5, log(LEAST_NUGGET), 3.0),
-}
-ANISOTROPY_SD = 1.0
-MAX_LOG_ANISOTROPY = 3.0
-MAX_STEPS, LONGEST_STEP, LEAST_GAIN = 30, 2.0, 0.01
+MAX_LOG_ANISOTROPY = 4.0
+# What is expected before the data. Each sd is that of a natural logarithm.
+SHORT_SHARE, NUGGET_SHARE, VARIANCE_SD = 0.3, 0.08, 1.2
+SHORT_GAPS, RANGE_SD = 3.0, 1.0
+CHANNEL_ANISOTROPY, ANISOTROPY_SD = 4.0, 0.7
 
 
 @dataclass(frozen=True)
-class Family:
-    """The variograms of one model with the `fixed` fields, as points of a few free numbers.
+class Prior:
+    """What is known of a variogram before the data.
 
-    Anisotropy is a vector at twice its angle, so that "none" is an ordinary point. `priors` has a
-    column for each number, and the rows of `_PRIORS`.
+    `fixed` holds fields of `Variogram` that are given. A `nested` variogram has the short
+    structure too. In a `channel` the long structure follows the second coordinate, the flow.
     """
 
-    model: str
-    fixed: dict[str, float]
-    units: dict[str, float]
-    priors: Floats
+    channel: bool = False
+    nested: bool = True
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    nugget_share: float = NUGGET_SHARE
+
+
+@dataclass(frozen=True)
+class _Parameter:
+    """A free parameter's normal prior and its bounds, all as natural logarithms."""
+
+    centre: float
+    sd: float
+    lowest: float
+    highest: float
+
+
+class Family:
+    """The variograms that a prior allows, each as a point whose coordinates are its free logs.
+
+    A free azimuth makes the anisotropy a vector at twice that angle, so that "none" is an ordinary
+    point. The free range is the geometric mean of those along and across the azimuth.
+    """
+
+    def __init__(self, prior: Prior, coordinates: Floats, variance: float) -> None:
+        self.fixed = {"model": "matern"} | ({"azimuth": 0.0} if prior.channel else {})
+        self.fixed |= prior.fixed
+        free = _sills_and_ranges(prior, coordinates, variance)
+        stretch = _Parameter(0.0, ANISOTROPY_SD, -MAX_LOG_ANISOTROPY, MAX_LOG_ANISOTROPY)
+        if "azimuth" in self.fixed:
+            usual = log(CHANNEL_ANISOTROPY) if prior.channel else 0.0
+            free["anisotropy"] = replace(stretch, centre=usual, lowest=0.0)
+        elif self.fixed.get("anisotropy") != 1:
+            free |= {"northward": stretch, "aslant": stretch}
+        free = {name: parameter for name, parameter in free.items() if name not in self.fixed}
+        self.names = list(free)
+        self.centre = np.array([parameter.centre for parameter in free.values()])
+        self.sd = np.array([parameter.sd for parameter in free.values()])
+        self._lowest = np.array([parameter.lowest for parameter in free.values()])
+        self._highest = np.array([parameter.highest for parameter in free.values()])
 
     def variogram(self, point: Floats) -> Variogram:
-        free = {
-            name: exp(x) * unit for (name, unit), x in zip(self.units.items(), point, strict=False)
-        }
-        stretch = point[len(self.units) :].tolist()
-        if "anisotropy" not in self.fixed:
-            free["anisotropy"] = exp(hypot(*stretch))
-        if len(stretch) == 2:
-            free["azimuth"] = degrees(atan2(stretch[1], stretch[0])) / 2 % 180
-        free |= self.fixed
-        if "practical_range" in self.units:
-            free["practical_range"] *= free["anisotropy"] ** 0.5
-        return Variogram(self.model, **free)
+        logs = dict(zip(self.names, point.tolist(), strict=True))
+        given: dict[str, Any] = {"anisotropy": 1.0}
+        if "aslant" in logs:
+            northward, aslant = logs.pop("northward"), logs.pop("aslant")
+            given["anisotropy"] = exp(hypot(northward, aslant))
+            given["azimuth"] = degrees(atan2(aslant, northward)) / 2 % 180
+        given |= {name: exp(value) for name, value in logs.items()} | self.fixed
+        if "practical_range" in logs:
+            given["practical_range"] *= sqrt(given["anisotropy"])
+        return Variogram(**given)
 
-    def point(self, variogram: Variogram) -> Floats:
-        """A point near that variogram, and a little off "no anisotropy", which has no slope."""
-        mean = replace(
-            variogram, practical_range=variogram.practical_range / variogram.anisotropy**0.5
-        )
-        free = [log(max(getattr(mean, name) / unit, 1e-9)) for name, unit in self.units.items()]
-        length, angle = max(log(variogram.anisotropy), 0.1), 2 * radians(variogram.azimuth)
-        extra = self.priors.shape[1] - len(free)
-        free += [length * np.cos(angle), length * np.sin(angle)] if extra == 2 else [length] * extra
-        return self.bounded(np.array(free))
+    def start(self) -> Floats:
+        """The prior's centre. A given anisotropy has no direction there, so it is turned north."""
+        turned = np.array([name == "northward" for name in self.names], dtype=bool)
+        return self.centre + 0.1 * turned if "anisotropy" in self.fixed else self.centre
 
     def bounded(self, point: Floats) -> Floats:
-        return np.clip(point, self.priors[2], self.priors[3])
+        return np.clip(point, self._lowest, self._highest)
+
+
+def _sills_and_ranges(prior: Prior, coordinates: Floats, variance: float) -> dict[str, _Parameter]:
+    """Their priors, which scale with the values' variance and with the survey's own lengths."""
+    extent = float(np.sqrt(12 * coordinates.var(axis=0).sum())) or 1.0
+    gap = extent
+    if len(coordinates) > 1:
+        gap = float(KDTree(coordinates).query(coordinates, [2])[0].mean()) or extent
+
+    def sill(share: float) -> _Parameter:
+        limits = log(LEAST_NUGGET * variance), log(variance) + 6
+        return _Parameter(log(share * variance), VARIANCE_SD, *limits)
+
+    def length(usual: float) -> _Parameter:
+        return _Parameter(log(usual), RANGE_SD, log(gap) - 5, log(extent) + 2.5)
+
+    short_share = SHORT_SHARE if prior.nested else 0.0
+    free = {
+        "partial_sill": sill(1 - short_share - prior.nugget_share),
+        "practical_range": length(sqrt(SHORT_GAPS * gap * extent)),
+        "nugget": sill(prior.nugget_share),
+    }
+    if prior.nested:
+        free["short_sill"] = sill(short_share)
+        free["short_range"] = length(SHORT_GAPS * gap)
+    return free
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`evidence` is the penalised log likelihood, comparable between fits to the same values."""
+    """`evidence` is the log likelihood plus the log prior, comparable between fits to one survey.
+
+    `gradient` and `curvature` are those of the evidence, at the `point` in the `family`.
+    """
 
     family: Family
     point: Floats
@@ -191,7 +149,10 @@ class Fit:
         return self.family.variogram(self.point)
 
     def draw(self, count: int) -> list[Variogram]:
-        """Variograms that the data also allow: mirrored pairs, normal with the fit's curvature."""
+        """Variograms drawn by their likelihood and prior, taken as normal around the fit.
+
+        They are mirrored pairs, and the same ones at every call.
+        """
         strengths, axes = np.linalg.eigh(self.curvature)
         normal = np.random.default_rng(0).standard_normal((-(-count // 2), len(self.point)))
         normal /= np.sqrt(np.mean(normal**2, axis=0))
@@ -201,72 +162,157 @@ class Fit:
 
 
 def fit_variogram(
-    coordinates: Floats,
-    observed: Observations,
-    blocks: list[Ints],
-    model: str,
-    fixed: dict[str, float],
-    start: Variogram | None = None,
-    noisy: bool = False,
-) -> Fit:
-    """The best variogram of one model. Every field of `Variogram` not in `fixed` is fitted.
+    coordinates: Floats, observed: Observations, prior: Prior
+) -> tuple[Fit, Observations]:
+    """The most probable variogram, and the stand-ins for censored values that go with it.
 
-    `noisy` expects nearly all of the variance to be nugget.
+    The two are fitted turn about until both settle.
     """
-    extent = float(np.sqrt(12 * coordinates.var(axis=0).sum())) or 1.0
-    family = _family(model, fixed, observed.variance, extent, noisy)
-    data = [(separations(coordinates[block]), observed[block]) for block in blocks]
-    sill, nugget = 0.8 * observed.variance, 0.2 * observed.variance
-    starts = [Variogram(model, sill, share * extent, nugget) for share in (0.4, 0.1, 0.02)]
-    fit = max(
-        (_evaluate(family, family.point(first), data) for first in ([start] if start else starts)),
-        key=lambda fit: fit.evidence,
-    )
+    family, blocks = Family(prior, coordinates, observed.variance), likelihood_blocks(coordinates)
+    apart = [separations(coordinates[block]) for block in blocks]
+    point, before = family.start(), -np.inf
+    for _ in range(MAX_ROUNDS):
+        observed, correction = settle(coordinates, observed, family.variogram(point), blocks)
+        fit = _maximise(family, point, [*zip(apart, (observed[b] for b in blocks), strict=True)])
+        point, evidence = fit.point, fit.evidence + correction
+        if not observed.censored.any() or abs(evidence - before) < LEAST_ROUND_GAIN:
+            break
+        before = evidence
+    return replace(fit, evidence=evidence, log_likelihood=fit.log_likelihood + correction), observed
+
+
+def likelihood_blocks(coordinates: Floats) -> list[Ints]:
+    """All stations or, in a large survey, compact blocks and one scattered sample of the rest.
+
+    The blocks are treated as independent: they see the short lags, and the sample the long ones.
+    """
+    count = len(coordinates)
+    if count <= EXACT_STATIONS:
+        return [np.arange(count)]
+    shuffled = np.random.default_rng(0).permutation(count)
+    scattered, rest = map(np.sort, np.split(shuffled, [min(BLOCK_STATIONS, count // 5)]))
+    groups = partition(coordinates[rest], BLOCK_STATIONS)
+    chosen = np.unique(np.linspace(0, len(groups) - 1, BLOCKS).round().astype(int))
+    return [scattered, *(rest[groups[index]] for index in chosen)]
+
+
+@dataclass(frozen=True)
+class Separations:
+    """How far apart each pair of stations lies.
+
+    A weighted sum of the `squares` is the squared distance in any anisotropy. They are Δx², ΔxΔy,
+    Δy², and the squared distance in any further coordinates.
+    """
+
+    squares: Floats
+    distance: Floats
+
+
+def separations(coordinates: Floats) -> Separations:
+    across, along = (np.subtract.outer(column, column) for column in coordinates.T[:2])
+    further = cdist(coordinates[:, 2:], coordinates[:, 2:], "sqeuclidean")
+    squares = np.array([across**2, across * along, along**2, further])
+    return Separations(squares, np.sqrt(across**2 + along**2 + further))
+
+
+_Blocks = list[tuple[Separations, Observations]]
+
+
+def natural_parameters(variogram: Variogram) -> Floats:
+    """The numbers in which `score` takes its derivatives, in its order."""
+    sills = variogram.partial_sill, variogram.short_sill, variogram.nugget
+    return np.array([*sills, variogram.short_range, *_square_weights(variogram)])
+
+
+def _square_weights(variogram: Variogram) -> Floats:
+    """The weights of `Separations.squares` in the squared distance, in practical ranges."""
+    turn = variogram.scale(np.eye(3))
+    metric = turn @ turn.T
+    return np.array([metric[0, 0], 2 * metric[0, 1], metric[1, 1], metric[2, 2]])
+
+
+@dataclass(frozen=True)
+class Score:
+    """A log likelihood, with its gradient and average information by the `natural_parameters`."""
+
+    log_likelihood: float
+    gradient: Floats
+    information: Floats
+
+
+def score(variogram: Variogram, blocks: _Blocks) -> Score:
+    """The log likelihood of independent blocks of stations, and its derivatives.
+
+    With the covariance C, the residuals r and a derivative D of C, the gradient is
+    (r'C⁻¹DC⁻¹r − trace(C⁻¹D)) / 2. The average information is that of Gilmour et al. (1995).
+    """
+    size, weights = len(natural_parameters(variogram)), _square_weights(variogram)
+    total, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
+    for apart, observed in blocks:
+        ranges = np.sqrt(np.maximum(np.tensordot(weights, apart.squares, 1), 1e-24))
+        long = MODELS[variogram.model](ranges.copy())
+        short_ranges = np.maximum(apart.distance / variogram.short_range, 1e-12)
+        short = MODELS[SHORT_MODEL](short_ranges.copy())
+        covariance = variogram.partial_sill * long + variogram.short_sill * short
+        try:
+            inverse, log_determinant = observed.precision(covariance, variogram.nugget)
+        except np.linalg.LinAlgError:
+            return Score(-1e12, 0 * gradient, 0 * information)
+        residual = observed.values - observed.centre
+        dual = inverse @ residual
+        total -= (log_determinant + residual @ dual + len(dual) * np.log(2 * np.pi)) / 2
+        by_short_range = short_ranges**2 * _slope(SHORT_MODEL, short_ranges, short)
+        by_short_range *= -2 * variogram.short_sill / variogram.short_range
+        by_squares = apart.squares * (
+            variogram.partial_sill * _slope(variogram.model, ranges, long)
+        )
+        derivatives = [long, short, np.diag(observed.share), by_short_range, *by_squares]
+        pulls = np.array([derivative @ dual for derivative in derivatives])
+        traces = np.array([np.vdot(inverse, derivative) for derivative in derivatives])
+        gradient += (pulls @ dual - traces) / 2
+        information += pulls @ inverse @ pulls.T / 2
+    return Score(float(total), gradient, information)
+
+
+def _slope(model: str, ranges: Floats, correlation: Floats) -> Floats:
+    """The derivative of a model's correlation by the squared distance."""
+    if model == "exponential":
+        return -1.5 * correlation / ranges
+    if model == "matern":
+        return -(MATERN_SCALE**2) / 2 * correlation / (1 + MATERN_SCALE * ranges)
+    return 0.75 * np.minimum(ranges - 1 / ranges, 0)
+
+
+def _maximise(family: Family, start: Floats, blocks: _Blocks) -> Fit:
+    """Newton's method, with each step shortened until it gains."""
+    fit = _evaluate(family, start, blocks)
     for _ in range(MAX_STEPS):
-        if (better := _improve(fit, data)) is None:
+        step = np.zeros(len(start))
+        free = family.bounded(fit.point + 1e-9 * np.sign(fit.gradient)) != fit.point
+        step[free] = np.linalg.solve(fit.curvature[np.ix_(free, free)], fit.gradient[free])
+        if step @ fit.gradient / 2 < LEAST_GAIN:
+            break
+        step *= min(1, LONGEST_STEP / np.abs(step).max())
+        points = (family.bounded(fit.point + length * step) for length in (1, 0.4, 0.1))
+        trials = (_evaluate(family, point, blocks) for point in points)
+        better = next((trial for trial in trials if trial.evidence > fit.evidence), None)
+        if better is None:
             break
         fit = better
     return fit
 
 
-def _family(
-    model: str, fixed: dict[str, float], variance: float, extent: float, noisy: bool
-) -> Family:
-    every = {"partial_sill": variance, "nugget": variance, "practical_range": extent}
-    units = {name: unit for name, unit in every.items() if name not in fixed}
-    priors = [(_PRIORS | (_NOISY if noisy else {}))[name] for name in units]
-    if "azimuth" not in fixed and fixed.get("anisotropy") != 1:
-        priors += [(0.0, ANISOTROPY_SD, -MAX_LOG_ANISOTROPY, MAX_LOG_ANISOTROPY)] * 2
-    elif "anisotropy" not in fixed:
-        priors += [(0.0, ANISOTROPY_SD, 0.0, MAX_LOG_ANISOTROPY)]
-    return Family(model, fixed, units, np.array(priors).reshape(-1, 4).T)
-
-
-def _evaluate(family: Family, point: Floats, data: list[tuple[Floats, Observations]]) -> Fit:
-    natural = natural_parameters(family.variogram(point))
+def _evaluate(family: Family, point: Floats, blocks: _Blocks) -> Fit:
+    variogram = family.variogram(point)
+    natural, scored = natural_parameters(variogram), score(variogram, blocks)
     nudged = [natural_parameters(family.variogram(p)) for p in point + 1e-6 * np.eye(len(point))]
     chain = (np.reshape(nudged, (-1, len(natural))) - natural) / 1e-6
-    scored, (centre, spread) = score(family.model, natural, data), family.priors[:2]
+    surprise = (point - family.centre) / family.sd
     return Fit(
         family,
         point,
         scored.log_likelihood,
-        scored.log_likelihood - float((((point - centre) / spread) ** 2).sum()) / 2,
-        chain @ scored.gradient - (point - centre) / spread**2,
-        chain @ scored.information @ chain.T + np.diag(spread**-2.0),
+        scored.log_likelihood - float(surprise @ surprise) / 2,
+        chain @ scored.gradient - surprise / family.sd,
+        chain @ scored.information @ chain.T + np.diag(family.sd**-2.0),
     )
-
-
-def _improve(fit: Fit, data: list[tuple[Floats, Observations]]) -> Fit | None:
-    """One step of Newton's method, shortened until it gains; None once there is little to gain."""
-    family, step = fit.family, np.zeros(len(fit.point))
-    free = family.bounded(fit.point + 1e-9 * np.sign(fit.gradient)) != fit.point
-    step[free] = np.linalg.solve(fit.curvature[np.ix_(free, free)], fit.gradient[free])
-    if step @ fit.gradient / 2 < LEAST_GAIN:
-        return None
-    step *= min(1, LONGEST_STEP / np.abs(step).max())
-    for length in (1, 0.4, 0.1):
-        trial = _evaluate(family, family.bounded(fit.point + length * step), data)
-        if trial.evidence > fit.evidence + LEAST_GAIN / 10:
-            return trial
-    return None

@@ -1,11 +1,13 @@
-"""Bulk chemistry everywhere and pore water at some stations, as one model.
+"""A secondary measurement at most stations and the primary one at some, as one model.
 
 After Kennedy and O'Hagan (2000), on the kriged scale:
 
-    pore water = a + slope × bulk surface + a smooth field of its own
+    primary = a + slope × the secondary surface + a smooth field
 
 The intercept, the slope and the field are kriged together from the stations that have both, so
-the offset varies over the site and with concentration, and its errors add to the bulk surface's.
+the offset varies over the site and with the level, and its errors add to the secondary surface's.
+The secondary values are first divided by their usual ratio to the primary, so that both share one
+scale and the slope is near 1.
 """
 
 from dataclasses import dataclass, replace
@@ -13,136 +15,116 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sitemap.common import Bools, Floats
-from sitemap.surfaces.censoring import settle_all
-from sitemap.surfaces.fitting import likelihood_blocks
-from sitemap.surfaces.kriging import Kriger
-from sitemap.surfaces.observations import Observations, Points, Transform
-from sitemap.surfaces.selection import fit_censored
-from sitemap.surfaces.variogram import Variogram
+from sitemap.surfaces.field import RandomField, fit_field
+from sitemap.surfaces.fitting import Prior
+from sitemap.surfaces.kriging import Estimate, Solving
+from sitemap.surfaces.observations import Observations, Points, observe
+from sitemap.surfaces.transform import Transform
 
 LEAST_PAIRS = 5
-LEAST_BULK_STATIONS, LEAST_BULK_SHARE = 10, 0.7
-SLOPE_SD = 0.3  # beforehand, as a share of the slope that a constant ratio would give
-# A sample's bulk score departs from the bulk surface, and its pore water may share that departure.
+LEAST_SECONDARY_STATIONS, LEAST_SECONDARY_SHARE = 10, 0.7
+SLOPE_SD = 0.3  # beforehand
+# A sample's secondary value departs from its surface, and the primary may share that departure.
 SHARED, SHARED_SD = 0.5, 0.5
-LEAST_VARIANCE = 0.02  # of the offset beforehand, as a share of the pore water's own
-MODEL = "matern"
+LEAST_VARIANCE = 0.02  # of the offset beforehand, as a share of the primary values' variance
 
 
 @dataclass(frozen=True)
 class Offset:
-    """`kriger` has what is left of the pore water after `usual_slope` times the bulk surface.
+    """The primary less the secondary surface, as a `field` with a drift on that surface.
 
-    `ratio` is the geometric mean of bulk over pore water, at the `pairs` that have both.
-    `left_out` is as from `Estimator.left_out`, for the stations with pore water.
+    `ratio` is the geometric mean of secondary over primary, at the `pairs` that have both.
+    `left_out` is each primary value's estimate with both of its station's results left out.
     """
 
-    kriger: Kriger
-    plausible: list[Variogram]
+    field: RandomField
     centre: float
-    usual_slope: float
     slope: float
-    real_nugget: float
     pairs: int
     ratio: float
-    left_out: Floats
+    left_out: Estimate
 
-    def _drift(self, bulk: Floats) -> Floats:
-        return np.column_stack([(bulk - self.centre) * self.usual_slope * SLOPE_SD, 0 * bulk])
+    def _drift(self, secondary: Floats) -> Floats:
+        return np.column_stack([(secondary - self.centre) * SLOPE_SD, np.zeros(len(secondary))])
 
-    def apply(
-        self, coordinates: Floats, bulk: Floats, variance: bool, plausible: int | None = None
-    ) -> Floats:
-        """The rows of `Estimator.predict` for bulk scores, turned into those for pore water."""
-        if plausible is None:
-            own = self.kriger.predict(coordinates, variance, self._drift(bulk[0]))
-        else:
-            system, targets = self.kriger.around(coordinates, self.plausible[plausible])
-            own = system.predict(targets, variance, self._drift(bulk[0]))
-        gains = np.array([[self.usual_slope], [self.slope**2], [self.slope**2]])
-        return np.asarray(gains * bulk + np.vstack([own, np.full(len(own[0]), self.real_nugget)]))
+    def predict(self, targets: Floats, secondary: Estimate, variance: bool) -> Estimate:
+        """The primary at the targets, from the secondary surface there."""
+        offset = self.field.predict(targets, variance, self._drift(secondary.mean))
+        return Estimate(
+            secondary.mean + offset.mean, self.slope**2 * secondary.variance + offset.variance
+        )
 
-    def errors(
-        self, coordinates: Floats, bulk: Floats, covariance: Floats, nugget: Floats
-    ) -> tuple[Floats, Floats]:
-        system, targets = self.kriger.around(coordinates, self.kriger.variogram)
-        own = system.covariance(targets, self._drift(bulk))
-        return self.slope**2 * covariance + own, self.slope**2 * nugget + self.real_nugget
+    def errors(self, targets: Floats, secondary: Floats, covariance: Floats) -> Floats:
+        """The covariance of the primary's errors, from the secondary's estimate and covariance."""
+        return self.slope**2 * covariance + self.field.errors(targets, self._drift(secondary))
+
+    def simulate(self, targets: Floats, secondary: Floats, random: np.random.Generator) -> Floats:
+        """Simulations of the primary from those of the secondary, as targets × runs."""
+        usual = secondary.mean(axis=1, keepdims=True)
+        offsets = self.field.simulate(targets, secondary.shape[1], random, self._drift(usual[:, 0]))
+        return np.asarray(usual + self.slope * (secondary - usual) + offsets)
 
 
 def paired(points: Points) -> Bools:
-    return points.measured & (points.bulk > 0) & (points.values > 0)
+    return points.primary & (points.secondary > 0) & (points.values > 0)
 
 
 def can_fuse(points: Points) -> bool:
-    """Whether there are pairs to learn the offset from, and bulk scores that need it."""
-    bulk = points.bulk[np.isfinite(points.bulk)]
+    """Whether there are pairs to learn the offset from, and secondary values that need it."""
+    known = np.isfinite(points.secondary)
     return bool(
         (paired(points) & (points.low > 0)).sum() >= LEAST_PAIRS
-        and (np.isfinite(points.bulk) & ~points.measured).any()
-        and len(bulk) >= max(LEAST_BULK_STATIONS, LEAST_BULK_SHARE * len(points))
-        and np.ptp(bulk) > 1e-9 * bulk.max()
+        and (known & ~points.primary).any()
+        and known.sum() >= max(LEAST_SECONDARY_STATIONS, LEAST_SECONDARY_SHARE * len(points))
+        and np.ptp(points.secondary[known]) > 1e-9 * points.secondary[known].max()
     )
 
 
-def bulk_points(points: Points) -> Points:
-    """The bulk scores. A modelled station's limits carry over, in proportion."""
-    own = points[np.isfinite(points.bulk)]
-    censored = own.censored & ~own.measured & (own.bulk > 0) & (own.values > 0)
-    ratio = own.bulk / np.where(censored, own.values, 1)
-    low, high = (np.where(censored, limit, 1) * ratio for limit in (own.low, own.high))
-    return replace(
-        own, values=own.bulk, low=low, high=high, measured=np.zeros(len(own), dtype=bool)
-    )
+def usual_ratio(points: Points) -> float:
+    """The geometric mean of secondary over primary, where both are measured."""
+    pairs = points[paired(points)]
+    return float(np.exp(np.log(pairs.secondary / pairs.values).mean()))
+
+
+def secondary_points(points: Points) -> Points:
+    """The secondary values over the usual ratio. An inferred value's limits go in proportion."""
+    known = points[np.isfinite(points.secondary)]
+    values = known.secondary / usual_ratio(points)
+    censored = known.censored & ~known.primary & (values > 0) & (known.values > 0)
+    factor = values / np.where(censored, known.values, 1)
+    low, high = (np.where(censored, limit, 1) * factor for limit in (known.low, known.high))
+    return replace(known, values=values, low=low, high=high, primary=np.zeros(len(known), bool))
 
 
 def fit_offset(
-    measured: Points,
-    observed: Observations,
+    primary: Points,
+    ratio: float,
     coordinates: Floats,
-    bulk: Floats,
+    surface: Floats,
+    surface_left_out: Estimate,
     transform: Transform,
-    real_nugget: bool | None,
-    plausible: int,
-    probes: Floats,
+    nugget_is: str,
+    solving: Solving,
 ) -> Offset:
-    """From the stations with pore water. `real_nugget` is None to decide by its size.
+    """Fit the offset to the stations with a primary measurement.
 
-    The rows of `bulk` are the bulk surface there, and its estimate and variance with each station
-    left out.
+    `surface` is the secondary surface there, and `surface_left_out` is that without each station.
     """
-    pairs = paired(measured)
-    ratio = float(np.exp(np.log(measured.bulk[pairs] / measured.values[pairs]).mean()))
-    usual, centre = ratio**-transform.power, float(bulk[0].mean())
-    own = transform.forward(np.where(pairs, measured.bulk, 1))
-    departure = usual * np.where(pairs, own - bulk[0], 0)
-    explained = usual * bulk[0] + SHARED * departure
-    drift = np.column_stack([(bulk[0] - centre) * usual * SLOPE_SD, departure * SHARED_SD])
-    rest = _unexplained(observed, explained, drift)
-    blocks = likelihood_blocks(measured.xy)
-    fit, rest = fit_censored(coordinates, rest, blocks, MODEL, {"anisotropy": 1.0})
-    variogram = fit.variogram
-    rest = settle_all(coordinates, rest, variogram)
-    kriger = Kriger(coordinates, rest, variogram, "auto", probes)
-    _, steeper, shared = kriger.around(coordinates, variogram)[0].coefficients
-    slope = usual * (1 + SLOPE_SD * steeper)
-    error, variance = kriger.left_out()
-    without_bulk = (
-        explained - (SHARED + SHARED_SD * shared) * departure + slope * (bulk[1] - bulk[0])
+    pairs, centre = paired(primary), float(surface.mean())
+    secondary = transform.forward(np.where(pairs, primary.secondary / ratio, 1))
+    departure = np.where(pairs, secondary - surface, 0)
+    drift = np.column_stack([(surface - centre) * SLOPE_SD, departure * SHARED_SD])
+    rest = _unexplained(observe(primary, transform.forward), surface + SHARED * departure, drift)
+    prior = Prior(nested=False, fixed={"anisotropy": 1.0})
+    field = fit_field(coordinates, rest, prior, nugget_is, solving)
+    everyone = field.kriger.system(field.kriger.around(coordinates), field.variogram)
+    _, steeper, more_shared = everyone.coefficients
+    slope, offset = float(1 + SLOPE_SD * steeper), field.left_out()
+    unseen = slope * (surface_left_out.mean - surface) - SHARED_SD * more_shared * departure
+    left_out = Estimate(
+        surface + offset.mean + unseen, offset.variance + slope**2 * surface_left_out.variance
     )
-    left_out = [rest.values - error + without_bulk, variance - rest.error + slope**2 * bulk[2]]
-    real = variogram.nugget > variogram.partial_sill if real_nugget is None else real_nugget
-    return Offset(
-        kriger=kriger,
-        plausible=fit.draw(plausible) if plausible else [],
-        centre=centre,
-        usual_slope=usual,
-        slope=float(slope),
-        real_nugget=variogram.nugget * real,
-        pairs=int(pairs.sum()),
-        ratio=ratio,
-        left_out=np.array(left_out),
-    )
+    return Offset(field, centre, slope, int(pairs.sum()), ratio, left_out)
 
 
 def _unexplained(observed: Observations, explained: Floats, drift: Floats) -> Observations:

@@ -5,69 +5,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
-from sitemap.common import Bools, Floats, Ints, Objects
+from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.grid import TILE, Grid
-from sitemap.geometry.shapes import influence_area, tidy
+from sitemap.geometry.shapes import tidy
+from sitemap.geometry.thiessen import nearest_station
 from sitemap.parallel import Workers
+from sitemap.surfaces import outliers
 from sitemap.surfaces.fusion import paired
-from sitemap.surfaces.kriging import InverseDistance
-from sitemap.surfaces.model import Estimator, Fitted, Part, Places, Recipe, fit_model
-from sitemap.surfaces.observations import LOG, Points, Transform
-from sitemap.surfaces.selection import WHOLE_VARIOGRAM
-from sitemap.surfaces.surface import (
-    FAR_ABOVE,
-    HotSpot,
-    Support,
-    Surface,
-    find_outliers,
-    neighbour_values,
-    tamed,
-)
-from sitemap.surfaces.validation import validate
-
-STEP = 4  # cells between those that are always worked out
-MOST_BEND = 4e-4  # in log10, so 0.1 %
-
-
-def thinned(exact: Callable[[Ints], Floats], row: Ints, column: Ints) -> Floats:
-    """The value of each cell of a tile, given a function that has them for some of its cells.
-
-    A square of cells is interpolated only if the second differences at all of its corners, which
-    bound the error even around a kink, are known and small. Every other cell is exact.
-    """
-    row, column, values = row % TILE, column % TILE, np.empty(len(row))
-    is_node = (row % STEP == 0) & (column % STEP == 0)
-    nodes, own = np.full((TILE // STEP + 3,) * 2, np.nan), np.flatnonzero(is_node)
-    if len(own):
-        nodes[row[own] // STEP + 1, column[own] // STEP + 1] = values[own] = exact(own)
-    bend = np.maximum(
-        np.abs(np.diff(nodes[:, 1:-1], 2, axis=0)), np.abs(np.diff(nodes[1:-1], 2, axis=1))
-    )
-    flat = bend <= MOST_BEND
-    flat = flat[:-1, :-1] & flat[1:, :-1] & flat[:-1, 1:] & flat[1:, 1:]
-    between = _stretched(_stretched(nodes[1:-1, 1:-1]).T).T
-    smooth = flat[row // STEP, column // STEP]
-    values = np.where(smooth, between[row, column], values)
-    if len(rest := np.flatnonzero(~(smooth | is_node))):
-        values[rest] = exact(rest)
-    return values
-
-
-def _stretched(rows: Floats) -> Floats:
-    """Linear between the rows, with `STEP` rows for each but the last."""
-    share = (np.arange(STEP) / STEP)[:, None]
-    return (rows[:-1, None] + share * np.diff(rows, axis=0)[:, None]).reshape(-1, rows.shape[1])
-
+from sitemap.surfaces.kriging import IDW_NEIGHBOURS, InverseDistance
+from sitemap.surfaces.leave_one_out import validate
+from sitemap.surfaces.model import Model, Places, Recipe, fit_model
+from sitemap.surfaces.observations import Points
+from sitemap.surfaces.surface import Support, Surface, reach
+from sitemap.surfaces.transform import LOG, Power
+from sitemap.surfaces.variogram import WHOLE_VARIOGRAM
 
 LEAST_STATIONS = 10
-PROBES = 40_000
+PROBES = 30_000
 THINNED_CELLS = 1_000_000
 THINNED_RANGE = 5  # the shortest range, in steps between the cells that are always kriged
-FAR_ABOVE_NEIGHBOURS = "far above its neighbours"
-BEYOND_PAIRS = "bulk score above any that has pore water"
+STEP = 4  # cells between those that are always kriged
+MOST_BEND = 4e-4  # in log10, so 0.1 %
 Advance = Callable[[float], None]
 
 
@@ -96,40 +56,60 @@ def interpolate(
     workers: Workers,
     advance: Advance = lambda share: None,
     spread: bool = True,
-    outliers: Bools | None = None,
 ) -> Surface:
-    """Too few or equal values give Thiessen polygons. `outliers` are found unless given."""
+    """Fit a model, draw it and validate it. Too few or equal values give Thiessen polygons."""
     method = _method(points, recipe)
     if method in ("thiessen", "idw"):
-        fitted = _simple(points, method, recipe)
-        surface = draw(method, points, fitted, canvas, recipe, workers, advance, spread=False)
+        model = _not_kriged(points, method, recipe)
+        surface = _draw(method, points, model, canvas, recipe, workers, advance, spread=False)
     elif canvas.hot_radius is None or len(points) < LEAST_STATIONS or points.values.min() < 0:
-        fitted = fit_model(points, recipe, _probes(canvas.grid))
-        surface = draw(method, points, fitted, canvas, recipe, workers, advance, spread)
+        model = _fit(points, recipe, canvas.grid)
+        surface = _draw(method, points, model, canvas, recipe, workers, advance, spread)
     else:
-        around = neighbour_values(recipe.spaces[-1].embed(points.xy), points.values)
-        held = (
-            find_outliers(points, around, canvas.levels[points.zone])
-            if outliers is None
-            else outliers
-        )
-        fitted = fit_model(tamed(points, held, around), recipe, _probes(canvas.grid))
-        fitted = replace(fitted, validated=points[np.isin(points.rows, fitted.validated.rows)])
-        surface = draw(method, points, fitted, canvas, recipe, workers, advance, spread)
-        reason = np.where(held, FAR_ABOVE_NEIGHBOURS, _cleared(surface) if outliers is None else "")
-        surface = _with_hot_spots(surface, canvas, reason, around)
-    if surface.support is None or len(points) < 2:
-        return surface
-    verdict = None
-    if method == "indicator":
-        surface, verdict = _with_indicator(surface, canvas, workers)
-    return replace(surface, validation=validate(fitted, points, canvas.levels, method, verdict))
+        values = np.maximum(points.positive, min(recipe.floor, float(np.median(points.positive))))
+        around = outliers.neighbour_values(recipe.space.embed(points.xy), values)
+        caps = outliers.caps(values, around)
+        model = _fit(outliers.capped(points, caps), recipe, canvas.grid)
+        surface = _draw(method, points, model, canvas, recipe, workers, advance, spread)
+        surface = _with_hot_spots(surface, canvas, caps, np.median(around, axis=1))
+    if surface.support is not None and len(points) > 1:
+        surface = validated(surface, canvas, workers)
+    return surface
 
 
-def draw(
+def validated(surface: Surface, canvas: Canvas, workers: Workers) -> Surface:
+    """A surface with what depends on its levels: the validation, and any indicator kriging."""
+    verdicts = None
+    if surface.method == "indicator":
+        surface, verdicts = _with_indicator(surface, canvas, workers)
+    return replace(surface, validation=validate(surface, verdicts))
+
+
+def _method(points: Points, recipe: Recipe) -> str:
+    given = set(recipe.prior.fixed) >= WHOLE_VARIOGRAM
+    varied = np.ptp(points.values) > 1e-9 * np.abs(points.values).max()
+    enough = len(points) >= (2 if given else LEAST_STATIONS) and varied
+    return recipe.method if enough or recipe.method == "idw" else "thiessen"
+
+
+def _fit(points: Points, recipe: Recipe, grid: Grid) -> Model:
+    probes = grid.xy(slice(None, None, len(grid) // PROBES + 1))
+    return fit_model(points, recipe, probes, reach(points.xy, 1.0))
+
+
+def _not_kriged(points: Points, method: str, recipe: Recipe) -> Model:
+    """Thiessen polygons, or inverse distance: in logs unless the user or the values say not."""
+    signed = bool(points.values.min() < 0)
+    transform = Power(1.0 if signed or method == "thiessen" else recipe.power or 0.0, signed)
+    scaled = transform.forward(points.values if transform.power > 0 else points.positive)
+    weighting = InverseDistance(points.xy, scaled, 1 if method == "thiessen" else IDW_NEIGHBOURS)
+    return Model(transform, points, points, weighting.left_out(), inverse_distance=weighting)
+
+
+def _draw(
     method: str,
     points: Points,
-    fitted: Fitted,
+    model: Model,
     canvas: Canvas,
     recipe: Recipe,
     workers: Workers,
@@ -137,75 +117,87 @@ def draw(
     spread: bool = True,
 ) -> Surface:
     """A fitted model on the grid, tile by tile."""
-    grid, estimator, tiles = canvas.grid, fitted.estimator, list(canvas.grid.tiles.values())
-    if not any(part.drift.used for part in estimator.parts):
+    grid, tiles = canvas.grid, list(canvas.grid.tiles.values())
+    if not model.has_drift:
         recipe = replace(recipe, covariates=())
-    stations = KDTree(estimator.space.embed(points.xy)) if canvas.reach else None
-    items = (recipe.places(grid.xy(cells), grid.zone[cells]) for cells in tiles)
-    if not spread and _can_thin(estimator, canvas):
-        placed = ((item, grid.row[c], grid.column[c]) for item, c in zip(items, tiles, strict=True))
-        answers = workers.map(_thinned_tile, estimator, placed)
+    stations = model.space.embed(points.xy) if canvas.reach else None
+    places = (recipe.places(grid.xy(cells), grid.zone[cells]) for cells in tiles)
+    if not spread and _can_thin(model, canvas):
+        rows, columns = (grid.row[c] for c in tiles), (grid.column[c] for c in tiles)
+        answers = workers.map(_thinned_tile, model, zip(places, rows, columns, strict=True))
     else:
-        answers = workers.map(_tile, (estimator, spread, stations), items)
-    # Apart, so that each is freed when it has served.
-    rows = [np.empty(len(grid), np.float32) for _ in range(4 if canvas.reach else 1 + spread)]
+        answers = workers.map(_tile, (model, spread, stations), places)
+    drawn: dict[str, Floats] = {}
     for answer, cells in zip(answers, tiles, strict=True):
-        for row, own in zip(rows, answer, strict=False):
-            row[cells] = own
+        for name, values in answer.items():
+            if name not in drawn:
+                drawn[name] = np.empty(len(grid), np.float32)
+            drawn[name][cells] = values
         advance((cells.stop - cells.start) / len(grid))
-    sd, support = rows[1] if spread else None, _support(canvas, *rows[2:]) if canvas.reach else None
+    support = _support(canvas, drawn["gap"], drawn["nearest"]) if canvas.reach else None
+    centre, sd = drawn["centre"], drawn.get("spread")
     return Surface(
-        method, grid, canvas.units, canvas.levels, points, recipe, fitted, rows[0], sd, support
+        method, grid, canvas.units, canvas.levels, points, recipe, model, centre, sd, support
     )
 
 
-def _method(points: Points, recipe: Recipe) -> str:
-    given = {"model", *WHOLE_VARIOGRAM} <= set(recipe.fixed)
-    varied = np.ptp(points.values) > 1e-9 * np.abs(points.values).max()
-    enough = len(points) >= (2 if given else LEAST_STATIONS) and varied
-    return recipe.method if enough or recipe.method == "idw" else "thiessen"
-
-
-def _probes(grid: Grid) -> Floats:
-    return grid.xy(slice(None, None, len(grid) // PROBES + 1))
-
-
-def _simple(points: Points, method: str, recipe: Recipe) -> Fitted:
-    """Thiessen polygons, or inverse distance: in logs unless the user or the values say not."""
-    signed = bool(points.values.min() < 0)
-    transform = Transform(1.0 if signed or method == "thiessen" else recipe.power or 0.0, signed)
-    scaled = transform.forward(points.for_scale(transform))
-    predictor = InverseDistance(points.xy, scaled, *[1] * (method == "thiessen"))
-    error, variance = predictor.left_out() if len(points) > 1 else np.full((2, 1), np.nan)
-    left_out = np.array([scaled - error, variance])
-    return Fitted(Estimator(transform, [Part(predictor)]), points, points, left_out)
-
-
-def _tile(job: tuple[Estimator, bool, KDTree | None], places: Places) -> Floats:
+def _tile(job: tuple[Model, bool, Floats | None], places: Places) -> dict[str, Floats]:
     """The estimate and, if the job asks, its sd, the gap to a station and that station's index."""
-    estimator, spread, stations = job
-    coordinates = estimator.space.embed(places.xy)
-    estimate, variance, nugget = estimator.predict(places, spread, coordinates)
-    nearest = () if stations is None else stations.query(coordinates)
-    return np.array([estimate, np.sqrt(variance + nugget), *nearest], dtype=np.float32)
+    model, spread, stations = job
+    coordinates = model.space.embed(places.xy)
+    estimate = model.predict(places, spread, coordinates)
+    answer: dict[str, np.ndarray] = {"centre": estimate.mean}
+    if spread:
+        answer["spread"] = np.sqrt(estimate.variance)
+    if stations is not None:
+        answer["nearest"], answer["gap"] = nearest_station(stations, coordinates)
+    return {name: values.astype(np.float32) for name, values in answer.items()}
 
 
-def _can_thin(estimator: Estimator, canvas: Canvas) -> bool:
+def _can_thin(model: Model, canvas: Canvas) -> bool:
     """Only in logs, on a large grid, and if no feature is so small that it could slip through."""
-    model = estimator.parts[0].model
-    if not canvas.may_thin or len(canvas.grid) < THINNED_CELLS or model is None:
+    if not canvas.may_thin or len(canvas.grid) < THINNED_CELLS or not model.parts:
         return False
     shortest = model.variogram.practical_range / model.variogram.anisotropy
-    return estimator.transform == LOG and shortest >= THINNED_RANGE * STEP * canvas.grid.cell
+    return model.transform == LOG and shortest >= THINNED_RANGE * STEP * canvas.grid.cell
 
 
-def _thinned_tile(estimator: Estimator, item: tuple[Places, Ints, Ints]) -> Floats:
+def _thinned_tile(model: Model, item: tuple[Places, Ints, Ints]) -> dict[str, Floats]:
     places, row, column = item
+    centre = thinned(lambda cells: model.predict(places[cells], False).mean, row, column)
+    return {"centre": centre.astype(np.float32)}
 
-    def exact(cells: Ints) -> Floats:
-        return np.asarray(estimator.predict(places[cells], False)[0])
 
-    return thinned(exact, row, column).astype(np.float32)[None]
+def thinned(exact: Callable[[Ints], Floats], row: Ints, column: Ints) -> Floats:
+    """The value of each cell of a tile, given a function that has them for some of its cells.
+
+    A square of cells is interpolated only if the second differences at all of its corners, which
+    bound the error even around a kink, are known and small. Every other cell is exact.
+    """
+    row, column, values = row % TILE, column % TILE, np.empty(len(row))
+    is_node = (row % STEP == 0) & (column % STEP == 0)
+    nodes, at_nodes = np.full((TILE // STEP + 3,) * 2, np.nan), np.flatnonzero(is_node)
+    if len(at_nodes):
+        nodes[row[at_nodes] // STEP + 1, column[at_nodes] // STEP + 1] = values[at_nodes] = exact(
+            at_nodes
+        )
+    bend = np.maximum(
+        np.abs(np.diff(nodes[:, 1:-1], 2, axis=0)), np.abs(np.diff(nodes[1:-1], 2, axis=1))
+    )
+    flat = bend <= MOST_BEND
+    flat = flat[:-1, :-1] & flat[1:, :-1] & flat[:-1, 1:] & flat[1:, 1:]
+    between = _stretched(_stretched(nodes[1:-1, 1:-1]).T).T
+    smooth = flat[row // STEP, column // STEP]
+    values = np.where(smooth, between[row, column], values)
+    if len(rest := np.flatnonzero(~(smooth | is_node))):
+        values[rest] = exact(rest)
+    return values
+
+
+def _stretched(rows: Floats) -> Floats:
+    """Linear between the rows, with `STEP` rows for each but the last."""
+    share = (np.arange(STEP) / STEP)[:, None]
+    return (rows[:-1, None] + share * np.diff(rows, axis=0)[:, None]).reshape(-1, rows.shape[1])
 
 
 def _support(canvas: Canvas, gap: Floats, nearest: Floats) -> Support:
@@ -215,37 +207,42 @@ def _support(canvas: Canvas, gap: Floats, nearest: Floats) -> Support:
     return Support(canvas.reach, gap, nearest, shape, canvas.extrapolate)
 
 
-def _cleared(surface: Surface) -> Objects:
-    """For each station: why the model has no right to map it as clean, if it does so."""
-    points = surface.points
-    ratio = points.low / surface.levels[points.zone]
-    cleared, beyond = ratio > 1, np.zeros(len(points), dtype=bool)
-    cleared[cleared] = surface.estimate_at(points.xy[cleared], points.zone[cleared]) <= 1
-    if surface.estimator.offset is not None:
-        beyond = points.bulk > points.bulk[paired(points)].max()
-    causes = [cleared & beyond, cleared & (ratio >= FAR_ABOVE)]
-    return np.select(causes, [BEYOND_PAIRS, FAR_ABOVE_NEIGHBOURS], "")
-
-
-def _with_hot_spots(surface: Surface, canvas: Canvas, reason: Objects, around: Floats) -> Surface:
-    """Holds each station that has a `reason` at its value, within its area of influence."""
+def _with_hot_spots(surface: Surface, canvas: Canvas, caps: Floats, around: Floats) -> Surface:
+    """Hold each station that is above its cap, or far above the surface, at its own value."""
     assert canvas.hot_radius is not None
     points, grid = surface.points, surface.grid
-    held = np.flatnonzero(reason != "")
-    shapes = [
-        influence_area(points.xy[i], points.xy, canvas.water, canvas.hot_radius) for i in held
-    ]
-    if not shapes:
+    mapped = surface.estimate_at(points.xy, points.zone) * surface.levels[points.zone]
+    least = max(surface.model.floor, points.zero_limit)
+    limits = np.minimum(caps, outliers.FAR_ABOVE * np.maximum(mapped, least))
+    far_above, untested = outliers.held_share(points.low, limits), _untested_share(surface, mapped)
+    shares = np.maximum(far_above, untested)
+    if not len(held := np.flatnonzero(shares > 0)):
         return surface
-    label, centre = grid.labels(shapes), surface.centre.copy()
-    label[grid.cell_at(points.xy[held])] = np.arange(len(held))
-    inside, spots = np.flatnonzero(label >= 0), []
+    shapes = [
+        outliers.held_shape(points.xy[i], points.xy, canvas.water, canvas.hot_radius, shares[i])
+        for i in held
+    ]
+    label, centre, spots = grid.labels(shapes), surface.centre.copy(), []
+    inside = np.flatnonzero(label >= 0)
     for index, (station, shape) in enumerate(zip(held.tolist(), shapes, strict=True)):
-        value, cells = float(points.values[station]), inside[label[inside] == index]
-        typical = float(np.median(around[station]))
-        spots.append(HotSpot(station, value, typical, shape, cells, str(reason[station])))
-        centre[cells] = surface.transform.forward(value)
+        cells = np.union1d(inside[label[inside] == index], grid.cell_at(points.xy[[station]]))
+        value, reason = float(points.values[station]), "far above its neighbours"
+        if untested[station] > 0:
+            primary, secondary = surface.recipe.measurements
+            reason = f"{secondary} above any that have {primary}"
+        kriged, typical = surface.centre[cells], float(around[station])
+        spots.append(outliers.HotSpot(station, value, typical, shape, cells, kriged, reason))
+        centre[cells] = np.maximum(centre[cells], surface.transform.forward(value))
     return replace(surface, centre=centre, hot_spots=tuple(spots))
+
+
+def _untested_share(surface: Surface, mapped: Floats) -> Floats:
+    """How far to hold each station that an offset clears beyond the range of its pairs."""
+    points, level = surface.points, surface.levels[surface.points.zone]
+    if surface.model.offset is None:
+        return np.zeros(len(points))
+    beyond = points.secondary > points.secondary[paired(points)].max()
+    return np.where(beyond & (points.low > level), outliers.held_share(level, mapped), 0)
 
 
 def _with_indicator(surface: Surface, canvas: Canvas, workers: Workers) -> tuple[Surface, Bools]:
@@ -254,12 +251,12 @@ def _with_indicator(surface: Surface, canvas: Canvas, workers: Workers) -> tuple
     above = points.values > surface.levels[points.zone]
     if above.all() or not above.any():
         return replace(surface, indicator=np.full(len(grid), above[0], np.float32)), above
-    recipe = replace(
-        surface.recipe, spaces=[surface.space], fixed={}, plausible=0, power=1.0, floor=0.0
-    )
-    coded = fit_model(Points.exact(points.xy, points.zone, above * 1.0), recipe, _probes(grid))
+    prior = replace(surface.recipe.prior, fixed={}, nested=True)
+    recipe = replace(surface.recipe, prior=prior, power=1.0, floor=0.0)
+    coded = _fit(Points.exact(points.xy, points.zone, above * 1.0), recipe, grid)
     bare = replace(canvas, reach=None)
-    chance = draw("kriging", points, coded, bare, recipe, workers, spread=False).centre
+    chance = _draw("kriging", points, coded, bare, recipe, workers, spread=False).centre
     for spot in surface.hot_spots:
-        chance[spot.cells] = 1
-    return replace(surface, indicator=np.clip(chance, 0, 1)), coded.left_out[0] > 0.5
+        if above[spot.station]:
+            chance[spot.cells] = 1
+    return replace(surface, indicator=np.clip(chance, 0, 1)), coded.left_out.mean > 0.5

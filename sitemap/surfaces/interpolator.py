@@ -1,4 +1,4 @@
-"""Makes a surface of any column of the stations as the settings ask, and says how it was made."""
+"""Makes a surface of any column of the stations, as the settings ask."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,17 +13,18 @@ from sitemap.geometry.distances import Space, Waterway
 from sitemap.geometry.grid import Grid, build_grid, check_cell
 from sitemap.geometry.layout import Layout
 from sitemap.geometry.points import spacing
-from sitemap.notes import Note
 from sitemap.parallel import Workers
-from sitemap.surfaces.gridding import LEAST_STATIONS, Advance, Canvas, draw, interpolate
-from sitemap.surfaces.model import LEAST_STATIONS as LEAST_COVERED
-from sitemap.surfaces.model import LEAST_STATIONS_PER_UNIT, Covariate, Recipe
+from sitemap.surfaces.covariates import Covariate
+from sitemap.surfaces.fitting import Prior
+from sitemap.surfaces.gridding import LEAST_STATIONS, Advance, Canvas, interpolate, validated
+from sitemap.surfaces.model import Recipe
 from sitemap.surfaces.observations import Points
-from sitemap.surfaces.selection import WHOLE_VARIOGRAM
 from sitemap.surfaces.settings import SurfaceSettings
 from sitemap.surfaces.surface import Surface, reach
+from sitemap.surfaces.variogram import WHOLE_VARIOGRAM
 from sitemap.text import listing
 
+ORDINARY_STATIONS = 3000  # the most that textbook kriging solves as one system
 SUMMARY_CELLS, AVERAGE_CELLS = 250_000, 25_000
 MAX_DEFAULT_INFLUENCE_M = 100
 
@@ -74,58 +75,50 @@ class Interpolator:
         points: Points,
         levels: Floats | None = None,
         advance: Advance = lambda share: None,
-        grid: Grid | None = None,
+        scores: bool = True,
+        measurements: tuple[str, str] = Recipe.measurements,
     ) -> Surface:
-        """With the best of the distances, and the variogram that the settings give `name`.
+        """Interpolate the points, with the variogram that the settings give `name`.
 
-        `levels` has the threshold in each unit. Without it, no value is special.
+        `levels` has the threshold in each unit; without it, no value is special. `scores` are
+        values that are judged against 1.0. `measurements` names a primary and a secondary one.
         """
-        settings, metres_per_unit = self.settings, self.layout.metres_per_unit
-        fixed = settings.variogram.model_dump(exclude_none=True)
-        if name in settings.variograms:
-            fixed |= settings.variograms[name].model_dump(exclude_none=True)
-        power = settings.power
-        if power is None and {"partial_sill", "nugget"} & set(fixed):
-            # A sill is in log10, or in the values' own unit if they are plain values without logs.
-            power = 0.0 if levels is not None or points.values.min() > 0 else 1.0
-        floor = 0.0
-        if levels is not None and not set(fixed) >= WHOLE_VARIOGRAM:
-            floor = settings.clean_below * float(levels.min())
-        recipe = Recipe(
-            spaces=self._spaces(points, fixed),
-            method=settings.method,
-            engine=settings.engine,
-            nugget_is=settings.nugget_is,
-            per_unit=settings.per_unit,
-            fixed=fixed,
-            power=power,
-            floor=floor,
-            joint=settings.joint_pore_water,
-            covariates=self.covariates,
-        )
-        given_m = settings.support_distance_m
+        recipe = replace(self._recipe(name, points, levels is not None), measurements=measurements)
+        if levels is not None and not set(recipe.prior.fixed) >= WHOLE_VARIOGRAM:
+            # A concentration's floor goes by the stations, so that no level can move its surface.
+            usual = 1.0 if scores else float(np.percentile(points.values, 75))
+            recipe = replace(recipe, floor=self.settings.clean_below * usual)
+        given_m, metres_per_unit = self.settings.support_distance_m, self.layout.metres_per_unit
         canvas = replace(
-            self._canvas(grid or self.grid, levels),
+            self._canvas(self.grid, levels),
             reach=given_m / metres_per_unit if given_m else reach(points.xy, metres_per_unit),
             hot_radius=None if levels is None else self._hot_radius(points),
         )
-        return interpolate(points, canvas, recipe, self.workers, advance)
+        return self._interpolate(points, canvas, recipe, advance)
 
-    def bulk_alone(self, name: str, like: Surface, points: Points, spread: bool) -> Surface:
-        """The surface of the bulk scores in `points`, which a joint model has already fitted."""
-        if like.estimator.offset is None or like.hot_spots or like.indicator is not None:
-            return self.surface(name, points, like.levels, grid=self.coarse)
-        fitted = replace(like.fitted, estimator=replace(like.estimator, offset=None))
-        canvas = self._canvas(self.coarse, like.levels)
-        return draw(like.method, points, fitted, canvas, like.recipe, self.workers, spread=spread)
+    def judged(self, surface: Surface, levels: Floats) -> Surface:
+        """The same surface against other levels, with the validation that goes with them."""
+        other = surface.with_levels(levels)
+        if surface.validation is None:
+            return other
+        return validated(other, self._canvas(surface.grid, levels), self.workers)
+
+    def secondary_alone(self, like: Surface, points: Points, spread: bool) -> Surface:
+        """The surface of the secondary values in `points`, as if there were no primary ones."""
+        canvas = replace(
+            self._canvas(self.coarse, like.levels), hot_radius=self._hot_radius(points)
+        )
+        if like.method == "indicator":
+            canvas = replace(canvas, reach=reach(points.xy, self.layout.metres_per_unit))
+        return self._interpolate(points, canvas, like.recipe, spread=spread)
 
     def companion(self, like: Surface, points: Points, grid: Grid) -> Surface:
-        """The median of another positive quantity, in logs and with the distance of `like`."""
-        recipe = replace(
-            self._companion_recipe(like), power=0.0 if points.values.min() > 0 else 1.0
-        )
+        """The median of another quantity, in logs, with one structure and the same distance."""
+        recipe = self._companion_recipe(like)
+        power = 0.0 if points.values.min() > 0 else 1.0
+        recipe = replace(recipe, prior=replace(recipe.prior, nested=False), power=power)
         canvas = replace(self._canvas(grid), may_thin=True)
-        return interpolate(points, canvas, recipe, self.workers, spread=False)
+        return self._interpolate(points, canvas, recipe, spread=False)
 
     @cached_property
     def _for_averages(self) -> Grid:
@@ -134,28 +127,67 @@ class Interpolator:
         return self.coarse if step < 2 else build_grid(zones, self.coarse.cell * step)
 
     def concentration(self, like: Surface, points: Points) -> Surface:
-        """What `like` maps, in another unit, with its floor, covariates and outliers."""
-        both = np.isin(like.points.rows, points.rows) & (like.points.values > 0)
-        ratios = (
-            points.values[np.isin(points.rows, like.points.rows[both])] / like.points.values[both]
-        )
+        """What `like` maps, in another unit, with its distance and its covariates."""
         recipe = replace(
             self._companion_recipe(like),
             power=self.settings.power,
-            floor=like.recipe.floor * float(np.median(ratios)) if len(ratios) else 0.0,
+            floor=self.settings.clean_below * float(np.percentile(points.values, 75)),
             covariates=like.recipe.covariates,
         )
-        held = np.isin(points.rows, like.points.rows[[spot.station for spot in like.hot_spots]])
         canvas = replace(
-            self._canvas(self.grid if held.any() else self._for_averages),
-            hot_radius=self._hot_radius(like.points) if held.any() else None,
+            self._canvas(self.coarse if like.hot_spots else self._for_averages),
+            hot_radius=self._hot_radius(points),
         )
-        return interpolate(points, canvas, recipe, self.workers, outliers=held)
+        return self._interpolate(points, canvas, recipe)
+
+    def _interpolate(
+        self,
+        points: Points,
+        canvas: Canvas,
+        recipe: Recipe,
+        advance: Advance = lambda share: None,
+        spread: bool = True,
+    ) -> Surface:
+        if recipe.method == "ordinary":
+            points, recipe = _textbook(points, recipe)
+            canvas = replace(canvas, hot_radius=None)
+        return interpolate(points, canvas, recipe, self.workers, advance, spread)
+
+    def given_variogram(self, name: str) -> dict[str, object]:
+        """The parts of a surface's variogram that the settings fix."""
+        fixed = self.settings.variogram.model_dump(exclude_none=True)
+        if name in self.settings.variograms:
+            fixed |= self.settings.variograms[name].model_dump(exclude_none=True)
+        return fixed
+
+    def _recipe(self, name: str, points: Points, has_level: bool) -> Recipe:
+        settings, fixed = self.settings, self.given_variogram(name)
+        space, power = self._space(points, fixed), settings.power
+        if power is None and {"partial_sill", "nugget"} & set(fixed):
+            # A sill is in log10, or in the values' own unit if they are plain values without logs.
+            power = 0.0 if has_level or points.values.min() > 0 else 1.0
+        # The settings describe one structure, so a variogram of which they give any has no other.
+        nested = not {"model", "partial_sill", "practical_range"} & set(fixed)
+        if set(fixed) >= WHOLE_VARIOGRAM:
+            fixed = _isotropic(fixed)
+        if not nested:
+            fixed = {"model": "exponential"} | fixed
+        return Recipe(
+            space,
+            Prior(space.name == "channel", nested, fixed),
+            method=settings.method,
+            engine=settings.engine,
+            nugget_is=settings.nugget_is,
+            per_unit=settings.per_unit,
+            power=power,
+            joint=settings.joint_pore_water,
+            covariates=self.covariates,
+        )
 
     def _companion_recipe(self, like: Surface) -> Recipe:
         method = "kriging" if self.settings.method == "indicator" else self.settings.method
-        engine, nugget_is = self.settings.engine, self.settings.nugget_is
-        return Recipe([like.space], method, engine, nugget_is, plausible=0)
+        prior = Prior(channel=like.space.name == "channel")
+        return Recipe(like.space, prior, method, self.settings.engine, self.settings.nugget_is)
 
     def _canvas(self, grid: Grid, levels: Floats | None = None) -> Canvas:
         units = list(self.layout.units.values())
@@ -175,23 +207,49 @@ class Interpolator:
         usual_m = spacing(points.xy, metres_per_unit)[0] * metres_per_unit
         return (self._influence_m or min(usual_m, MAX_DEFAULT_INFLUENCE_M)) / metres_per_unit
 
-    def _spaces(self, points: Points, fixed: dict[str, object]) -> list[Space]:
-        distances: list[str] = [self.settings.distance]
-        if distances == ["auto"]:
-            distances = ["straight"]
-            # A given range is one on the map, and an assumed outline has no land to go around.
-            if len(points) >= LEAST_STATIONS and not {"practical_range", "azimuth"} & set(fixed):
-                distances = self.waterway.candidates(points.xy, shore=not self.layout.assumed)
-            elif self.layout.centreline is not None and not self.waterway.branches:
-                distances.append("channel")
-        if fixed.get("model") == "spherical":
-            if distances == ["water"]:
-                raise InputError(
-                    '[surface] the spherical model is not valid with distance = "water". Use '
-                    '"exponential" or "matern".'
-                )
-            distances = [kind for kind in distances if kind != "water"]
-        return [self.waterway.space(kind) for kind in distances]
+    def _space(self, points: Points, fixed: dict[str, object]) -> Space:
+        """The distance. It goes by the water and the stations' places, and never by a result."""
+        distance, spherical = self.settings.distance, fixed.get("model") == "spherical"
+        if distance == "water" and spherical:
+            raise InputError(
+                '[surface] the spherical model is not valid with distance = "water". Use '
+                '"exponential" or "matern".'
+            )
+        if distance != "auto":
+            return self.waterway.space(distance)
+        # A given range is one on the map, and an assumed outline has no land to go around.
+        on_the_map = self.settings.method == "ordinary" or {"practical_range", "azimuth"} & set(
+            fixed
+        )
+        if len(points) >= LEAST_STATIONS and not on_the_map:
+            around_land = not (self.layout.assumed or spherical)
+            return self.waterway.space(self.waterway.candidates(points.xy, around_land)[-1])
+        follows = self.layout.centreline is not None and not self.waterway.branches
+        return self.waterway.space("channel" if follows else "straight")
+
+
+def _isotropic(fixed: dict[str, object]) -> dict[str, object]:
+    """A variogram with no direction, unless one is given."""
+    return fixed if {"anisotropy", "azimuth"} & set(fixed) else fixed | {"anisotropy": 1.0}
+
+
+def _textbook(points: Points, recipe: Recipe) -> tuple[Points, Recipe]:
+    """Ordinary kriging of the logs of the values as scored: one structure, no other rule."""
+    power, fixed = recipe.power or 0.0, {"model": "exponential", **recipe.prior.fixed}
+    has_logs = power <= 0 and points.values.min() >= 0 and points.values.max() > 0
+    values = points.positive if has_logs else points.values
+    prior = Prior(recipe.prior.channel, False, fixed if recipe.prior.channel else _isotropic(fixed))
+    plain = Recipe(
+        recipe.space,
+        prior,
+        recipe.method,
+        recipe.engine,
+        nugget_is="error" if recipe.nugget_is == "error" else "variation",
+        power=power,
+        joint=False,
+        one_system_stations=ORDINARY_STATIONS,
+    )
+    return replace(Points.exact(points.xy, points.zone, values), rows=points.rows), plain
 
 
 def check_surface(settings: SurfaceSettings, layout: Layout, names: list[str]) -> None:
@@ -203,118 +261,3 @@ def check_surface(settings: SurfaceSettings, layout: Layout, names: list[str]) -
             f"[surface.variograms] names {listing(sorted(unknown))}, which is not mapped. The "
             f"groups are {listing(names, 20)}."
         )
-
-
-def remarks(
-    title: str, surface: Surface, interpolator: Interpolator, levels: bool = True
-) -> list[Note]:
-    """Without `levels`, nothing is said of exceedances."""
-    if not surface.has_uncertainty:
-        notes = _not_kriged(surface)
-    else:
-        notes = _fit(surface, levels) + _covariates(surface) + _choices(surface, interpolator)
-    return [note.about(title) for note in notes]
-
-
-def settings_remarks(interpolator: Interpolator) -> list[Note]:
-    """Settings that do not suit the water or the method."""
-    settings, notes = interpolator.settings, []
-    forced = settings.distance == "channel"
-    if (
-        forced or (settings.centreline and settings.distance == "auto")
-    ) and interpolator.waterway.branches:
-        then = (
-            'The surface may be marbled in the side arms. Use distance = "water".'
-            if forced
-            else 'The centreline is not used; distance = "channel" insists on it.'
-        )
-        notes.append(
-            Note("channel_branches", f"The water branches, so it is no single channel. {then}")
-        )
-    if settings.covariates and settings.method in ("thiessen", "idw"):
-        text = f'method = "{settings.method}" cannot use the covariates. Use "kriging".'
-        notes.append(Note("covariate_unusable", text))
-    return notes
-
-
-def _not_kriged(surface: Surface) -> list[Note]:
-    if surface.method == surface.recipe.method:
-        return []
-    count = len(surface.points)
-    cause = (
-        f"kriging needs {LEAST_STATIONS} stations and there {'is' if count == 1 else 'are'} {count}"
-        if count < LEAST_STATIONS
-        else "all stations have the same value"
-    )
-    text = (
-        f"{cause}, so each station stands for the water nearest to it (Thiessen polygons), with no"
-        " measure of uncertainty."
-    )
-    return [Note("not_kriged", text)]
-
-
-def _fit(surface: Surface, levels: bool) -> list[Note]:
-    parts = surface.estimator.parts
-    if not any(part.drift.used or (part.model and part.model.structured) for part in parts):
-        text = (
-            "the data show no spatial structure. Neighbouring stations are hardly more alike than"
-            " distant ones, so the surface stays near the site's average and its contour says"
-            " little about where the exceedances are. Rely on the stations."
-        )
-        return [Note("no_spatial_structure", text)]
-    points = surface.fitted.validated
-    level = surface.levels[points.zone]
-    exceeding = points.values > level
-    missed = int((exceeding & (surface.values(surface.fitted.left_out[0]) <= level)).sum())
-    if not levels or missed <= max(exceeding.sum() / 2, 2):
-        return []
-    text = (
-        f"validation misses {missed} of the {exceeding.sum()} exceedances when each is left out."
-        " Others like them may lie unsampled, outside the footprint."
-    )
-    return [Note("poor_validation", text)]
-
-
-def _covariates(surface: Surface) -> list[Note]:
-    notes = []
-    for trial in surface.fitted.trials:
-        if trial.used:
-            text = (
-                f"{trial.name} is used. It gains {trial.gain:.1f} in log likelihood, and cuts the"
-                f" error at stations left out by {trial.error_reduction:.0%}."
-            )
-            notes.append(Note("covariate_used", text, "info"))
-        elif np.isnan(trial.gain):
-            text = (
-                f"{trial.name} is not used: it has values at {trial.stations} stations, and needs"
-                f" {LEAST_COVERED} that differ. Check its extent and its CRS."
-            )
-            notes.append(Note("covariate_unusable", text))
-        else:
-            text = f"{trial.name} is not used: it does not explain the stations clearly enough."
-            notes.append(Note("covariate_unused", text, "info"))
-    return notes
-
-
-def _choices(surface: Surface, interpolator: Interpolator) -> list[Note]:
-    notes, estimator = [], surface.estimator
-    if (offset := estimator.offset) is not None:
-        text = (
-            f"the surface is of pore water, with bulk scores adjusted by the {offset.pairs}"
-            " stations that have both. It can differ from a station's own score."
-        )
-        notes.append(Note("pore_water_joint", text, "info"))
-    if surface.recipe.engine == "pykrige" and (offset or estimator.parts[-1].drift.used):
-        text = (
-            "PyKrige solves ordinary kriging only; sitemap solved the covariates or the pore water."
-        )
-        notes.append(Note("engine_not_used", text, "info"))
-    own = {part.zone for part in estimator.parts}
-    shared = [name for zone, name in enumerate(interpolator.layout.units) if zone not in own]
-    if surface.recipe.per_unit and shared:
-        text = (
-            f"{listing(shared)} use the site's variogram; a unit's own needs"
-            f" {LEAST_STATIONS_PER_UNIT} stations."
-        )
-        notes.append(Note("unit_variogram", text, "info"))
-    return notes

@@ -1,25 +1,25 @@
 """Kriging systems, each factorised once, and the predictors that estimate between stations.
 
 It is ordinary kriging, or kriging with an external drift if the observations have one.
-Coordinates are scaled by `Variogram.scale`. Variances are of the smooth field, without the nugget.
+Variances are of the smooth field, without the nugget.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import cache
-from typing import Protocol
+from dataclasses import dataclass, replace
+from functools import cache, reduce
+from operator import iadd
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import lapack
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from sitemap.common import Floats, Ints
 from sitemap.errors import InputError
 from sitemap.geometry.points import partition
 from sitemap.surfaces.observations import Observations
-from sitemap.surfaces.variogram import MODELS, Variogram
+from sitemap.surfaces.variogram import MODELS, Structure, Variogram
 
 CHUNK_ELEMENTS = 100_000  # correlations at a time, to stay in the processor's cache
 BLOCK_ROWS = 48
@@ -29,6 +29,32 @@ DEGREE, NODES, TOLERANCE = 10, 13, 1e-9
 SINGLE_CONDITION = 300  # the sill over the least variance of a station given the others
 FAR_RANGES, NEGLIGIBLE = 7, 1e-9  # keep products from being subnormal, which is slow
 PYKRIGE_ELEMENTS = 5_000_000
+ONE_SYSTEM_STATIONS = 800
+PATCH_CORE_STATIONS = 20
+PATCH_NEIGHBOURS = 32
+AROUND_NEIGHBOURS = 16
+BLENDED_PATCHES = 3
+BLEND_FROM = 0.5  # of the nearest patch's closeness; a patch less close has no weight
+IDW_NEIGHBOURS, IDW_POWER = 12, 2
+
+
+class Estimate(NamedTuple):
+    """A mean and its variance at each of some places."""
+
+    mean: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True)
+class Solving:
+    """How systems are solved: by which `engine`, and from how many stations in patches.
+
+    `probes` are coordinates spread over all the places that patches will have to serve.
+    """
+
+    engine: str = "auto"
+    probes: Floats | None = None
+    one_system_stations: int = ONE_SYSTEM_STATIONS
 
 
 def singular() -> InputError:
@@ -39,37 +65,43 @@ def singular() -> InputError:
 
 
 class System:
-    """`coefficients` are those of the mean and of the observations' drift, if they have one."""
+    """One kriging system, in its dual form.
+
+    `coefficients` are those of the mean, less the observations' centre, and of their drift.
+    """
 
     def __init__(
         self, coordinates: Floats, values: Floats | Observations, variogram: Variogram
     ) -> None:
-        self.coordinates, self.variogram, observed = coordinates, variogram, Observations.of(values)
-        covariance = variogram.partial_sill * variogram.correlation(coordinates, coordinates)
+        observed = Observations.of(values)
+        self.coordinates, self.variogram, self._observed = coordinates, variogram, observed
+        covariance = variogram.covariance(coordinates, coordinates)
         covariance.flat[:: len(observed) + 1] += observed.noise(variogram.nugget)
         factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
         if failed or factor.diagonal().min() ** 2 < 1e-13 * variogram.sill:
             raise singular()
         self._whiten = np.ascontiguousarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
         trend = self._whiten @ _with_mean(observed.drift, len(observed)).T
-        data, prior = self._whiten @ observed.values, np.diag(np.arange(trend.shape[1]) > 0)
+        data = self._whiten @ (observed.values - observed.centre)
+        prior = np.diag(np.append(1 / observed.mean_variance, np.ones(observed.drift.shape[1])))
         self._trend_covariance = np.linalg.inv(trend.T @ trend + prior)
         self.coefficients = self._trend_covariance @ (data @ trend)
-        # Against a target's covariances, the rows give its residual and the trend of its weights.
+        # Against a target's covariances, the first row gives its residual from the trend, and the
+        # others the trend that its weights carry.
         self._duals = np.vstack([data - trend @ self.coefficients, trend.T]) @ self._whiten
 
     def predict(
         self, targets: Floats, variance: bool = True, drift: Floats | None = None
-    ) -> Floats:
-        """Two rows: the estimate and its variance (0 if not asked for)."""
-        sums = self._sums(targets, variance)
-        sill, trend = self.variogram.partial_sill, _with_mean(drift, len(targets))
-        result = np.zeros((2, len(targets)))
-        result[0] = self.coefficients @ trend + sill * sums[0]
-        if variance:
-            unknown = self._trend_variance(trend - sill * sums[1:-1])
-            result[1] = np.maximum(sill - sill**2 * sums[-1] + unknown, 0)
-        return result
+    ) -> Estimate:
+        """The estimate at each target, and its variance (0 if not asked for)."""
+        sums, sill = self._sums(targets, variance), self.variogram.smooth_sill
+        residual, carried, explained = sill * sums[0], sill * sums[1:-1], sill**2 * sums[-1]
+        trend = _with_mean(drift, len(targets))
+        mean = self._observed.centre + self.coefficients @ trend + residual
+        if not variance:
+            return Estimate(mean, np.zeros(len(targets)))
+        unknown_trend = self._trend_variance(trend - carried)
+        return Estimate(mean, np.maximum(sill - explained + unknown_trend, 0))
 
     def _sums(self, targets: Floats, variance: bool) -> Floats:
         """Each row of the duals times a target's correlations, then their whitened square."""
@@ -120,23 +152,22 @@ class System:
             result[-1, part] = np.einsum("ij,ij->j", terms, gram @ terms)
         return result
 
-    def covariance(self, targets: Floats, drift: Floats | None = None) -> Floats:
-        """The covariance of the kriging errors between targets."""
-        sill = self.variogram.partial_sill
-        to_stations = sill * self.variogram.correlation(self.coordinates, targets)
-        whitened = self._whiten @ to_stations
-        shortfall = _with_mean(drift, len(targets)) - self._duals[1:] @ to_stations
-        covariance = self.variogram.correlation(targets, targets)
-        covariance *= sill
-        lost = np.vstack([-whitened, self._trend_covariance @ shortfall])
-        covariance += np.vstack([whitened, shortfall]).T @ lost
-        return covariance
+    def conditional(self, targets: Floats, drift: Floats | None = None) -> tuple[Floats, Floats]:
+        """The estimate at each target, and the covariance of the errors between the targets."""
+        to_stations = self.variogram.covariance(self.coordinates, targets)
+        trend, sums = _with_mean(drift, len(targets)), self._duals @ to_stations
+        whitened, shortfall = self._whiten @ to_stations, trend - sums[1:]
+        covariance = self.variogram.covariance(targets, targets)
+        covariance -= whitened.T @ whitened
+        covariance += shortfall.T @ (self._trend_covariance @ shortfall)
+        return self._observed.centre + self.coefficients @ trend + sums[0], covariance
 
-    def left_out(self) -> Floats:
-        """Two rows: each value less its estimate from the others, and that error's variance."""
+    def left_out(self) -> Estimate:
+        """Each station's estimate from the others, and the variance of a measurement about it."""
         precision = np.einsum("ij,ij->j", self._whiten, self._whiten)
         precision -= self._trend_variance(self._duals[1:])
-        return np.array([self._duals[0], np.ones(len(precision))]) / precision
+        miss, observed = self._duals[0] / precision, self._observed
+        return Estimate(observed.values - miss, 1 / precision - observed.error)
 
 
 class PatchSystem(System):
@@ -150,20 +181,12 @@ class PatchSystem(System):
         if condition > SINGLE_CONDITION:
             return super()._sums(targets, variance)
         centre = self.coordinates.mean(axis=0)
-        stations, targets = self.coordinates - centre, (targets - centre).T
-        # The product of the two is the squared distance; the margin keeps it above its rounding.
-        squares = (stations**2).sum(axis=1) * (1 + 5e-15)
-        left = np.column_stack([-2 * stations, squares, np.ones(len(stations))])
-        right = np.vstack(
-            [targets, np.ones(targets.shape[1]), np.einsum("ij,ij->j", targets, targets)]
-        )
-        model = MODELS[self.variogram.model]
-        squared = (
-            (left @ right[:, part]).astype(np.float32)
-            for part in self._chunks(right.shape[1], 2 * CHUNK_ELEMENTS)
-        )
-        if 2 * (squares.max() + right[-1].max(initial=0)) > FAR_RANGES**2:
-            squared = (np.minimum(h, FAR_RANGES**2, out=h) for h in squared)
+        chunks = self._chunks(len(targets), 2 * CHUNK_ELEMENTS)
+        by_structure = [
+            _single_correlations(structure, self.coordinates - centre, targets - centre, chunks)
+            for structure in self.variogram.structures(len(centre))
+        ]
+        correlations = (reduce(iadd, parts) for parts in zip(*by_structure, strict=True))
         # In units of the sill, so that single precision holds values of any size.
         unit, whiten = self.variogram.sill**0.5, None
         if variance:
@@ -171,8 +194,28 @@ class PatchSystem(System):
             whiten[np.abs(whiten) < NEGLIGIBLE] = 0
         sizes = np.abs(self._duals).max(axis=1, keepdims=True) + 1e-300
         duals = (self._duals / sizes).astype(np.float32)
-        sums = _summed(duals, whiten, (model(np.sqrt(h, out=h)) for h in squared))
+        sums = _summed(duals, whiten, correlations)
         return np.asarray(sums * np.vstack([sizes, unit**-2]))
+
+
+def _single_correlations(
+    structure: Structure, stations: Floats, targets: Floats, chunks: list[slice]
+) -> Iterator[Floats]:
+    """One structure's share of the correlations, in single precision, for each chunk of targets."""
+    stations, targets = stations @ structure.turn, (targets @ structure.turn).T
+    # The product of the two is the squared distance; the margin keeps it above its rounding.
+    squares = (stations**2).sum(axis=1) * (1 + 5e-15)
+    target_squares = np.einsum("ij,ij->j", targets, targets)
+    left = np.column_stack([-2 * stations, squares, np.ones(len(stations))])
+    right = np.vstack([targets, np.ones(targets.shape[1]), target_squares])
+    reaches_far = 2 * (squares.max() + target_squares.max(initial=0)) > FAR_RANGES**2
+    for chunk in chunks:
+        squared = (left @ right[:, chunk]).astype(np.float32)
+        if reaches_far:
+            np.minimum(squared, FAR_RANGES**2, out=squared)
+        correlation = MODELS[structure.model](np.sqrt(squared, out=squared))
+        correlation *= np.float32(structure.share)
+        yield correlation
 
 
 def _summed(duals: Floats, whiten: Floats | None, correlations: Iterable[Floats]) -> Floats:
@@ -212,7 +255,10 @@ def _chebyshev_plan() -> tuple[Floats, Floats, np.ndarray, np.ndarray]:
 
 
 def krige_nearest(shared: tuple[KDTree, Floats, Variogram, int], targets: Floats) -> Floats:
-    """Krige each target from its nearest stations: a small system each, solved in batches."""
+    """Krige each target from its nearest stations: a small system each, solved in batches.
+
+    The coordinates are in practical ranges. The two rows are the estimate and its variance.
+    """
     tree, values, variogram, count = shared
     correlation = MODELS[variogram.model]
     result = np.empty((2, len(targets)))
@@ -253,86 +299,67 @@ class PyKrigeSystem:
         from pykrige import OrdinaryKriging
 
         observed = Observations.of(values)
-        self.variogram, self._count, self._neighbours = variogram, len(values), neighbours
-        self._own_errors = observed.noise(variogram.nugget) - variogram.nugget
+        self.coordinates, self.variogram, self._neighbours = coordinates, variogram, neighbours
+        self._extra_errors = observed.noise(variogram.nugget) - variogram.nugget
+        self._plain = not (
+            variogram.short_sill or self._extra_errors.any() or coordinates.shape[1] > 2
+        )
         sill, nugget = float(variogram.partial_sill), float(variogram.nugget)
         # A list would mean the full sill. PyKrige has no Matérn, and scales its Gaussian otherwise.
         model: dict[str, object] = {
             "variogram_model": variogram.model,
             "variogram_parameters": {"psill": sill, "range": 1.0, "nugget": nugget},
         }
-        if variogram.model not in ("exponential", "spherical"):
+        self._native = self._plain and variogram.model in ("exponential", "spherical")
+        if not self._native:
             model = {
                 "variogram_model": "custom",
                 "variogram_parameters": [sill, nugget],
-                "variogram_function": lambda p, h: (
-                    p[0] + p[1] - p[0] * MODELS[variogram.model](np.array(h, dtype=float))
-                ),
+                "variogram_function": self._semivariance,
             }
-        self._compiled = neighbours is not None and model["variogram_model"] != "custom"
-        self._coordinates = coordinates
-        self._kriging = OrdinaryKriging(
-            *coordinates.T[:2], observed.values, exact_values=False, **model
-        )
+        x, y = variogram.scale(coordinates).T[:2]
+        self._kriging = OrdinaryKriging(x, y, observed.values, exact_values=False, **model)
 
-    def _with_our_distances(self, targets: Floats) -> tuple[Floats, Floats]:
-        """PyKrige knows three dimensions at most, and one error, so hand its solver the matrix."""
-        kriging, stations = self._kriging, self._coordinates
-        gamma = kriging.variogram_function(
-            kriging.variogram_model_parameters, cdist(stations, stations)
-        )
-        matrix = np.pad(-gamma, (0, 1), constant_values=1)
-        np.fill_diagonal(matrix, np.append(self._own_errors, 0))
-        unmasked = np.zeros(len(targets), dtype=bool)
-        return tuple(kriging._exec_vector(matrix, cdist(targets, stations), unmasked))
+    def _semivariance(self, parameters: list[float], lags: Floats) -> Floats:
+        """Beyond the plain case, PyKrige is handed semivariances in the place of distances."""
+        if not self._plain:
+            return lags
+        correlation = MODELS[self.variogram.model](np.array(lags, dtype=float))
+        return self.variogram.sill - self.variogram.partial_sill * correlation
+
+    def _with_our_matrix(self, targets: Floats) -> tuple[Floats, Floats]:
+        """PyKrige knows one structure, one error and three dimensions, so use only its solver."""
+        stations, variogram = self.coordinates, self.variogram
+        among = variogram.sill - variogram.covariance(stations, stations)
+        matrix = np.pad(-among, (0, 1), constant_values=1)
+        np.fill_diagonal(matrix, np.append(self._extra_errors, 0))
+        to_targets = variogram.sill - variogram.covariance(targets, stations)
+        return tuple(self._kriging._exec_vector(matrix, to_targets, np.zeros(len(targets), bool)))
+
+    def _execute(self, targets: Floats) -> tuple[Floats, Floats]:
+        x, y = np.ascontiguousarray(self.variogram.scale(targets).T)
+        if self._neighbours is None:
+            return tuple(self._kriging.execute("points", x, y, backend="vectorized"))
+        options = {"backend": "C" if self._native else "loop", "n_closest_points": self._neighbours}
+        return tuple(self._kriging.execute("points", x, y, **options))
 
     def predict(
         self, targets: Floats, variance: bool = True, drift: Floats | None = None
-    ) -> Floats:
-        options = (
-            {"backend": "vectorized"}
-            if self._neighbours is None
-            else {
-                "backend": "C" if self._compiled else "loop",
-                "n_closest_points": self._neighbours,
-            }
-        )
-        size = max(PYKRIGE_ELEMENTS // (self._neighbours or self._count), 1)
-        result = np.zeros((2, len(targets)))
+    ) -> Estimate:
+        solve = self._execute if self._plain else self._with_our_matrix
+        size = max(PYKRIGE_ELEMENTS // (self._neighbours or len(self.coordinates)), 1)
+        means, variances = np.zeros((2, len(targets)))
         try:
             for start in range(0, len(targets), size):
-                chunk = np.ascontiguousarray(targets[start : start + size].T)
-                result[:, start : start + size] = (
-                    self._kriging.execute("points", *chunk, **options)
-                    if len(chunk) == 2 and not self._own_errors.any()
-                    else self._with_our_distances(chunk.T)
-                )
+                chunk = slice(start, start + size)
+                means[chunk], variances[chunk] = solve(targets[chunk])
         except (np.linalg.LinAlgError, ValueError):
             raise singular() from None
-        result[1] = np.maximum(result[1] - self.variogram.nugget, 0)
-        return result
-
-
-ONE_SYSTEM_STATIONS = 800
-PATCH_CORE_STATIONS = 20
-PATCH_NEIGHBOURS = 32
-AROUND_NEIGHBOURS = 16
-BLENDED_PATCHES = 3
-BLEND_FROM = 0.5  # of the nearest patch's closeness; a patch less close has no weight
-IDW_NEIGHBOURS, IDW_POWER = 12, 2
-
-
-class Predictor(Protocol):
-    def predict(
-        self, targets: Floats, variance: bool = True, drift: Floats | None = None
-    ) -> Floats: ...
-
-    def left_out(self) -> Floats:
-        """Each station's value less its estimate from the others, and that error's variance."""
+        return Estimate(means, np.maximum(variances - self.variogram.nugget, 0))
 
 
 class InverseDistance:
-    """With one neighbour, these are Thiessen polygons. There is no variance."""
+    """Inverse distance weighting, with no variance. One neighbour gives Thiessen polygons."""
 
     def __init__(self, xy: Floats, values: Floats, neighbours: int = IDW_NEIGHBOURS) -> None:
         self._tree, self._values, self._neighbours = KDTree(xy), values, neighbours
@@ -343,15 +370,12 @@ class InverseDistance:
         weights = np.maximum(distance, 1e-9) ** -IDW_POWER
         return np.asarray((weights * self._values[nearest]).sum(axis=1) / weights.sum(axis=1))
 
-    def predict(
-        self, targets: Floats, variance: bool = True, drift: Floats | None = None
-    ) -> Floats:
-        return np.array([self._mean(targets, 0), np.zeros(len(targets))])
+    def predict(self, targets: Floats) -> Estimate:
+        return Estimate(self._mean(targets, 0), np.zeros(len(targets)))
 
-    def left_out(self) -> Floats:
-        return np.array(
-            [self._values - self._mean(self._tree.data, 1), np.full(len(self._values), np.nan)]
-        )
+    def left_out(self) -> Estimate:
+        unknown = np.full(len(self._values), np.nan)
+        return Estimate(self._mean(self._tree.data, 1) if len(unknown) > 1 else unknown, unknown)
 
 
 class Kriger:
@@ -359,7 +383,7 @@ class Kriger:
 
     A moving neighbourhood makes the surface jump wherever a station enters it. Here each target
     blends up to three nearby patches, with weights that reach zero before a patch is dropped, so
-    the surface is continuous. A patch holds the nearest stations of all the `probes` that use it.
+    the surface is continuous. A patch holds the nearest stations of all the probes that use it.
     """
 
     def __init__(
@@ -367,106 +391,84 @@ class Kriger:
         coordinates: Floats,
         values: Floats | Observations,
         variogram: Variogram,
-        engine: str,
-        probes: Floats,
+        solving: Solving | None = None,
     ) -> None:
-        values = Observations.of(values)
+        solving = solving or Solving()
+        self.coordinates, self.observed = coordinates, Observations.of(values)
         self.variogram = _invertible(variogram)
-        self._coordinates, self._origin = coordinates, coordinates.mean(axis=0)
-        self._stations, self._values = self._scale(coordinates), values
-        self._solver: type[System | PyKrigeSystem] = (
-            PyKrigeSystem if engine == "pykrige" and not values.drift.size else System
-        )
-        self._tree = KDTree(self._stations)
+        self._by_pykrige = solving.engine == "pykrige" and not self.observed.drift.size
         self._whole: System | None = None
-        if len(values) <= ONE_SYSTEM_STATIONS:
-            self._whole = System(self._stations, values, self.variogram)
+        if len(coordinates) <= solving.one_system_stations:
+            self._whole = System(coordinates, self.observed, self.variogram)
             return
-        self._around: dict[bytes, Ints] = {}  # the same targets come with each plausible variogram
-        cores = partition(self._stations, PATCH_CORE_STATIONS)
-        self._centres = KDTree([self._stations[core].mean(axis=0) for core in cores])
-        probes = np.vstack([self._stations, self._scale(probes)])
-        nearest = self._tree.query(probes, PATCH_NEIGHBOURS, workers=-1)[1]
-        self._members = {
-            patch: np.flatnonzero(np.bincount(nearest[users].ravel()))
-            for patch, users, _ in self._patches(probes, cores)
-        }
-
-    def _scale(self, coordinates: Floats) -> Floats:
-        return self.variogram.scale(coordinates - self._origin)
+        stations = self.variogram.nearness(coordinates)
+        self._tree = KDTree(stations)
+        cores = partition(stations, PATCH_CORE_STATIONS)
+        self._centres = KDTree([stations[core].mean(axis=0) for core in cores])
+        probes = coordinates if solving.probes is None else np.vstack([coordinates, solving.probes])
+        nearest = self._tree.query(self.variogram.nearness(probes), PATCH_NEIGHBOURS, workers=-1)[1]
+        self._members = dict(enumerate(cores))
+        # A probe enrols its stations in all three, since targets near it may use any of them.
+        for patch, users, _ in self._patches(probes, even_unweighted=True):
+            self._members[patch] = np.flatnonzero(np.bincount(nearest[users].ravel()))
 
     def _patches(
-        self, targets: Floats, cores: list[Ints] | None = None
+        self, targets: Floats, even_unweighted: bool = False
     ) -> Iterator[tuple[int, Ints, Floats]]:
         """Each patch in use, with the targets that use it and their weights."""
-        distance, patch = self._centres.query(targets, BLENDED_PATCHES + 1)
-        distance, patch = distance.T, patch.T
+        found = self._centres.query(self.variogram.nearness(targets), BLENDED_PATCHES + 1)
+        distance, patch = (np.ascontiguousarray(by_target.T) for by_target in found)
         closeness = 1 / (distance + 0.1 * distance[-1])
         weights = closeness[:-1] - closeness[-1] + 1e-300
         weights = np.maximum(weights - BLEND_FROM * weights[0], 0) ** 2
         weights[0] += 1e-300
         weights = (weights / weights.sum(axis=0)).ravel()
         patch = patch[:-1].ravel()
-        # A probe enrols its stations in all three, since targets near it may use any of them.
-        order = np.flatnonzero((weights > 0) | (cores is not None))
+        order = np.flatnonzero((weights > 0) | even_unweighted)
         order = order[np.argsort(patch[order], kind="stable")]
-        groups = {
-            int(patch[part[0]]): part
-            for part in np.split(order, np.flatnonzero(np.diff(patch[order])) + 1)
-        }
-        for index, part in groups.items():
-            yield index, part % len(targets), weights[part]
-        for index in set(range(len(cores or []))) - set(groups):
-            assert cores is not None
-            yield index, cores[index], np.zeros(0)
+        for uses in np.split(order, np.flatnonzero(np.diff(patch[order])) + 1):
+            yield int(patch[uses[0]]), uses % len(targets), weights[uses]
 
     def predict(
         self, targets: Floats, variance: bool = True, drift: Floats | None = None
-    ) -> Floats:
-        targets = self._scale(targets)
+    ) -> Estimate:
+        if self._whole is not None and self._by_pykrige:
+            return PyKrigeSystem(self.coordinates, self.observed, self.variogram).predict(targets)
         if self._whole is not None:
-            system = (
-                self._whole
-                if self._solver is System
-                else self._solver(self._stations, self._values, self.variogram)
-            )
-            return system.predict(targets, variance, drift)
-        result = np.zeros((2, len(targets)))
-        solver = PatchSystem if self._solver is System else self._solver
+            return self._whole.predict(targets, variance, drift)
+        means, variances = np.zeros((2, len(targets)))
+        solver = PyKrigeSystem if self._by_pykrige else PatchSystem
         for patch, users, weights in self._patches(targets):
             members = self._members[patch]
-            system = solver(self._stations[members], self._values[members], self.variogram)
-            own = None if drift is None else drift[users]
-            answer = weights * system.predict(targets.take(users, axis=0), variance, own)
-            result[0, users] += answer[0]
-            result[1, users] += answer[1]
-        return result
+            system = solver(self.coordinates[members], self.observed[members], self.variogram)
+            their_drift = None if drift is None else drift[users]
+            answer = system.predict(targets.take(users, axis=0), variance, their_drift)
+            means[users] += weights * answer.mean
+            variances[users] += weights * answer.variance
+        return Estimate(means, variances)
 
-    def left_out(self) -> Floats:
+    def left_out(self) -> Estimate:
+        """Each station's estimate from the others, and the variance of a measurement about it."""
         if self._whole is not None:
             return self._whole.left_out()
-        result = np.zeros((2, len(self._values)))
-        for patch, users, weights in self._patches(self._stations):
+        means, variances = np.zeros((2, len(self.observed)))
+        for patch, users, weights in self._patches(self.coordinates):
             members = self._members[patch]
-            errors = System(
-                self._stations[members], self._values[members], self.variogram
-            ).left_out()
-            result[:, users] += weights * errors[:, np.searchsorted(members, users)]
-        return result
+            answer = self.system(members, self.variogram).left_out()
+            within_patch = np.searchsorted(members, users)
+            means[users] += weights * answer.mean[within_patch]
+            variances[users] += weights * answer.variance[within_patch]
+        return Estimate(means, variances)
 
-    def around(self, targets: Floats, variogram: Variogram) -> tuple[System, Floats]:
-        """A system of the stations around some nearby targets, and the targets in its scale."""
-        members: slice | Ints = slice(None)
-        solver = System
-        if self._whole is None:
-            if (key := targets.tobytes()) not in self._around:
-                nearest = self._tree.query(self._scale(targets), AROUND_NEIGHBOURS)[1]
-                self._around[key] = np.unique(nearest)
-            members, solver = self._around[key], PatchSystem
-        stations, targets = (
-            variogram.scale(c - self._origin) for c in (self._coordinates[members], targets)
-        )
-        return solver(stations, self._values[members], _invertible(variogram)), targets
+    def around(self, targets: Floats) -> Ints:
+        """The stations that matter to some nearby targets: all, unless the survey is large."""
+        if self._whole is not None:
+            return np.arange(len(self.observed))
+        return np.unique(self._tree.query(self.variogram.nearness(targets), AROUND_NEIGHBOURS)[1])
+
+    def system(self, members: Ints, variogram: Variogram) -> System:
+        """The system of some of the stations, with any variogram."""
+        return System(self.coordinates[members], self.observed[members], _invertible(variogram))
 
 
 def _invertible(variogram: Variogram) -> Variogram:

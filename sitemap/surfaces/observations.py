@@ -1,75 +1,16 @@
 """What the stations say: in their own unit, and on the scale on which they are kriged."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sitemap.common import Bools, Floats, Ints
 
-# The trapezium rule over a standard normal variable, longer on the side that carries the mean.
-_NODES = np.arange(-3.75, 4.6, 0.75)
-_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-
-
-@dataclass(frozen=True)
-class Transform:
-    """A power of Box and Cox (1964): value**power / power, or log10 for the power 0.
-
-    Their constant −1/power is left out, since kriging does not see it. Only `signed` values,
-    which have the power 1, can be negative.
-
-    >>> root = Transform(0.5)
-    >>> float(root.forward(9.0)), float(root.inverse(6.0)), float(root.inverse(-1.0))
-    (6.0, 9.0, 0.0)
-    """
-
-    power: float = 0.0
-    signed: bool = False
-
-    @property
-    def name(self) -> str:
-        return {0.0: "log10", 1.0: "none"}.get(self.power, f"power {self.power:g}")
-
-    def forward(self, values: Floats | float) -> Floats:
-        with np.errstate(divide="ignore"):
-            if self.power == 0:
-                return np.asarray(np.log10(values))
-            return np.asarray(np.power(values, self.power) / self.power)
-
-    def inverse(self, scaled: Floats | float) -> Floats:
-        with np.errstate(divide="ignore", over="ignore"):
-            if self.power == 0:
-                return np.asarray(np.exp(np.multiply(scaled, float(np.log(10)))))
-            if self.signed:
-                return np.asarray(scaled)
-            return np.asarray(np.maximum(np.multiply(scaled, self.power), 0) ** (1 / self.power))
-
-    def log_slope(self, values: Floats) -> Floats:
-        """The logarithm of the derivative, which makes likelihoods on two scales comparable."""
-        return np.asarray(
-            (self.power - 1) * np.log(values) - (self.power == 0) * np.log(np.log(10))
-        )
-
-    def mean(self, centre: Floats, sd: Floats, highest: float) -> Floats:
-        """The mean of a value that is normal on this scale, but never counts above `highest`."""
-        total = np.zeros_like(centre)
-        for node, weight in zip(_NODES.tolist(), _WEIGHTS.tolist(), strict=True):
-            total += weight * np.minimum(self.inverse(centre + node * sd), highest)
-        return total
-
-    def log10_sd(self, centre: Floats, sd: Floats) -> Floats:
-        """The spread in log10 that `sd` amounts to at `centre`, or at one `sd` from zero."""
-        if self.power == 0:
-            return sd
-        size = np.maximum(centre * np.sign(self.power, dtype=np.float32), sd + 1e-30)
-        return np.asarray(sd / size / float(abs(self.power) * np.log(10)))
-
-
-LOG = Transform()
-
-
-MEASURED_NUGGET_SHARE = 0.25  # measured pore water has half the error of a modelled score
+PRIMARY_NUGGET_SHARE = 0.25  # a direct measurement has half the error of a value inferred
+WIDE_MEAN = 25  # the variance of a mean of which nothing is known, over that of the values
 
 
 @dataclass(frozen=True)
@@ -77,8 +18,8 @@ class Points:
     """Distinct stations, the zone that each lies in, and the values to interpolate.
 
     A true value lies from `low` to `high`, which differ for a non-detect or a lower bound. Where
-    some values are `measured` in pore water, `bulk` has the scores from bulk chemistry alone.
-    `rows` are the stations' places in their table.
+    only some values are a `primary` measurement, the others are inferred from a `secondary` one,
+    which is NaN where there is none. `rows` are the stations' places in their table.
     """
 
     xy: Floats
@@ -86,15 +27,15 @@ class Points:
     values: Floats
     low: Floats
     high: Floats
-    measured: Bools
-    bulk: Floats
+    primary: Bools
+    secondary: Floats
     rows: Ints
 
     @classmethod
     def exact(cls, xy: Floats, zone: Ints, values: Floats) -> "Points":
         count = len(values)
-        nothing = np.zeros(count, dtype=bool), np.full(count, np.nan)
-        return cls(xy, zone, values, values, values, *nothing, np.arange(count))
+        primary, secondary = np.zeros(count, dtype=bool), np.full(count, np.nan)
+        return cls(xy, zone, values, values, values, primary, secondary, np.arange(count))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -112,9 +53,20 @@ class Points:
         positive = self.values[self.values > 0]
         return float(min(positive.min() / 2, np.median(positive) / 20)) if len(positive) else 1e-9
 
-    def for_scale(self, transform: Transform) -> Floats:
-        """The values, with a zero at its limit if the scale has no place for it."""
-        return self.values if transform.power > 0 else np.maximum(self.values, self.zero_limit)
+    @property
+    def positive(self) -> Floats:
+        """The values with each zero at its limit, for a scale that has no place for zero."""
+        return np.where(self.values > 0, self.values, self.zero_limit)
+
+    def same_as(self, other: "Points") -> bool:
+        """Whether both have the same stations, with the same values and limits."""
+        return np.array_equal(self.rows, other.rows) and np.allclose(
+            [self.values, self.low, self.high], [other.values, other.low, other.high], 1e-9, 0
+        )
+
+    def as_given(self, values: Floats) -> "Points":
+        """These stations with exact values, and no limits."""
+        return replace(self, values=values, low=values, high=values)
 
     def censored_below(self, floor: float) -> "Points":
         """Of a value under `floor`, only that much is kept."""
@@ -132,7 +84,8 @@ class Observations:
 
     A censored value lies from `low` to `high`; its `values` and `error` are the normal observation
     that stands in for that interval. The columns of `drift` are scaled so that their coefficients
-    are standard normal beforehand. `centre` and `variance` give the scale of the values.
+    are standard normal beforehand. `centre` and `variance` give the scale of the values, and
+    `mean_variance` says how far the field's mean may lie from that centre.
     """
 
     values: Floats
@@ -143,15 +96,29 @@ class Observations:
     high: Floats
     centre: float
     variance: float
+    mean_variance: float = np.inf
 
     @classmethod
     def of(cls, values: "Floats | Observations") -> "Observations":
-        """Plain values, all equally sure."""
+        """Exact values, all equally sure."""
         if isinstance(values, Observations):
             return values
-        count, scale = len(values), (float(values.mean()), float(values.var()) or 1.0)
-        plain = np.zeros(count), np.ones(count), np.zeros((count, 0))
-        return cls(values, *plain, values, values, *scale)
+        return cls.between(values, values, float(values.mean()), float(values.var()) or 1.0)
+
+    @classmethod
+    def between(
+        cls,
+        low: Floats,
+        high: Floats,
+        centre: float,
+        variance: float,
+        mean_variance: float = np.inf,
+    ) -> "Observations":
+        """Values known only to lie within limits, which may be equal or infinite."""
+        count = len(low)
+        error, share, drift = np.zeros(count), np.ones(count), np.zeros((count, 0))
+        values = np.clip(centre, low, high).astype(float)
+        return cls(values, error, share, drift, low, high, centre, variance, mean_variance)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -159,7 +126,8 @@ class Observations:
     def __getitem__(self, kept: Any) -> "Observations":
         arrays = self.values, self.error, self.share, self.drift, self.low, self.high
         values, error, share, drift, low, high = (array[kept] for array in arrays)
-        return Observations(values, error, share, drift, low, high, self.centre, self.variance)
+        scale = self.centre, self.variance, self.mean_variance
+        return Observations(values, error, share, drift, low, high, *scale)
 
     @property
     def censored(self) -> Bools:
@@ -168,11 +136,23 @@ class Observations:
     def noise(self, nugget: float) -> Floats:
         return self.share * nugget + self.error
 
+    def precision(self, covariance: Floats, nugget: float) -> tuple[Floats, float]:
+        """The inverse and log determinant of their covariance, given that of the smooth field."""
+        whole = covariance + min(self.mean_variance, WIDE_MEAN * self.variance)
+        if self.drift.size:
+            whole += self.drift @ self.drift.T
+        whole.flat[:: len(whole) + 1] += self.noise(nugget) + 1e-10 * whole[0, 0]
+        factor, failed = lapack.dpotrf(whole.T, lower=True, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError
+        log_determinant = 2 * float(np.log(factor.diagonal()).sum())
+        whiten = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        return whiten.T @ whiten, log_determinant
 
-def observe(points: Points, transform: Transform) -> Observations:
-    """A lower limit of zero is no limit: the kriged scale runs on below it."""
-    plain = Observations.of(transform.forward(points.values))
-    low = np.where(points.censored & (points.low == 0), -np.inf, transform.forward(points.low))
-    high = np.where(np.isinf(points.high), np.inf, transform.forward(points.high))
-    share = np.where(points.measured & ~points.measured.all(), MEASURED_NUGGET_SHARE, 1.0)
-    return replace(plain, low=low, high=high, share=share)
+
+def observe(points: Points, forward: Callable[[Floats], Floats]) -> Observations:
+    """The points on the scale that `forward` leads to, which runs on below a lower limit of 0."""
+    low = np.where(points.censored & (points.low == 0), -np.inf, forward(points.low))
+    high = np.where(np.isinf(points.high), np.inf, forward(points.high))
+    share = np.where(points.primary & ~points.primary.all(), PRIMARY_NUGGET_SHARE, 1.0)
+    return replace(Observations.of(forward(points.values)), low=low, high=high, share=share)

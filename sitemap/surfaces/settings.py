@@ -40,7 +40,7 @@ class SurfaceSettings(Section):
     distance: Literal["auto", "straight", "water", "channel"] = "auto"
     centreline: Layer | None = None
     engine: Engine = "auto"
-    method: Literal["kriging", "indicator", "thiessen", "idw"] = "kriging"
+    method: Literal["kriging", "ordinary", "indicator", "thiessen", "idw"] = "kriging"
     transform: Literal["auto", "log", "none"] | Annotated[float, Field(ge=-1, le=2)] = "auto"
     clean_below: Annotated[float, Field(ge=0, le=0.5)] = 0.01
     joint_pore_water: bool = True
@@ -67,7 +67,7 @@ class SurfaceSettings(Section):
 
     @property
     def power(self) -> float | None:
-        """The Box-Cox power that the user has set."""
+        """The Box-Cox power that the user has set, or None."""
         if isinstance(self.transform, str):
             return {"auto": None, "log": 0.0, "none": 1.0}[self.transform]
         return float(self.transform)

@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 import shapely
 from scipy import special
-from scipy.spatial import KDTree
 
-from sitemap.common import Bools, Floats, Ints
+from sitemap.common import Floats, Ints
 from sitemap.geometry.distances import Space
 from sitemap.geometry.grid import Grid, label_sums
 from sitemap.geometry.points import spacing, spanning_links
 from sitemap.geometry.shapes import merged
 from sitemap.parallel import in_pieces
-from sitemap.surfaces.model import Estimator, Fitted, Places, Recipe, nearest_zone
-from sitemap.surfaces.observations import Points, Transform
+from sitemap.surfaces.model import Model, Places, Recipe, nearest_zone
+from sitemap.surfaces.observations import Points
+from sitemap.surfaces.outliers import HotSpot
+from sitemap.surfaces.transform import Transform
 
 RECURRING = 5  # a gap that occurs this often is part of the design, as between transects
+UNSEEN_PEAK = 3  # times the highest station
 
 
 def reach(xy: Floats, metres_per_unit: float) -> float:
@@ -27,68 +29,6 @@ def reach(xy: Floats, metres_per_unit: float) -> float:
     xy = np.unique(xy, axis=0)
     recurring = np.sort(spanning_links(xy)[1])[-RECURRING] if len(xy) > RECURRING else 0
     return float(max(2 * spacing(xy, metres_per_unit)[1], recurring))
-
-
-NEIGHBOURS = 6
-TIMES_THE_MEDIAN, TIMES_THE_HIGHEST, TIMES_THE_SECOND = 10, 6, 20
-ROBUST_SDS = 4.0
-SAME_SPOT = 0.5  # of the usual gap between stations
-FAR_ABOVE = 10  # times the level: such a station is never mapped as clean
-
-
-@dataclass(frozen=True)
-class HotSpot:
-    """Water that takes the value of one station, by its index among the surface's points."""
-
-    station: int
-    value: float
-    neighbours: float
-    shape: shapely.MultiPolygon
-    cells: Ints
-    reason: str
-
-
-def neighbour_values(coordinates: Floats, values: Floats) -> Floats:
-    """The values of each station's nearest others, in rising order.
-
-    High stations close by are passed over, so that a hot spot sampled again does not hide itself.
-    """
-    count = min(2 * NEIGHBOURS, len(values) - 1)
-    distance, nearest = KDTree(coordinates).query(coordinates, range(2, count + 2))
-    around = values[nearest]
-    high = around > TIMES_THE_MEDIAN * np.median(around, axis=1, keepdims=True)
-    same_spot = high & (distance < SAME_SPOT * np.median(distance[:, 0]))
-    kept = np.argsort(same_spot, axis=1, kind="stable")[:, :NEIGHBOURS]
-    return np.sort(np.take_along_axis(around, kept, axis=1), axis=1)
-
-
-def find_outliers(points: Points, around: Floats, level: Floats) -> Bools:
-    """Detections above `level` that stand out from `around`, by more than is usual on the site.
-
-    Beating the second highest by far is enough, so that two outliers do not hide each other.
-    """
-    least = points.zero_limit
-    typical = np.maximum(np.median(around, axis=1), least)
-    excess = np.log10(np.maximum(points.values, least) / typical)
-    usual = 1.4826 * np.median(np.abs(excess))  # a standard deviation that outliers do not move
-    return np.asarray(
-        (points.low > level)
-        & (points.low >= TIMES_THE_MEDIAN * typical)
-        & (
-            points.low
-            >= np.minimum(TIMES_THE_HIGHEST * around[:, -1], TIMES_THE_SECOND * around[:, -2])
-        )
-        & (excess > ROBUST_SDS * usual)
-    )
-
-
-def tamed(points: Points, outliers: Bools, around: Floats) -> Points:
-    """For the fit, an outlier says only that the sediment is no cleaner than around it."""
-    low = np.where(outliers, around[:, -2], points.low)
-    values = np.where(outliers, low, points.values)
-    scaled = outliers & ~points.measured
-    bulk = points.bulk * np.where(scaled, values / np.where(scaled, points.values, 1), 1)
-    return replace(points, values=values, low=low, bulk=bulk)
 
 
 @dataclass(frozen=True)
@@ -120,7 +60,7 @@ class Surface:
     levels: Floats
     points: Points
     recipe: Recipe
-    fitted: Fitted
+    model: Model
     centre: Floats
     spread: Floats | None
     support: Support | None = None
@@ -129,16 +69,17 @@ class Surface:
     validation: pd.DataFrame | None = None
 
     @property
-    def estimator(self) -> Estimator:
-        return self.fitted.estimator
-
-    @property
     def transform(self) -> Transform:
-        return self.estimator.transform
+        return self.model.transform
 
     @property
     def space(self) -> Space:
-        return self.estimator.space
+        return self.model.space
+
+    @property
+    def structured(self) -> bool:
+        """Whether near stations are clearly more alike than distant ones."""
+        return self.model.parts[0].field.structured
 
     @property
     def has_uncertainty(self) -> bool:
@@ -160,9 +101,15 @@ class Surface:
 
     @cached_property
     def ceiling(self) -> float:
-        """The highest station that is no hot spot. No mean counts the sediment as above it."""
-        values = np.delete(self.points.values, [spot.station for spot in self.hot_spots])
-        return float((values if len(values) else self.points.values).max())
+        """The most that a mean or a simulation counts any sediment as, outside the hot spots."""
+        if self.method == "ordinary":
+            return np.inf
+        highest = max(self.model.kriged.values.max(), self.model.validated.values.max())
+        return float(highest + (UNSEEN_PEAK - 1) * abs(highest))
+
+    def held_share(self, spot: HotSpot) -> float:
+        """The share of a hot spot's cells that its exact area makes up."""
+        return float(spot.shape.area / (len(spot.cells) * self.grid.cell**2))
 
     def with_levels(self, levels: Floats) -> "Surface":
         """The same fitted surface, judged against another level in each zone."""
@@ -177,7 +124,7 @@ class Surface:
         if np.ptp(self.levels) == 0:
             return {float(self.levels[0]): None}
         return {
-            level: merged(u for u, own in zip(self.units, self.levels, strict=True) if own == level)
+            level: merged(self.units[zone] for zone in np.flatnonzero(self.levels == level))
             for level in np.unique(self.levels).tolist()
         }
 
@@ -189,8 +136,11 @@ class Surface:
 
     def values(self, scaled: Floats) -> Floats:
         """From the kriged scale back to the own unit. It is 0 only if a station is."""
-        least = self.points.zero_limit / 10 if self.points.values.min() > 0 else -np.inf
-        return np.asarray(np.maximum(self.transform.inverse(scaled), least))
+        values, limit = self.transform.inverse(scaled), self.points.zero_limit
+        if self.points.values.min() > 0:
+            return np.asarray(np.maximum(values, limit / 10))
+        # Zeros are kriged as lying under a limit, so what lies under it is a zero.
+        return np.where(values < limit, 0, values) if self.model.floor == limit else values
 
     def estimate(self) -> Floats:
         """The median."""
@@ -198,7 +148,7 @@ class Surface:
 
     def estimate_at(self, xy: Floats, zone: Ints) -> Floats:
         """The median at exact places."""
-        values = self.values(self.estimator.predict(self.recipe.places(xy, zone), False)[0])
+        values = self.values(self.model.predict(self.recipe.places(xy, zone), False).mean)
         for spot in self.hot_spots:
             values[shapely.intersects_xy(spot.shape, *xy.T)] = spot.value
         return np.asarray(values / self.levels[zone])
@@ -251,17 +201,20 @@ class Surface:
 
     @cached_property
     def _expected(self) -> Floats:
-        def own_mean(cells: slice) -> Floats:
+        def mean_of(centre: Floats, cells: Ints | slice) -> Floats:
             if self.spread is None:
-                return self.transform.inverse(self.centre[cells])
-            return self.transform.mean(self.centre[cells], self.spread[cells], self.ceiling)
+                return self.transform.inverse(centre)
+            return self.transform.mean(centre, self.spread[cells], self.ceiling)
 
-        mean = self._by_pieces(own_mean)
-        lowest, zone = float(self.points.values.min()), self.counted_zone + 1
-        for short in np.flatnonzero(label_sums(zone, mean - lowest, len(self.units) + 1) < 0):
-            mean[zone == short] = lowest
+        mean = self._by_pieces(lambda cells: mean_of(self.centre[cells], cells))
         for spot in self.hot_spots:
-            # Whole cells stand for its exact area.
-            covered = max(len(spot.cells), 1) * self.grid.cell**2
-            mean[spot.cells] += (spot.value - mean[spot.cells]) * spot.shape.area / covered
+            mean[spot.cells] = mean_of(spot.kriged, spot.cells)
+        for spot in self.hot_spots:
+            mean[spot.cells] += np.maximum(spot.value - mean[spot.cells], 0) * self.held_share(spot)
+        zone, zones = self.counted_zone + 1, len(self.units) + 1
+        lowest, highest = float(self.points.values.min()), float(self.points.values.max())
+        for too_low in np.flatnonzero(label_sums(zone, mean - lowest, zones) < 0):
+            mean[zone == too_low] = lowest
+        for too_high in np.flatnonzero(label_sums(zone, mean - highest, zones) > 0):
+            mean[zone == too_high] = np.minimum(mean[zone == too_high], highest)
         return np.asarray(mean / self.cell_levels)

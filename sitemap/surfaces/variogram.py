@@ -1,7 +1,10 @@
-"""Variogram models. Each takes distances in practical ranges, and may overwrite them."""
+"""The variogram: a long structure with a direction, a short one without, and a nugget.
+
+Each model takes distances in practical ranges, and may overwrite them.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
@@ -9,6 +12,8 @@ from scipy.spatial.distance import cdist, pdist
 from sitemap.common import Floats
 
 MATERN_SCALE = 4.743864518390577  # (1 + a)·exp(−a) = 0.05
+SHORT_MODEL = "exponential"
+WHOLE_VARIOGRAM = {"partial_sill", "practical_range", "nugget"}
 EMPIRICAL_STATIONS, EMPIRICAL_BINS = 2000, 14
 
 
@@ -42,10 +47,21 @@ MODELS: dict[str, Callable[[Floats], Floats]] = {
 
 
 @dataclass(frozen=True)
-class Variogram:
-    """`practical_range` lies along `azimuth`, in degrees clockwise from the second axis (north).
+class Structure:
+    """One part of a variogram. Coordinates times `turn` are in its practical ranges."""
 
-    In every other direction it is `anisotropy` times shorter.
+    model: str
+    share: float
+    turn: Floats
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """The long structure has a `model`, a `partial_sill` and a `practical_range`.
+
+    That range lies along `azimuth`, in degrees clockwise from the second axis (north). In every
+    other direction it is `anisotropy` times shorter. The short structure is exponential, and the
+    same in all directions.
     """
 
     model: str
@@ -54,27 +70,58 @@ class Variogram:
     nugget: float
     anisotropy: float = 1.0
     azimuth: float = 0.0
+    short_sill: float = 0.0
+    short_range: float = 1.0
+
+    @property
+    def smooth_sill(self) -> float:
+        """The variance of the field without its nugget."""
+        return self.partial_sill + self.short_sill
 
     @property
     def sill(self) -> float:
-        return self.partial_sill + self.nugget
+        return self.smooth_sill + self.nugget
 
     def scale(self, coordinates: Floats) -> Floats:
-        """Coordinates in which the model is isotropic with a practical range of 1."""
+        """Coordinates in which the long structure is isotropic with a practical range of 1."""
         turn = np.eye(coordinates.shape[1]) * self.anisotropy
         sine, cosine = np.sin(np.radians(self.azimuth)), np.cos(np.radians(self.azimuth))
         turn[:2, :2] = [[sine, cosine * self.anisotropy], [cosine, -sine * self.anisotropy]]
         return coordinates @ (turn / self.practical_range)
 
+    def nearness(self, coordinates: Floats) -> Floats:
+        """Coordinates in which to look for neighbours, stretched halfway if it is nested."""
+        anisotropy = self.anisotropy**0.5 if self.short_sill else self.anisotropy
+        return replace(self, anisotropy=anisotropy).scale(coordinates)
+
+    def structures(self, dimensions: int) -> list[Structure]:
+        """The structures, each with its share of the smooth sill."""
+        axes = np.eye(dimensions)
+        if not self.short_sill:
+            return [Structure(self.model, 1.0, self.scale(axes))]
+        return [
+            Structure(self.model, self.partial_sill / self.smooth_sill, self.scale(axes)),
+            Structure(SHORT_MODEL, self.short_sill / self.smooth_sill, axes / self.short_range),
+        ]
+
     def correlation(self, first: Floats, second: Floats) -> Floats:
-        """Of the part that is not nugget, between two sets of scaled coordinates."""
-        squared = cdist(first, second, "sqeuclidean")
-        return MODELS[self.model](np.sqrt(squared, out=squared))
+        """The correlation of the smooth field between two sets of coordinates."""
+        parts = []
+        for structure in self.structures(first.shape[1]):
+            squared = cdist(first @ structure.turn, second @ structure.turn, "sqeuclidean")
+            parts.append(MODELS[structure.model](np.sqrt(squared, out=squared)))
+            parts[-1] *= structure.share
+        return parts[0] if len(parts) == 1 else np.add(parts[0], parts[1], out=parts[0])
+
+    def covariance(self, first: Floats, second: Floats) -> Floats:
+        """The covariance of the smooth field between two sets of coordinates."""
+        covariance = self.correlation(first, second)
+        covariance *= self.smooth_sill
+        return covariance
 
     def semivariance(self, distance: Floats, azimuth: float) -> Floats:
-        direction = np.array([[np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]])
-        h = distance * np.linalg.norm(self.scale(direction))
-        return self.sill - self.partial_sill * MODELS[self.model](h)
+        direction = np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
+        return self.sill - self.covariance(np.zeros((1, 2)), np.outer(distance, direction))[0]
 
 
 def empirical(coordinates: Floats, values: Floats, azimuth: float) -> list[dict[str, float]]:

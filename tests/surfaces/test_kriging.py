@@ -10,7 +10,7 @@ from pytest import approx
 
 import sitemap
 from sitemap.surfaces.censoring import settle_all
-from sitemap.surfaces.kriging import Kriger, System
+from sitemap.surfaces.kriging import Kriger, Solving, System
 from sitemap.surfaces.observations import Observations
 from sitemap.surfaces.variogram import Variogram
 
@@ -43,7 +43,8 @@ def test_equal_to_gstat(case, engine):
 def test_anisotropy_and_a_nugget_of_error_equal_gstat(engine):
     targets, expected = gstat("anisotropic_error")
     variogram = Variogram(**MODEL, anisotropy=2.5, azimuth=30)
-    assert Kriger(XY, VALUES, variogram, engine, XY).predict(targets) == approx(expected, abs=1e-7)
+    kriged = Kriger(XY, VALUES, variogram, Solving(engine)).predict(targets)
+    assert np.array(kriged) == approx(expected, abs=1e-7)
 
 
 def bed(xy):
@@ -61,17 +62,18 @@ def test_own_errors_and_an_external_drift_equal_gstat(case, engine):
         observed = replace(observed, error=INDEX % 4 / 5)
     if case != "own_errors":
         observed, drift = replace(observed, drift=bed(XY)), bed(targets)
-    kriger = Kriger(XY, observed, Variogram(**MODEL), engine, XY)
-    assert kriger.predict(targets, True, drift) == approx(expected, abs=1e-6)
-    system, scaled = kriger.around(targets, kriger.variogram)
-    assert system.covariance(scaled, drift).diagonal() == approx(expected[1], abs=1e-6)
+    kriger = Kriger(XY, observed, Variogram(**MODEL), Solving(engine))
+    assert np.array(kriger.predict(targets, True, drift)) == approx(expected, abs=1e-6)
+    system = kriger.system(kriger.around(targets), kriger.variogram)
+    mean, covariance = system.conditional(targets, drift)
+    assert np.array([mean, covariance.diagonal()]) == approx(expected, abs=1e-6)
 
 
 def test_leaving_out_with_a_drift_equals_gstat():
     observed = replace(Observations.of(VALUES), drift=bed(XY))
-    error, variance = Kriger(XY, observed, Variogram(**MODEL), "auto", XY).left_out()
+    left_out = Kriger(XY, observed, Variogram(**MODEL)).left_out()
     expected = gstat("left_out", DRIFT)[1]
-    assert np.array([VALUES - error, variance])[:, :6] == approx(expected, abs=1e-6)
+    assert np.array(left_out)[:, :6] == approx(expected, abs=1e-6)
 
 
 def test_censored_kriging_equals_rejection_sampling():
@@ -80,7 +82,7 @@ def test_censored_kriging_equals_rejection_sampling():
     low, high = values.copy(), values.copy()
     low[:4], high[:4] = [-np.inf, -np.inf, 0.8, -0.5], [0, -0.3, np.inf, 0.5]
     observed = settle_all(xy, replace(Observations.of(values), low=low, high=high), variogram)
-    kriged = Kriger(xy, observed, variogram, "auto", xy).predict(xy[:4] + 15)
+    kriged = Kriger(xy, observed, variogram).predict(xy[:4] + 15)
 
     places = np.vstack([xy[:4] + 15, xy])
     covariance = 0.8 * np.exp(-3 * np.linalg.norm(places[:, None] - places, axis=2) / 450) + 1e4
@@ -90,12 +92,12 @@ def test_censored_kriging_equals_rejection_sampling():
         values[4:] @ weights, covariance[:8, :8] - covariance[:8, 8:] @ weights, 400_000
     )
     kept = draws[((draws[:, 4:] > low[:4]) & (draws[:, 4:] < high[:4])).all(axis=1), :4]
-    assert kriged == approx(np.array([kept.mean(axis=0), kept.var(axis=0)]), abs=0.025)
+    assert np.array(kriged) == approx(np.array([kept.mean(axis=0), kept.var(axis=0)]), abs=0.025)
 
 
 def test_leaving_out_equals_gstat():
-    error, variance = Kriger(XY, VALUES, Variogram(**MODEL), "auto", XY).left_out()
-    assert np.array([VALUES - error, variance])[:, :6] == approx(gstat("left_out")[1], abs=1e-7)
+    left_out = Kriger(XY, VALUES, Variogram(**MODEL)).left_out()
+    assert np.array(left_out)[:, :6] == approx(gstat("left_out")[1], abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -143,6 +145,16 @@ def test_neighbours_with_the_smooth_models(model):
     assert ours == approx(theirs, abs=1e-9)
 
 
+def test_two_structures_are_compressed_without_loss():
+    """Many targets at once take the Chebyshev series, and a few at a time the plain sums."""
+    random = np.random.default_rng(0)
+    xy, targets = random.uniform(0, 1000, (300, 2)), random.uniform(400, 600, (6000, 2))
+    nested = Variogram("matern", 0.5, 800, 0.05, 6, 20, short_sill=0.3, short_range=70)
+    system = System(xy, random.normal(size=300), nested)
+    compressed, plain = system.predict(targets), system.predict(targets[:200])
+    assert np.array(compressed)[:, :200] == approx(np.array(plain), abs=1e-6)
+
+
 def test_neighbours_equal_gstat_without_numba(monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
     monkeypatch.delitem(sys.modules, "sitemap.surfaces.compiled", raising=False)
@@ -156,24 +168,25 @@ def test_neighbours_equal_gstat_without_numba(monkeypatch):
     assert "sitemap.surfaces.compiled" not in sys.modules
 
 
-def test_pykrige_checks_the_many_coordinates_of_water_distance():
+def test_pykrige_checks_two_structures_in_the_many_coordinates_of_water_distance():
+    nested = Variogram(**MODEL, short_sill=0.3, short_range=90)
     coordinates = np.hstack([XY, np.random.default_rng(0).uniform(0, 200, (40, 8))])
     ours, theirs = (
-        Kriger(coordinates, VALUES, Variogram(**MODEL), e, XY).predict(coordinates + 9)
+        Kriger(coordinates, VALUES, nested, Solving(e)).predict(coordinates + 9)
         for e in ("auto", "pykrige")
     )
-    assert ours == approx(theirs, abs=1e-9)
+    assert np.array(ours) == approx(np.array(theirs), abs=1e-9)
 
 
 def test_patches_agree_with_all_stations_and_leave_no_seams():
     random = np.random.default_rng(1)
     xy = np.vstack([random.uniform(0, 1000, (800, 2)), random.normal(500, 30, (400, 2))])
     values = np.sin(xy[:, 0] / 90) + random.normal(0, 0.2, len(xy))
-    variogram = Variogram("matern", 0.5, 300, 0.04)
-    kriger = Kriger(xy, values, variogram, "auto", random.uniform(0, 1000, (5000, 2)))
+    variogram = Variogram("matern", 0.5, 300, 0.04, short_sill=0.05, short_range=60)
+    kriger = Kriger(xy, values, variogram, Solving(probes=random.uniform(0, 1000, (5000, 2))))
     line = np.linspace([0, 100], [1000, 880], 20_000)
-    whole = System(variogram.scale(xy), values, variogram)
-    difference = kriger.predict(line) - whole.predict(variogram.scale(line))
+    whole = System(xy, values, variogram)
+    difference = np.subtract(kriger.predict(line), whole.predict(line))
     assert np.abs(difference).max() < 0.02
     assert np.abs(np.diff(difference[0])).max() < 5e-4
     (ours, _), (theirs, variance) = kriger.left_out(), whole.left_out()

@@ -16,13 +16,14 @@ from scipy import integrate, stats
 from scipy.spatial.distance import cdist
 
 import sitemap
-from sitemap.geometry.distances import STRAIGHT, Waterway
 from sitemap.parallel import Workers, one_blas_thread
 from sitemap.remedy.footprints import footprint
-from sitemap.surfaces.observations import Transform
-from sitemap.surfaces.selection import select_model
-from sitemap.surfaces.simulation import sharpness, simulate
+from sitemap.surfaces.field import fit_field
+from sitemap.surfaces.fitting import Prior
+from sitemap.surfaces.observations import Observations
+from sitemap.surfaces.simulation import simulate
 from sitemap.surfaces.surface import reach
+from sitemap.surfaces.transform import Power, normal_scores
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 BOX = shapely.box(0, 0, 600, 400)
@@ -73,10 +74,8 @@ def smooth_field(xy, seed, scale=150):
 
 @pytest.mark.parametrize("power", [0, 0.25, 0.5, 1])
 def test_a_transform_its_inverse_its_mean_and_its_spread(power):
-    transform, values = Transform(power), np.array([0.02, 1, 37])
+    transform, values = Power(power), np.array([0.02, 1, 37])
     assert transform.inverse(transform.forward(values)) == approx(values)
-    slope = (transform.forward(values * 1.000001) - transform.forward(values)) / (values * 1e-6)
-    assert np.exp(transform.log_slope(values)) == approx(slope, rel=1e-4)
     centre = transform.forward(np.array([2.0]))
     exact = integrate.quad(
         lambda z: min(transform.inverse(centre[0] + 0.5 * z), 30) * stats.norm.pdf(z), -8, 8
@@ -86,17 +85,33 @@ def test_a_transform_its_inverse_its_mean_and_its_spread(power):
     assert transform.log10_sd(centre, np.array([0.001])) == approx(spread, rel=0.01)
 
 
-@pytest.mark.parametrize(("power", "allowed"), [(0, {0}), (0.5, {0.25, 0.5, 0.75}), (1, {0.75, 1})])
-def test_the_power_that_made_the_values_is_chosen_in_any_unit(power, allowed):
-    xy = lattice(step=35)
-    field = smooth_field(xy, 1, 60)
-    values = (field - field.min() + 0.1) ** (1 / power) if power else 10 ** (field / 2)
-    small, large = (
-        default_surface(BOX, xy, values * unit, 500, clean_below=0, hold_outliers=False)
-        for unit in (1e-6, 1e3)
+def test_normal_scores_follow_the_weighted_histogram():
+    """A fifth of the water is near 100 and the rest near 1, but each has half of the stations."""
+    scatter = 10 ** (0.1 * stats.norm.ppf(np.linspace(0.001, 0.999, 2000)))
+    values, weights = np.r_[scatter, 100 * scatter], np.repeat([4.0, 1.0], 2000)
+    scores = normal_scores(values, values, values, weights)
+    assert scores.forward(np.array([1.0, 10, 100])) == approx(
+        stats.norm.ppf([0.4, 0.8, 0.9]), abs=0.08
     )
-    assert small.transform.power in allowed
-    assert small.expected() * 1e9 == approx(large.expected(), rel=0.01)
+    beyond = np.array([1e-4, 3, 1e6])
+    assert scores.inverse(scores.forward(beyond)) == approx(beyond)
+
+
+def test_the_normal_scores_of_a_log_normal_are_its_logs_even_with_non_detects():
+    logs = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000))
+    under = logs < 0.25
+    values, high = np.where(under, 10**0.25 / 2, 10**logs), np.maximum(10**logs, 10**0.25)
+    scores = normal_scores(values, np.where(under, 0, values), high, np.ones(1000))
+    assert scores.forward(10.0 ** np.arange(1, 5)) == approx([1, 2, 3, 4], rel=0.07)
+    assert scores.log10_sd(np.array([2.0]), np.array([0.5])) == approx(0.5, rel=0.07)
+
+
+def test_a_surface_is_the_same_in_any_unit():
+    values = 10 ** (smooth_field(XY, 1, 60) / 2)
+    small, large = (
+        default_surface(BOX, XY, values * unit, 500, clean_below=0) for unit in (1e-6, 1e3)
+    )
+    assert small.expected() * 1e9 == approx(large.expected(), rel=0.001)
 
 
 def test_a_fixed_sill_is_in_log10_unless_the_transform_is_set():
@@ -204,7 +219,7 @@ def test_a_station_at_5000_is_named_mapped_and_counted():
         result.stations.set_index("station").loc["S88"],
         result.tables["averages"].iloc[0],
     )
-    assert "S88 (5000 TU)" in next(note.text for note in result.notes if note.code == "outlier")
+    assert "S88 (5,000 TU)" in next(note.text for note in result.notes if note.code == "outlier")
     cell = result.surface(result.groups[0].name).sel(x=hot.x, y=hot.y, method="nearest")
     assert cell["tu"] == approx(5000, rel=0.01) and cell["probability"] > 0.99
     assert (average.before_tu, average.thiessen_tu) == approx((56, 56), rel=0.1)
@@ -229,11 +244,10 @@ def test_the_range_of_a_sharp_edged_deposit_is_centred_on_its_true_area():
         inside = shapely.contains_xy(deposit, *XY.T)
         values = np.where(inside, 3, 0.03) * 10 ** random.normal(0, 0.1, len(XY))
         surface = default_surface(BOX, XY, values, 600)
-        runs = simulate([surface], [0], 100, 0, Workers()).exceeding[0, 0] * surface.grid.cell**2
+        runs = simulate([surface], 100, 0, Workers()).exceeding([0])[0] * surface.grid.cell**2
         low, middle, high = np.percentile(runs / deposit.area, [5, 50, 95])
         errors, held = [*errors, middle - 1], held + (low < 1 < high)
     assert abs(np.mean(errors)) < 0.06 and held >= 7
-    assert sharpness(default_surface(BOX, XY, 10 ** smooth_field(XY, 1, 60), 500)) == 0
 
 
 def test_the_range_of_an_average_is_the_same_in_any_unit():
@@ -253,7 +267,7 @@ def test_the_range_of_an_average_holds_with_a_covariate(seed):
     surface = default_surface(
         site.water, site.xy, site.scores, 1500, extrapolate=True, **site.evidence
     )
-    low, high = np.percentile(simulate([surface], [0], 200, 0, Workers()).averages, [5, 95])
+    low, high = np.percentile(simulate([surface], 200, 0, Workers()).average(0), [5, 95])
     assert 1.05 * low < site.truth.mean() < high
 
 
@@ -272,7 +286,7 @@ def test_noise_is_called_noise():
     result = sitemap.analyse(case("structure-in-noise", simulations=0))
     fit = result.tables["variograms"].iloc[0]
     assert "no_spatial_structure" in codes(result)
-    assert (fit.anisotropy, fit.nugget) == approx((1, 0.25), rel=0.1)
+    assert fit.anisotropy < 1.5 and fit.partial_sill < 0.2 * (fit.nugget + fit.short_sill)
 
 
 def test_the_peak_of_a_smooth_plume_is_no_outlier():
@@ -280,21 +294,12 @@ def test_the_peak_of_a_smooth_plume_is_no_outlier():
 
 
 @one_blas_thread()
-def test_pure_noise_is_not_given_stripes():
-    models = [
-        select_model(random.uniform(0, 500, (64, 2)), random.normal(size=64), [STRAIGHT], {})
+def test_pure_noise_is_not_called_structure():
+    fields = [
+        fit_field(random.uniform(0, 500, (64, 2)), Observations.of(random.normal(size=64)), Prior())
         for random in map(np.random.default_rng, range(100))
     ]
-    assert sum(model.structured for model in models) <= 3
-    assert {model.variogram.anisotropy for model in models} == {1}
-
-
-def test_a_branched_river_is_no_channel():
-    stem = shapely.box(0, 0, 4000, 150)
-    forked = stem.union(shapely.box(1900, 0, 2050, 1500))
-    xy = lattice(4000, 150, 75)
-    assert "channel" in Waterway(stem).candidates(xy)
-    assert "channel" not in Waterway(forked).candidates(xy)
+    assert sum(field.structured for field in fields) <= 3
 
 
 def test_a_river_with_no_boundary_gets_its_channel():
@@ -358,9 +363,7 @@ def test_an_uncertain_offset_widens_the_range():
     scores = bulk / 5 * np.where(measured, scatter, 1)
     joint = default_surface(BOX, XY, scores, 1000, bulk=(bulk, measured))
     plain = default_surface(BOX, XY, bulk / 5, 1000)
-    wide, narrow = (
-        simulate([s], [0], 200, 0, Workers()).exceeding[0].std() for s in (joint, plain)
-    )
+    wide, narrow = (simulate([s], 200, 0, Workers()).exceeding([0]).std() for s in (joint, plain))
     assert wide > 3 * narrow
 
 
@@ -368,8 +371,8 @@ def test_the_combined_area_is_that_of_the_only_group_that_exceeds():
     bulk, measured = cone(XY) / 100, np.arange(len(XY)) % 13 == 0
     clean = default_surface(BOX, XY, bulk / 5, 500, bulk=(bulk, measured))
     dirty = default_surface(BOX, XY, 10 ** (0.4 * smooth_field(XY, 7)), 500)
-    _, alone, together = simulate([clean, dirty], [0, 1], 50, 0, Workers()).exceeding
-    assert together == approx(alone, abs=1)
+    runs = simulate([clean, dirty], 50, 0, Workers())
+    assert runs.exceeding([0, 1]) == approx(runs.exceeding([1]), abs=1)
 
 
 def test_pore_water_does_not_clear_a_bulk_score_beyond_its_pairs():

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -25,7 +26,9 @@ def test_single_precision_stays_close_to_double(model, nugget, practical_range, 
     random = np.random.default_rng(0)
     xy = CELLS[random.permutation(len(CELLS))[:120]]
     variogram = Variogram(model, unit**2, practical_range, nugget * unit**2)
-    stations, targets = variogram.scale(xy), variogram.scale(CELLS)
+    if model == "exponential":
+        variogram = replace(variogram, short_sill=unit**2 / 9, short_range=5)
+    stations, targets = xy, CELLS
     covariance = variogram.correlation(stations, stations) + nugget * np.eye(len(xy))
     values = unit * (3 + np.linalg.cholesky(covariance) @ random.standard_normal(len(xy)))
     double, single = (

@@ -1,5 +1,7 @@
 """Fitting, distances, methods and uncertainty."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -12,11 +14,10 @@ from synthetic import make_site
 
 from sitemap import InputError
 from sitemap.geometry.boundary import assumed_outline
-from sitemap.geometry.distances import STRAIGHT, Waterway
+from sitemap.geometry.distances import Waterway
 from sitemap.parallel import Workers
-from sitemap.surfaces.fitting import natural_parameters, score, separations
+from sitemap.surfaces.fitting import Prior, fit_variogram, natural_parameters, score, separations
 from sitemap.surfaces.observations import Observations
-from sitemap.surfaces.selection import select_model
 from sitemap.surfaces.simulation import simulate
 from sitemap.surfaces.variogram import Variogram
 
@@ -33,34 +34,51 @@ def gaussian_field(count, seed, stretch=(1, 1)):
     return xy, np.linalg.cholesky(covariance) @ random.normal(size=count)
 
 
+def fitted(xy, values, **prior):
+    return fit_variogram(xy, Observations.of(values), Prior(**prior))[0].variogram
+
+
 @pytest.mark.parametrize("model", ["exponential", "spherical", "matern"])
 def test_the_likelihood_is_the_normal_density_and_its_gradient_is_its_slope(model):
     xy, values = gaussian_field(30, 0)
     xy = np.column_stack([xy, xy[::-1, 0] / 3])
-    variogram = Variogram(model, 0.3, 400, 0.1, 2, 30)
-    blocks, natural = [(separations(xy), Observations.of(values))], natural_parameters(variogram)
-    scaled = variogram.scale(xy)
-    covariance = 0.3 * variogram.correlation(scaled, scaled) + 0.1 * np.eye(30) + 25 * values.var()
-    scored = score(model, natural, blocks)
+    variogram = Variogram(model, 0.3, 400, 0.1, 2, 30, short_sill=0.2, short_range=150)
+    blocks = [(separations(xy), Observations.of(values))]
+    covariance = variogram.covariance(xy, xy) + 0.1 * np.eye(30) + 25 * values.var()
+    scored = score(variogram, blocks)
     exact = stats.multivariate_normal(np.full(30, values.mean()), covariance).logpdf(values)
     assert scored.log_likelihood == approx(exact)
-    nudged = [score(model, own, blocks).log_likelihood for own in natural * (1 + 1e-5 * np.eye(6))]
-    assert scored.gradient * natural == approx((nudged - exact) / 1e-5, rel=0.01, abs=0.01)
+    for name in set(vars(variogram)) - {"model"}:
+        nudged = replace(variogram, **{name: getattr(variogram, name) * (1 + 1e-5)})
+        expected = scored.gradient @ (natural_parameters(nudged) - natural_parameters(variogram))
+        gain = score(nudged, blocks).log_likelihood - scored.log_likelihood
+        assert gain == approx(expected, rel=0.01, abs=1e-8), name
+
+
+def test_two_structures_are_told_apart():
+    random = np.random.default_rng(0)
+    xy = random.uniform(0, [200, 8000], (900, 2))
+    along_the_flow = cdist(xy / [100, 1500], xy / [100, 1500]) * 4.744
+    covariance = 0.6 * (1 + along_the_flow) * np.exp(-along_the_flow)
+    covariance += 0.3 * np.exp(-3 * cdist(xy, xy) / 80) + 0.05 * np.eye(len(xy))
+    found = fitted(xy, np.linalg.cholesky(covariance) @ random.normal(size=len(xy)), channel=True)
+    assert (found.practical_range, found.anisotropy) == approx((1500, 15), rel=0.4)
+    assert (found.partial_sill, found.short_sill, found.short_range) == approx(
+        (0.6, 0.3, 80), rel=0.4
+    )
 
 
 def test_a_known_variogram_is_recovered_from_a_large_survey():
-    found = select_model(*gaussian_field(1500, 1), [STRAIGHT], {"model": "exponential"}).variogram
+    found = fitted(*gaussian_field(1500, 1), nested=False, fixed={"model": "exponential"})
     assert (found.partial_sill, found.practical_range, found.nugget) == approx(
         (0.5, 240, 0.1), rel=0.3
     )
-    assert found.anisotropy == 1
+    assert found.anisotropy < 1.3
 
 
 def test_anisotropy_is_found_and_the_length_unit_does_not_matter():
     xy, values = gaussian_field(220, 2, stretch=(4, 1))
-    metres, feet = (
-        select_model(xy * unit, values, [STRAIGHT], {}).variogram for unit in (1, 3.2808)
-    )
+    metres, feet = (fitted(xy * unit, values) for unit in (1, 3.2808))
     assert metres.azimuth == approx(90, abs=12) and 2.3 < metres.anisotropy < 7
     assert (feet.practical_range / 3.2808, feet.nugget, feet.anisotropy) == approx(
         (metres.practical_range, metres.nugget, metres.anisotropy), rel=2e-3
@@ -78,7 +96,7 @@ def test_anisotropy_is_found_and_the_length_unit_does_not_matter():
     ],
 )
 def test_any_parameter_can_be_fixed(fixed):
-    found = select_model(*gaussian_field(100, 3), [STRAIGHT], fixed).variogram
+    found = fitted(*gaussian_field(100, 3), fixed=fixed)
     assert {name: getattr(found, name) for name in fixed} == fixed
 
 
@@ -123,9 +141,7 @@ def test_separate_waters_are_joined():
 )
 def test_auto_chooses_the_distance_that_made_the_site(kind, distance):
     site = make_site(kind, 0)
-    model = default_surface(site.water, site.xy, 10**site.values, 2000).estimator.parts[0].model
-    assert model.space.name == distance
-    assert ("penalised log likelihood" in model.reason) == (kind != "bay")
+    assert default_surface(site.water, site.xy, 10**site.values, 2000).space.name == distance
 
 
 def test_the_assumed_outline_follows_a_hairpin():
@@ -153,25 +169,34 @@ def test_simulated_areas_match_brute_force():
     xy = random.uniform(0, [600, 400], (25, 2))
     values = np.log10(cone(xy))
     fixed = {"model": "exponential", "partial_sill": 0.5, "practical_range": 400.0, "nugget": 0.02}
-    surface = default_surface(BOX, xy, 10**values, 2400, variogram=fixed, extrapolate=True)
+    surface = default_surface(
+        BOX,
+        xy,
+        10**values,
+        1200,
+        variogram=fixed,
+        extrapolate=True,
+        nugget_is="error",
+        hold_outliers=False,
+    )
     cells = surface.grid.xy()[surface.grid.zone >= 0]
-    runs, again = (simulate([surface], [0], 2000, 5, Workers()) for _ in range(2))
+    runs, again = (simulate([surface], 8000, 5, Workers()) for _ in range(2))
 
     def covariance(a, b):
         return 0.5 * np.exp(-3 * cdist(a, b) / 400) + 1e4  # the constant is the unknown mean
 
     weights = np.linalg.solve(covariance(xy, xy) + 0.02 * np.eye(25), covariance(xy, cells))
     factor = np.linalg.cholesky(covariance(cells, cells) - covariance(cells, xy) @ weights)
-    brute = (values @ weights)[:, None] + factor @ random.normal(size=(len(cells), 2000))
+    brute = (values @ weights)[:, None] + factor @ random.normal(size=(len(cells), 8000))
     areas, averages = (
         (brute > 0).sum(axis=0),
-        np.minimum(10**brute, 10 ** values.max()).mean(axis=0),
+        np.minimum(10**brute, 3 * 10 ** values.max()).mean(axis=0),
     )
-    for simulated, wanted in ((runs.exceeding[0], areas), (runs.averages, averages)):
+    for simulated, wanted in ((runs.exceeding([0]), areas), (runs.average(0), averages)):
         assert np.percentile(simulated, [5, 50, 95]) == approx(
             np.percentile(wanted, [5, 50, 95]), rel=0.04
         )
-    assert (runs.exceeding == again.exceeding).all()
+    assert (runs.ratios[0] == again.ratios[0]).all()
 
 
 def noisy_cone(tmp_path, settings, **more):

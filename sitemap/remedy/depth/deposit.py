@@ -140,11 +140,7 @@ def _covariance(
     variogram: Variogram, prior: Prior, first: Floats, second: Floats | None = None
 ) -> Floats:
     """Between two sets of places; or within one, and then with the nugget."""
-    scaled = variogram.scale(first)
-    covariance = variogram.correlation(
-        scaled, scaled if second is None else variogram.scale(second)
-    )
-    covariance *= variogram.partial_sill
+    covariance = variogram.covariance(first, first if second is None else second)
     covariance += prior.mean_sd**2
     if second is None:
         covariance.flat[:: len(first) + 1] += variogram.nugget
