@@ -10,25 +10,27 @@ import pandas as pd
 
 from sitemap.chemistry.groups import COMBINED, Group
 from sitemap.chemistry.toxicity import INCONCLUSIVE, NOT_TOXIC, UNEXPLAINED
+from sitemap.chemistry.verdicts import Verdict
 from sitemap.common import Floats, Ints
 from sitemap.measures import METRES, Unit
 from sitemap.text import plain_number
 
 WATER, LAND, SHORE, INK = "#dcebf5", "#f6f4ef", "#6b7c87", "#1d2429"
-LOCATOR_WATER = "#a9cbe3"
+LOCATOR_WATER, UNKNOWN, UNKNOWN_EDGE = "#a9cbe3", "#d9c69c", "#8c6d31"
 REMEDY, REMEDY_EDGE, EXCLUSION, LEFT = "#f2b880", "#a34a00", "#6a6a6a", "#c2007b"
 EXCEEDS, CLEAN, UNSCORED, BURIED = "#7f0000", "#ffffff", "#b8b8b8", "#6a3d9a"
 # Okabe and Ito's colours, which differ for every kind of colour vision, then four of Paul Tol's.
 GROUP_COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#d55e00", "#f0e442"]
 GROUP_COLOURS += ["#332288", "#882255", "#999933", "#117733"]
 AGREEMENT = {"agrees": "#ffffff", UNEXPLAINED: LEFT, NOT_TOXIC: "#56b4e9", "no chemistry": UNSCORED}
-AGREEMENT[INCONCLUSIVE] = "#f0e442"
+AGREEMENT |= {INCONCLUSIVE: "#f0e442", "chemistry undetermined": UNKNOWN}
 # route: (its name in the report's tables, its marker). Triangles are kept for bounds.
 ROUTES = {
     "cfree": ("Measured Cfree", "circle"),
     "sampler": ("Passive sampler", "pentagon"),
     "porewater": ("Pore water", "hexagon"),
     "site-koc": ("Bulk, site Koc", "square"),
+    "station-koc": ("Bulk, station Koc", "square"),
     "two-carbon": ("Bulk, two-carbon", "diamond"),
     "one-carbon": ("Bulk, generic Koc", "diamond"),
     "sem-avs": ("SEM and AVS", "square"),
@@ -230,7 +232,7 @@ LAYERS = {
     "unsupported": ("Not characterised", Symbol(edge="#555555", width=0.3, hatch="\\")),
     "undetermined": (
         "Undetermined by the samples",
-        Symbol(edge="#8c6d31", width=0.3, hatch="/"),
+        Symbol(edge=UNKNOWN_EDGE, width=0.3, hatch="/"),
     ),
     "open_edges": (
         "Extent not yet bounded by samples",
@@ -274,6 +276,7 @@ LAYERS = {
 }
 REMEDY_OUTLINE = Symbol(edge=REMEDY_EDGE, width=1)
 NOT_SCORED = Symbol(UNSCORED, SHORE, 0.3, size=3)
+UNDETERMINED_TEXT = "Undetermined: may or may not exceed"
 FRAME, GRID = Symbol(edge=SHORE, width=0.6), Symbol(edge="#d5d2ca", width=0.35)
 
 NONDETECT, LOWER_BOUND, SCORED = "nondetect", "lower bound", "scored"
@@ -283,6 +286,7 @@ _SAMPLES = {
     "sampler": "Pore water, by passive sampler",
     "porewater": "Pore water sample",
     "site-koc": "Sediment, adjusted to the site's pore water",
+    "station-koc": "Sediment, adjusted to its own pore water",
     "two-carbon": "Sediment, with black carbon",
 }
 # What a station's marker says of its score. kind: (legend text, marker)
@@ -358,7 +362,8 @@ def station_symbol(count: int, fill: str, marker: str = "circle") -> Symbol:
 def station_scores(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
     """Each station's highest `ratio` to the limit among some groups, and the `kind` of that score.
 
-    Its `value` is in the group's own unit if there is one group, and is otherwise the ratio.
+    Its `value` is in the group's own unit if there is one group, and is otherwise the ratio. It
+    is `undetermined` if some group's verdict is, and none's is that it exceeds.
     """
     ratios = stations[[group.columns.tu for group in groups]].to_numpy(float)
     highest = (np.arange(len(stations)), np.nan_to_num(ratios, nan=-np.inf).argmax(axis=1))
@@ -368,7 +373,10 @@ def station_scores(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
         stations[groups[0].columns.route] if len(groups) == 1 else pd.Series(SCORED, stations.index)
     )
     kind = route.astype(object).where(route.isin(ROUTES), SCORED)
+    verdicts = stations.reindex(columns=[group.column("verdict") for group in groups]).to_numpy(str)
+    exceeds = (verdicts == Verdict.EXCEEDS).any(axis=1)
     return stations[["station", "operable_unit", "x", "y"]].assign(
+        undetermined=(verdicts == Verdict.UNDETERMINED).any(axis=1) & ~exceeds,
         ratio=ratios[highest],
         value=stations[groups[0].value_column] if len(groups) == 1 else ratios[highest],
         kind=kind.mask(partial, LOWER_BOUND).mask(undetected[highest], NONDETECT),

@@ -23,6 +23,7 @@ _MARKERS = {
     "hexagon": ("h", 1.1),
     "triangle up": ("^", 1.1),
     "triangle down": ("v", 1.1),
+    "cross": ("x", 1.0),
     "star": ("*", 1.0),
 }
 _DASHES = {"solid": "-", "dash": "--", "dot": ":"}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -17,9 +18,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import Group, score_of
 from sitemap.chemistry.toxicity import INCONCLUSIVE, response
-from sitemap.common import SQUARE_METRES_PER_ACRE
 from sitemap.export import styles
 from sitemap.intake.rasters import METRES
+from sitemap.measures import Unit, UnitSystem
+from sitemap.samples.roles import StationRole
 from sitemap.surfaces.variogram import Variogram
 from sitemap.text import natural_key, plain_number, unique_slugs
 
@@ -30,11 +32,19 @@ BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
 _GUIDE: dict[str, Any] = {"color": "#888888", "lw": 0.7, "zorder": 0}
 _DOT: dict[str, Any] = {"mec": styles.INK, "mew": 0.5, "ms": 4.5}
 _PLAIN = FuncFormatter(lambda value, _: plain_number(value, 6))
+# Of the core logs and the sections:
+WIDTH, DPI, LEFT, LEGEND = 11.0, 130, 0.75, 2.0  # inches, but for the DPI
+CORES_PER_ROW, ROWS_PER_CHART, MOST_CHARTS = 36, 3, 4
+SEDIMENT, UNANALYSED = "#e8e0d0", "#ffffff"
+_SCALE = styles.FIXED["tu"]
+_CUT: dict[str, Any] = {"color": styles.REMEDY_EDGE, "lw": 1.6}
+_OPEN: dict[str, Any] = {"marker": "v", "ms": 5, "ls": "", "color": styles.LEFT, "zorder": 6}
 
 
 def charts(result: Analysis) -> Charts:
     """What draws each chart, by the name of its file."""
     made: Charts = {}
+    to_length = result.summary["metres_per_unit"] / result.measures.length.size
     for group in result.groups:
         fitted, binned, left_out, curves = (
             _of_group(result.tables.get(name), group)
@@ -42,10 +52,12 @@ def charts(result: Analysis) -> Charts:
         )
         if len(fitted) and len(left_out):
             made[group.column("variogram")] = partial(
-                _variograms, group, fitted, binned, left_out, result.summary["metres_per_unit"]
+                _variograms, group, fitted, binned, left_out, to_length, result.measures.length
             )
         if len(curves):
-            made[group.column("action_levels")] = partial(_action_levels, group, curves)
+            made[group.column("action_levels")] = partial(
+                _action_levels, group, curves, result.measures
+            )
     return made | _toxicity_charts(result)
 
 
@@ -89,7 +101,7 @@ def _log(axes: Axes, which: str, values: pd.Series, limit: float = 1) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def _own_unit(group: Group) -> tuple[float, str]:
+def _level_and_unit(group: Group) -> tuple[float, str]:
     """The value of a ratio of 1, and its unit. Levels that differ by place leave it a ratio."""
     return (1, f"× {group.criterion}") if group.level_by_unit else (group.level, group.unit)
 
@@ -99,12 +111,15 @@ def _variograms(
     fitted: pd.DataFrame,
     binned: pd.DataFrame,
     left_out: pd.DataFrame,
-    metres_per_unit: float,
+    to_length: float,
+    length: Unit,
 ) -> Figure:
+    """`to_length` turns the map's unit into `length`."""
     figure, panels = _panels(f"{group.title}: variogram and validation", len(fitted) + 1)
     for axes, (_, row) in zip(panels, fitted.iterrows(), strict=False):
-        own = binned[binned["operable_unit"] == row["operable_unit"]] if len(binned) else binned
-        _variogram(axes, row, own, metres_per_unit)
+        bins = binned[binned["operable_unit"] == row["operable_unit"]] if len(binned) else binned
+        _variogram(axes, row, bins, to_length)
+        axes.set_xlabel(f"Distance ({length.symbol})")
         what = group.score.symbol
         transform = row["transform"]
         scale = {"log10": f"log10 {what}", "none": what}.get(transform, f"{what}, {transform}")
@@ -113,7 +128,7 @@ def _variograms(
     return figure
 
 
-def _variogram(axes: Axes, row: pd.Series, binned: pd.DataFrame, metres_per_unit: float) -> None:
+def _variogram(axes: Axes, row: pd.Series, binned: pd.DataFrame, to_length: float) -> None:
     model = Variogram(**{field.name: row[field.name] for field in fields(Variogram)})
     reach = binned["distance"].max() * 1.1 if len(binned) else model.practical_range
     distance = np.linspace(0, reach, 200)
@@ -123,14 +138,14 @@ def _variogram(axes: Axes, row: pd.Series, binned: pd.DataFrame, metres_per_unit
     ):
         azimuth = (model.azimuth + turn) % 180
         fit = model.semivariance(distance, azimuth)
-        axes.plot(distance * metres_per_unit, fit, color=colour, ls="--" if turn else "-")
+        axes.plot(distance * to_length, fit, color=colour, ls="--" if turn else "-")
         if len(binned):
-            own = binned[np.isclose(binned["azimuth"], azimuth)]
+            bins = binned[np.isclose(binned["azimuth"], azimuth)]
             text = words if row["distance"] == "channel" else f"Azimuth {azimuth:.0f}°"
-            x, y = own["distance"] * metres_per_unit, own["semivariance"]
+            x, y = bins["distance"] * to_length, bins["semivariance"]
             axes.plot(x, y, marker, color=colour, ms=4.5, label=text)
     top = max(binned["semivariance"].max() * 1.35, model.nugget * 1.3) if len(binned) else None
-    axes.set(xlabel="Distance (m)", xlim=(0, None), ylim=(0, top or None))
+    axes.set(xlim=(0, None), ylim=(0, top or None))
     place = row["operable_unit"][:20] or "Site"
     axes.set_title(f"{place}: {model.model}, {row['distance']} distance", size=9, y=1)
     if len(binned):
@@ -138,7 +153,7 @@ def _variogram(axes: Axes, row: pd.Series, binned: pd.DataFrame, metres_per_unit
 
 
 def _left_out(axes: Axes, group: Group, table: pd.DataFrame) -> None:
-    limit, unit = _own_unit(group)
+    limit, unit = _level_and_unit(group)
     measured, predicted = table["tu"] * limit, table["predicted_tu"] * limit
     wrong = (table["tu"] > 1) != (table["predicted_tu"] > 1)
     for which, colour, text in (
@@ -169,10 +184,10 @@ def _toxicity_charts(result: Analysis) -> Charts:
         f"toxicity_{slug}": partial(
             _toxicity,
             tests[(tests["species"] == species) & (tests["endpoint"] == end)],
-            own,
+            fits_of_test,
             titles,
         )
-        for slug, ((species, end), own) in zip(unique_slugs(names), by_test, strict=True)
+        for slug, ((species, end), fits_of_test) in zip(unique_slugs(names), by_test, strict=True)
     }
 
 
@@ -180,6 +195,7 @@ def _toxicity(tests: pd.DataFrame, fits: pd.DataFrame, titles: dict[str, str]) -
     species, endpoint = fits.iloc[0][["species", "endpoint"]]
     figure, panels = _panels(f"Toxicity tests: {species}", len(fits))
     percent, doubtful = tests["percent_of_control"], tests["outcome"] == INCONCLUSIVE
+    of_site = tests["role"].isna() | (tests["role"] == StationRole.SITE)
     outcomes = (
         (~tests["toxic"] & ~doubtful, styles.CLEAN, "Not toxic"),
         (doubtful, styles.UNSCORED, "Inconclusive"),
@@ -188,7 +204,11 @@ def _toxicity(tests: pd.DataFrame, fits: pd.DataFrame, titles: dict[str, str]) -
     for axes, (_, fit) in zip(panels, fits.iterrows(), strict=True):
         tu = tests[fit["against"]]
         for which, colour, text in (outcome for outcome in outcomes if outcome[0].any()):
-            axes.plot(tu[which], percent[which], "o", mfc=colour, label=text, **_DOT)
+            here, elsewhere = which & of_site, which & ~of_site
+            axes.plot(tu[here], percent[here], "o", mfc=colour, label=text, **_DOT)
+            if elsewhere.any():
+                away = f"{text}, off the site"
+                axes.plot(tu[elsewhere], percent[elsewhere], "v", mfc=colour, label=away, **_DOT)
         _response(axes, fit, tu)
         axes.set(xlabel="Toxic units", ylabel=f"{endpoint.capitalize()} (% of control)")
         axes.set_ylim(-3, max(112, percent.max() + 5))
@@ -211,17 +231,18 @@ def _response(axes: Axes, fit: pd.Series, tu: pd.Series) -> None:
         axes.plot(x, y, color=BLUE, label=f"Fit: EC50 {fit['ec50_tu']:.3g} TU")
 
 
-def _action_levels(group: Group, curves: pd.DataFrame) -> Figure:
+def _action_levels(group: Group, curves: pd.DataFrame, system: UnitSystem) -> Figure:
     """In the group's own unit, so that operable units with different levels can be compared."""
     level = group.levels(curves["operable_unit"])
     curves = curves.assign(
         action_level=curves["action_level_tu"] * level,
-        acres=curves["area_m2"] / SQUARE_METRES_PER_ACRE,
+        area=curves["area_m2"] / system.area.size,
+        volume=curves["neat_volume_m3"].astype(float) / system.volume.size,
         average=curves["average_after_tu"] * level,
     )
     columns = {
-        "acres": "Area (acres)",
-        "neat_volume_m3": "Neat-line volume (m³)",
+        "area": f"Area ({system.area.symbol})",
+        "volume": f"Neat-line volume ({system.volume.symbol})",
         "average": f"{group.score.average_after} ({group.unit})",
     }
     columns = {name: text for name, text in columns.items() if curves[name].notna().any()}
@@ -246,25 +267,18 @@ def _action_levels(group: Group, curves: pd.DataFrame) -> Figure:
     return figure
 
 
-WIDTH, DPI, LEFT, LEGEND = 11.0, 130, 0.75, 2.0  # inches, but for the DPI
-CORES_PER_ROW, ROWS_PER_CHART, MOST_CHARTS = 36, 3, 4
-SEDIMENT, UNANALYSED = "#e8e0d0", "#ffffff"
-_SCALE = styles.FIXED["tu"]
-_CUT: dict[str, Any] = {"color": styles.REMEDY_EDGE, "lw": 1.6}
-_OPEN: dict[str, Any] = {"marker": "v", "ms": 5, "ls": "", "color": styles.LEFT, "zorder": 6}
-
-
-def core_charts(result: Analysis) -> dict[str, Callable[[], Figure]]:
+def core_charts(result: Analysis) -> Charts:
     """What draws each chart, by the name of its file."""
     if "core_logs" not in result.tables:
         return {}
     cores, logs = result.tables["cores"].set_index("station"), result.tables["core_logs"]
     scores = f"Highest {score_of(group for group in result.groups if group.in_remedy).name}"
-    charts: dict[str, Callable[[], Figure]] = {}
-    for number, (title, names) in enumerate(_pages(cores), start=1):
-        name = "core_logs" + f"_{number}" * (number > 1)
-        own = logs[logs["station"].isin(names)]
-        charts[name] = partial(_logs, title, cores.loc[names], own, scores)
+    charts: Charts = {}
+    length, most_pages = result.measures.length, 1 if result.maps else MOST_CHARTS
+    for number, (title, names) in enumerate(_pages(cores, most_pages), start=1):
+        name = f"core_logs_{number}" if number > 1 else "core_logs"
+        intervals = logs[logs["station"].isin(names)]
+        charts[name] = partial(_logs, title, cores.loc[names], intervals, scores, length)
     units = list(result.layers["operable_units"]["operable_unit"])
     sections = result.tables.get("sections", pd.DataFrame({"operable_unit": []}))
     contours = result.layers.get("cut_contours", pd.DataFrame({"vertical_unit": []}))
@@ -272,17 +286,25 @@ def core_charts(result: Analysis) -> dict[str, Callable[[], Figure]]:
     overdredge_m = result.summary["settings"]["remedy"]["overdredge_m"]
     for unit, slug in zip(units, unique_slugs(units), strict=True):
         if len(points := sections[sections["operable_unit"] == unit]):
-            own = logs[logs["station"].isin(points["station"])]
+            intervals = logs[logs["station"].isin(points["station"])]
             charts[f"section_{slug}"] = partial(
-                _section, unit, points, cores, own, scores, overdredge_m, vertical_unit
+                _section,
+                unit,
+                points,
+                cores,
+                intervals,
+                scores,
+                overdredge_m,
+                vertical_unit,
+                length,
             )
     return charts
 
 
-def _pages(cores: pd.DataFrame) -> list[tuple[str, list[str]]]:
+def _pages(cores: pd.DataFrame, most: int) -> list[tuple[str, list[str]]]:
     """By unit and name. Of more cores than the charts hold, the most deeply contaminated."""
     size = CORES_PER_ROW * ROWS_PER_CHART
-    shown = cores.nlargest(size * MOST_CHARTS, "depth_m")
+    shown = cores.nlargest(size * most, "depth_m")
     order = {
         name: (natural_key(unit), natural_key(name))
         for name, unit in shown["operable_unit"].items()
@@ -339,10 +361,9 @@ def _draw_cores(
     axes.add_collection(_bars(logs["x"], half, top, bottom, fc=list(colours), zorder=5, **edge))
     unfinished = cores["lower_bound"]
     axes.plot(cores["x"][unfinished], foot[unfinished], **_OPEN)
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
 
-def _logs(title: str, cores: pd.DataFrame, logs: pd.DataFrame, scores: str) -> Figure:
+def _logs(title: str, cores: pd.DataFrame, logs: pd.DataFrame, scores: str, length: Unit) -> Figure:
     rows = -(-len(cores) // CORES_PER_ROW)
     each, names = -(-len(cores) // rows), [name[:16] for name in cores.index]
     row_height, foot = (3.0 if rows == 1 else 2.0), 0.25 + 0.07 * max(map(len, names))
@@ -356,13 +377,13 @@ def _logs(title: str, cores: pd.DataFrame, logs: pd.DataFrame, scores: str) -> F
             (LEFT / WIDTH, base / height, 1 - (LEFT + LEGEND) / WIDTH, row_height / height)
         )
         part = slice(row * each, (row + 1) * each)
-        own = cores.iloc[part].assign(x=lambda table: np.arange(len(table)), bed=0.0)
-        _draw_cores(axes, own, logs, 0.3, 1)
-        axes.hlines(cut.iloc[part], own["x"] - 0.45, own["x"] + 0.45, zorder=6, **_CUT)
-        for x, name in zip(own["x"], names[part], strict=True):
+        in_row = cores.iloc[part].assign(x=lambda table: np.arange(len(table)), bed=0.0)
+        _draw_cores(axes, in_row, logs, 0.3, 1)
+        axes.hlines(cut.iloc[part], in_row["x"] - 0.45, in_row["x"] + 0.45, zorder=6, **_CUT)
+        for x, name in zip(in_row["x"], names[part], strict=True):
             axes.text(x, deepest * 1.02, name, rotation=90, ha="center", va="top", size=7)
         axes.set(xlim=(-0.7, max(each, 10) - 0.3), ylim=(deepest, 0), xticks=[])
-        axes.set_ylabel("Depth below the bed (m)")
+        _label_heights(axes, None, length)
     _legend(figure, scores, [Line2D([], [], label="Cut (neat line)", **_CUT)])
     return figure
 
@@ -375,18 +396,19 @@ def _section(
     scores: str,
     overdredge_m: float,
     vertical_unit: str,
+    length: Unit,
 ) -> Figure:
     """In elevations if the bed is known under every core, and else in depths below a level bed."""
     at_cores, along = points[points["station"] != ""], points["distance_m"]
     surveyed = at_cores["bed_elevation_m"].notna().all()
     down = -1 if surveyed else 1
     bed = points["bed_elevation_m"] if surveyed else 0 * points["cut_depth_m"]
-    own = cores.loc[at_cores["station"]].assign(
+    on_line = cores.loc[at_cores["station"]].assign(
         x=at_cores["distance_m"].to_numpy(), bed=bed[at_cores.index].fillna(0).to_numpy()
     )
     floor = bed + down * points["cut_depth_m"]
     allowance = floor + down * overdredge_m
-    extent = pd.concat([bed, allowance, own["bed"] + down * own["core_length_m"]])
+    extent = pd.concat([bed, allowance, on_line["bed"] + down * on_line["core_length_m"]])
     margin = np.ptp(extent.dropna()) * 0.12
     low, high = extent.min() - margin, extent.max() + margin
     bottom, top = (low, high) if surveyed else (high, low)
@@ -405,26 +427,32 @@ def _section(
         more += axes.plot(
             along, paid, color=styles.REMEDY_EDGE, lw=0.7, ls="--", label="Overdredge"
         )
-    _draw_cores(axes, own, logs, along.max() / 220, down)
-    _name_cores(axes, own["x"], along.max() / 60, top)
+    _draw_cores(axes, on_line, logs, along.max() / 220, down)
+    _name_cores(axes, on_line["x"], along.max() / 60, top)
     axes.set(xlim=(-0.01 * along.max(), 1.01 * along.max()), ylim=(bottom, top))
-    axes.set_xlabel(
-        "Distance along the line in the layer section_lines (m); heights are exaggerated"
-    )
-    _label_heights(axes, vertical_unit if surveyed else None)
+    _tick_in(axes.xaxis, length.size)
+    axes.set_xlabel(f"Distance along the section ({length.symbol}); heights are exaggerated")
+    _label_heights(axes, vertical_unit if surveyed else None, length)
     _legend(figure, scores, more)
     return figure
 
 
-def _label_heights(axes: Axes, vertical_unit: str | None) -> None:
-    """As elevations in the survey's own unit, or with None as depths."""
+def _label_heights(axes: Axes, vertical_unit: str | None, length: Unit) -> None:
+    """As elevations in the survey's own unit, or with None as depths in `length`."""
     if vertical_unit is None:
-        axes.set_ylabel("Depth below the bed (m)")
-        return
-    metres, (low, high) = METRES[vertical_unit], axes.get_ylim()
-    levels = np.array(axes.yaxis.get_major_locator().tick_values(low / metres, high / metres))
-    axes.set_yticks(levels * metres, [f"{level:g}".replace("-", "−") for level in levels])
-    axes.set(ylim=(low, high), ylabel=f"Elevation ({vertical_unit})")
+        _tick_in(axes.yaxis, length.size)
+        axes.set_ylabel(f"Depth below the bed ({length.symbol})")
+    else:
+        _tick_in(axes.yaxis, METRES[vertical_unit])
+        axes.set_ylabel(f"Elevation ({vertical_unit})")
+
+
+def _tick_in(axis: Axis, metres: float) -> None:
+    """Number an axis that is drawn in metres at round values of a unit so many metres long."""
+    low, high = sorted(end / metres for end in axis.get_view_interval())
+    ticks = np.array(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    axis.set_ticks(ticks * metres, [plain_number(round(tick, 9), 6) for tick in ticks])
 
 
 def _beside(cut: pd.Series) -> pd.Series:

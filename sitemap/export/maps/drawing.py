@@ -39,7 +39,6 @@ class _Canvas:
         self.figure = Figure((width / 72, height / 72), DPI)
         self.words: list[Words] = []
         self._points = Affine2D().scale(1 / 72) + self.figure.dpi_scale_trans
-        self.figure.add_artist(Lettering(self.words))
 
     def add(self, artist: Artist) -> None:
         artist.set_zorder(1)
@@ -95,6 +94,7 @@ def draw_page(page: Page) -> Figure:
         spare = np.array([page.logo.width, page.logo.height])
         spare -= np.array(logo.size) * min(spare / logo.size)
         canvas.add_picture(np.asarray(logo), page.logo.inset(*(spare / 2)))
+    canvas.figure.add_artist(Lettering(canvas.words))
     return canvas.figure
 
 

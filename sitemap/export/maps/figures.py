@@ -26,7 +26,7 @@ _HOUSE_STYLE: dict[Any, Any] = {
     "font.family": FAMILY,
     "font.size": 8.5,
     "text.parse_math": False,
-    "text.hinting": "no_hinting",  # hinting would nearly double the time of a PNG
+    "text.hinting": "no_hinting",  # hinting would nearly double the time of a chart
     "text.color": styles.INK,
     "hatch.linewidth": 0.5,
     "axes.spines.top": False,

@@ -5,7 +5,7 @@ Nothing here imports Matplotlib, so a quick run can lay out its QGIS pages witho
 
 import unicodedata
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -33,6 +33,7 @@ def _advance(character: str, bold: bool) -> float:
     return _face(bold).getlength(character) / _MEASURED_AT
 
 
+@lru_cache(8192)
 def text_width(text: str, size: float, bold: bool = False) -> float:
     """The width of a line of text.
 

@@ -1,18 +1,21 @@
 """Text for Matplotlib: a font for every character, and the words of a page as one artist."""
 
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from typing import cast
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.ft2font import FT2Font
+from matplotlib.path import Path
 from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
+from matplotlib.transforms import Affine2D
 
 from sitemap.export.maps.fonts import FAMILY, Words, text_width
-from sitemap.export.maps.view import turned
 
 HALF_A_CAPITAL = 0.36  # of the font's size
 
@@ -50,25 +53,41 @@ def _font(names: tuple[str, ...], size: float, bold: bool) -> FontProperties:
     return FontProperties(family=list(names), size=size, weight="bold" if bold else "normal")
 
 
+@lru_cache(2048)
+def _outline(text: str, bold: bool) -> Path:
+    """A line of text as Matplotlib traces it, at a size of 1."""
+    vertices, codes = text_to_path.get_text_path(_font(families(text), 1, bold), text)
+    return Path(np.reshape(vertices, (-1, 2)) / text_to_path.FONT_SCALE, codes or None)
+
+
 class Lettering(Artist):
-    """Draws lines that are already placed, which spares Matplotlib from measuring each again."""
+    """Draws lines that are already placed, which spares Matplotlib from measuring each again.
+
+    In a PDF they stay text. A picture fills their outlines, since most recur from page to page.
+    """
 
     zorder = 100
 
     def __init__(self, lines: list[Words]) -> None:
         super().__init__()
-        self._lines = lines
+        self._lines = [line for line in lines if line.text.strip()]
 
     def draw(self, renderer: RendererBase) -> None:
-        scale = cast(float, renderer.points_to_pixels(1.0))
-        height = renderer.get_canvas_width_height()[1]
+        pixels = cast(float, renderer.points_to_pixels(1.0))
         context = renderer.new_gc()
-        for line in filter(lambda line: line.text, self._lines):
-            back = line.align * text_width(line.text, line.size, line.bold)
-            to_baseline = turned(np.array([-back, -HALF_A_CAPITAL * line.size]), line.angle)
-            x, y = scale * (to_baseline + np.array([line.x, line.y]))
+        context.set_linewidth(0)
+        context.set_snap(False)
+        for line in self._lines:
+            back = line.align * text_width(line.text, 1, line.bold)
+            place = Affine2D().translate(-back, -HALF_A_CAPITAL).scale(line.size)
+            place.rotate_deg(line.angle).translate(line.x, line.y).scale(pixels)
             context.set_foreground(line.colour)
-            font = _font(families(line.text), line.size, line.bold)
-            y = height - y if renderer.flipy() else y
-            renderer.draw_text(context, x, y, line.text, font, line.angle)
+            if isinstance(renderer, RendererAgg):
+                renderer.draw_path(
+                    context, _outline(line.text, line.bold), place, context.get_rgb()
+                )
+            else:
+                x, y = place.get_matrix()[:2, 2]
+                font = _font(families(line.text), line.size, line.bold)
+                renderer.draw_text(context, x, y, line.text, font, line.angle)
         context.restore()

@@ -36,12 +36,25 @@ def by_value(scores: pd.DataFrame, unscored: str = "No result") -> list[Marks]:
 
 
 def by_side(scores: pd.DataFrame) -> list[Marks]:
-    """Stations that are dark where they exceed."""
+    """Stations that are dark where they exceed, and tan where that is undetermined."""
     xy = _xy(scores)
-    marks = [Marks(xy[scores["value"].isna()], NOT_SCORED, "No result")]
+    unknown = scores["undetermined"].to_numpy(bool)
+    marks = [
+        Marks(xy[scores["value"].isna() & ~unknown], NOT_SCORED, "No result"),
+        Marks(xy[unknown], _symbol("diamond", styles.UNKNOWN), styles.UNDETERMINED_TEXT),
+    ]
     for exceeds, bound, text, fill, marker in SIDES:
-        marks.append(Marks(xy[styles.on_side(scores, exceeds, bound)], _symbol(marker, fill), text))
+        chosen = styles.on_side(scores, exceeds, bound) & ~unknown
+        marks.append(Marks(xy[chosen], _symbol(marker, fill), text))
     return marks
+
+
+def undetermined(scores: pd.DataFrame) -> Marks:
+    """A cross over each station whose verdict is undetermined, whatever its colour suggests."""
+    cross = Symbol(edge=styles.INK, width=0.5, marker="cross", size=5.5)
+    return Marks(
+        _xy(scores)[scores["undetermined"].to_numpy(bool)], cross, styles.UNDETERMINED_TEXT
+    )
 
 
 def rings(scores: pd.DataFrame, stations: pd.Series, text: str, symbol: Symbol) -> Marks:
@@ -58,7 +71,8 @@ def score_labels(scores: pd.DataFrame, with_values: bool = False) -> StationLabe
         if with_values and value >= 0:
             text += f": {_score_text(value, ratio, kind)}"
         texts.append(text)
-    return StationLabels(_xy(ranked), texts, ranked["ratio"].to_numpy(float) > 1)
+    exceeding = (ranked["ratio"] > 1) & ~ranked["undetermined"]
+    return StationLabels(_xy(ranked), texts, exceeding.to_numpy(bool))
 
 
 def _score_text(value: float, ratio: float, kind: str) -> str:

@@ -58,7 +58,7 @@ def surface_map(
 ) -> MapContent:
     """A group's surface and footprint, with each station on the same scale."""
     scores = station_scores(place.rows("stations"), subject.groups)
-    stations = marks.by_value(scores)
+    stations = [*marks.by_value(scores), marks.undetermined(scores)]
     for name in ("wrong_side", "outliers"):
         if len(layer := place.layers.get(name, ())):
             ringed = layer["station"][layer["contaminant"] == subject.name]

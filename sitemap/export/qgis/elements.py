@@ -15,6 +15,7 @@ MM_PER_POINT = 25.4 / 72
 _MARKERS = {
     "triangle up": ("equilateral_triangle", 0, 1.4),
     "triangle down": ("equilateral_triangle", 180, 1.4),
+    "cross": ("cross2", 0, 1),
     "square": ("square", 0, 0.88),
     "diamond": ("diamond", 0, 1.15),
 }
