@@ -207,9 +207,13 @@ def assess_metals(samples: Samples, settings: ScoringSettings) -> Assessment:
         f"Metals ({listing(measured)}) have no toxic units: those need SEM and AVS, or"
         " dissolved metals and hardness in pore water."
     )
+    note = Note("metals_not_scored", text)
     if not samples.measure("sem", measured).present.any():
-        text += ' If these are SEM results, give them the medium "sem".'
-    return Assessment([scored], notes=[Note("metals_not_scored", text)])
+        note = replace(note, text=f'{text} If these are SEM results, give them the medium "sem".')
+        judged_in_bulk = any(level.analyte.title() in measured for level in settings.cleanup_levels)
+        if judged_in_bulk and not samples.measure("porewater", measured).present.any():
+            note = replace(note, level="info")
+    return Assessment([scored], notes=[note])
 
 
 def _benchmarks(samples: Samples, water: str | None, threshold: float) -> _Benchmarks:

@@ -169,7 +169,8 @@ def sampling_account(samples: Samples, scored: list[Scored], stations: pd.DataFr
     having = [~np.isnan(each.tu) for each in scored] or [np.ones(len(samples), dtype=bool)]
     counts = np.any([samples.current(has) for has in having], axis=0) & samples.of_site
     counting = samples.table[counts]
-    results = {each.group.title: each.group.value_column for each in scored}
+    by_exceedances = sorted(scored, key=lambda each: (each.verdict == Verdict.EXCEEDS).sum())
+    results = {each.group.title: each.group.value_column for each in by_exceedances[-1:]}
     notes = pooling_notes(counting, stations, results, samples.latest_only)
     notes += composite_notes(samples.table[counts & samples.composite], selection.rules)
     tables = {

@@ -113,22 +113,12 @@ def lab_total_notes(amounts: Amounts, name: str) -> list[Note]:
 
 def method_notes(amounts: Amounts, name: str) -> list[Note]:
     """What a sum was made from, where there is a choice, and whether the choice misleads."""
-    amount, samples = amounts.of(name), amounts.samples
+    amount = amounts.of(name)
     used = pd.Series(amount.method[amount.value.present]).value_counts()
     notes = []
     if len(amounts.definition(name).methods) > 1 or len(used) > 1 or LAB_TOTAL in used:
         made = ", ".join(f"{how} in {counted(count, 'sample')}" for how, count in used.items())
         notes.append(Note("sum_method", f"{name}: from {made}.", "info"))
-    for way in amount.ways:
-        more = way.total.reported > AGREEMENT * amount.value.reported
-        if (short := more & way.reporting & ~amount.value.whole).any():
-            text = (
-                f"{name}: the list that was summed is incomplete, and the {way.method.name} give"
-                f" more at {_stations(samples, short)}."
-            )
-            if others := [other for other in way.method.reported_as if other in amounts.sums]:
-                text += f' To use those, write:\nanalyte = "{others[0]}"'
-            notes.append(Note("sum_understated", text))
     notes += _list_notes(amounts, name) + _aroclor_notes(amounts, name)
     return notes + _member_notes(name, amount) + _repeated_peak_notes(name, amount)
 

@@ -33,8 +33,10 @@ class _Evidence(IntEnum):
     NONE = 0
     MAPPED_NAMES = 1  # the other ways include these, so they serve only where they are alone
     SHARED = 2  # only members that another way has too
-    LIMIT = 3
-    DETECTION = 4
+    SHORT_LIMIT = 3  # of a list that lacks a member
+    SHORT_DETECTION = 4
+    LIMIT = 5
+    DETECTION = 6
 
 
 @dataclass(frozen=True)
@@ -301,27 +303,46 @@ class Amounts:
         )
 
     def _preferred(self, ways: list[Summed]) -> Ints:
-        """Choose for each sample the first way with a detect, else the first with a result, or −1.
+        """Choose the way to sum each sample, or −1.
 
-        Decachlorobiphenyl is a congener, a homologue and a surrogate for Aroclors. So a member
-        that two ways share does not speak for either.
+        That is the first complete list with a detect, else the first complete one, else likewise
+        of the short lists. But a short list is a lower bound, so it stands if it shows more.
         """
         chosen = np.full(len(self.samples), -1)
         best = np.full(len(self.samples), _Evidence.NONE)
+        most = np.full(len(self.samples), np.nan)  # what the chosen way allows
+        evidence = [_evidence(way, ways) for way in ways]
         for index, way in enumerate(ways):
-            others = (other for other in ways if other is not way)
-            shared = {name for o in others for name in o.analytes if name in o.method.members}
-            telling = [not (name in shared or name.endswith(COELUTING)) for name in way.analytes]
-            conditions = {
-                _Evidence.NONE: ~(way.reporting & way.total.present),
-                _Evidence.MAPPED_NAMES: np.full(len(best), way.method.name == MAPPED_NAMES),
-                _Evidence.DETECTION: way.results.detected[:, telling].any(axis=1),
-                _Evidence.LIMIT: way.results.present[:, telling].any(axis=1),
-            }
-            evidence = np.select(list(conditions.values()), list(conditions), _Evidence.SHARED)
-            chosen[evidence > best] = index
-            best = np.maximum(best, evidence)
+            better = evidence[index] > best
+            chosen[better], best[better] = index, evidence[index][better]
+            most[better] = np.where(way.total.whole, way.total.at(1), way.total.reported)[better]
+        for index, way in enumerate(ways):
+            shows_more = evidence[index] == _Evidence.SHORT_DETECTION
+            shows_more &= way.total.reported > AGREEMENT * most
+            chosen[shows_more], most[shows_more] = index, way.total.reported[shows_more]
         return chosen
+
+
+def _evidence(way: Summed, ways: list[Summed]) -> Ints:
+    """Give each sample the `_Evidence` for one of the ways.
+
+    Decachlorobiphenyl is a congener, a homologue and a surrogate for Aroclors. So a member that
+    two ways share does not speak for either.
+    """
+    others = [other for other in ways if other is not way]
+    shared = {name for other in others for name in other.analytes if name in other.method.members}
+    telling = [not (name in shared or name.endswith(COELUTING)) for name in way.analytes]
+    detected = way.results.detected[:, telling].any(axis=1)
+    measured = way.results.present[:, telling].any(axis=1)
+    conditions = {
+        _Evidence.NONE: ~(way.reporting & way.total.present),
+        _Evidence.MAPPED_NAMES: np.full(len(way.reporting), way.method.name == MAPPED_NAMES),
+        _Evidence.DETECTION: detected & way.total.whole,
+        _Evidence.LIMIT: measured & way.total.whole,
+        _Evidence.SHORT_DETECTION: detected,
+        _Evidence.SHORT_LIMIT: measured,
+    }
+    return np.select(list(conditions.values()), list(conditions), _Evidence.SHARED)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,14 @@ class Verdict(StrEnum):
     UNDETERMINED = "undetermined"
 
 
+class Doubt(StrEnum):
+    """What an undetermined verdict rests on, in the words that follow "on"."""
+
+    LIMITS = "detection limits"
+    LOW_TOC = "very low or undetected TOC"
+    COMPOSITE = "a long composite"
+
+
 def rests_on_detections(tu: Floats, detected: Floats) -> Bools:
     """Say whether the detected results exceed by themselves, or give at least half of the score."""
     return (detected > 1) | ((detected > 0) & (detected >= tu / 2))
@@ -80,6 +88,21 @@ def judged_again(table: pd.DataFrame, group: Group) -> dict[str, Objects]:
     if (dates := table.get(group.source.column("date"))) is not None:
         columns[group.column("date")] = dates.to_numpy(object)
     return columns
+
+
+def doubts(stations: pd.DataFrame, group: Group) -> pd.Series:
+    """Say what each undetermined station's verdict rests on. The other stations are left out."""
+    undetermined = stations[stations[group.column("verdict")] == Verdict.UNDETERMINED]
+    tu, detected, at_limits = (
+        undetermined[group.column(part)].to_numpy(float) for part in ("tu", "detected", "at_limits")
+    )
+    by_scores = verdicts(tu, detected, at_limits, np.zeros(len(tu), dtype=bool))
+    causes = {
+        Verdict.UNDETERMINED.value: Doubt.LIMITS.value,
+        Verdict.EXCEEDS.value: Doubt.LOW_TOC.value,
+        Verdict.BELOW.value: Doubt.COMPOSITE.value,
+    }
+    return pd.Series(by_scores, undetermined.index, object).map(causes)
 
 
 def governing(samples: Samples, scored: Scored) -> Ints:

@@ -141,11 +141,13 @@ def test_a_peak_repeated_with_no_qualifier_is_named_and_the_advice_counts_it_onc
     assert "sum_repeated_peak" not in codes(mended)
 
 
-def test_a_short_list_of_congeners_far_below_the_aroclors_says_how_to_use_those():
-    stations = {"A": {"PCB-28": 1} | dict.fromkeys(AROCLORS, 2)}
-    (note,) = (n for n in scored(stations, "Total PCBs").notes if n.code == "sum_understated")
-    advised = note.text.split('"')[-2]
-    assert totals(scored(stations, advised)) == {"A": (14, "Aroclors", False)}
+def test_a_complete_list_outranks_a_short_one_that_shows_no_more():
+    stations = {
+        name: {"PCB-28": value} | dict.fromkeys(AROCLORS, 2)
+        for name, value in [("A", 1), ("B", 20)]
+    }
+    found = totals(scored(stations, "Total PCBs"))
+    assert found == {"A": (14, "Aroclors", False), "B": (20, "congeners", True)}
 
 
 def test_a_labs_total_is_compared_and_never_hides_its_members():
