@@ -216,7 +216,7 @@ def check(
     """Say what was read, skipped and doubted; write nothing."""
     from sitemap.export.deliverables import output_options
     from sitemap.pipeline import check_site, read_site
-    from sitemap.terminal import console, reading, results
+    from sitemap.terminal import check as account
 
     survey = scores = refusal = None
     try:
@@ -227,17 +227,10 @@ def check(
         scores = check_site(loaded, selection)
     except InputError as error:
         refusal = error
-    notes = scores.notes if scores else survey.notes if survey else []
     if as_json:
-        print(json.dumps(reading.as_json(survey, notes, refusal)))
+        print(json.dumps(account.as_json(survey, scores, refusal)))
     elif survey:
-        reading.show_survey(survey, everything)
-        if everything:
-            console.show_notes(notes, everything)
-        else:
-            console.show_gravest_notes([n for n in notes if n.text not in str(refusal)], "--all")
-        if scores:
-            results.show_counts(scores)
+        account.show_check(survey, scores, refusal, everything)
     if refusal:
         raise refusal
 

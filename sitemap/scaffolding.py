@@ -50,10 +50,8 @@ def write_settings(
     site = Site.load(table, crs).with_table_units(units)
     draft = draft_settings(table, site.inputs, site.settings.survey)
     sums = supported_sums(draft.analytes)
-    contaminants = [
-        name for name, kind in draft.analytes.items() if kind in ("organic", "sem_metal")
-    ]
-    mapped = [support.name for support in sums] + contaminants
+    contaminants = [name for name, kind in draft.analytes.items() if kind != "support"]
+    mapped = [s.name for s in sums if s.members >= s.missing][:1] + contaminants
     text = draft.text + _draft_maps(mapped[:DRAFTED_MAPS]) + draft_levels(sums)
     path = table.with_name("site.toml")
     with _creating([path]):

@@ -5,11 +5,10 @@ put under it.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from sitemap.errors import InputError
-from sitemap.fixes import Fix, Setting, as_lines
+from sitemap.fixes import Setting, as_lines
 from sitemap.intake.settings import Data, Inputs
 from sitemap.notes import Note
 
@@ -43,34 +42,27 @@ def _joined(old: Any, new: Any) -> Any:
     return new
 
 
-def heading(fix: Fix, entry: Data | None, inputs: Inputs) -> str:
-    """The words before the lines of a fix, whose keys are all of [[data]] or all of the top.
+def to_paste(messages: Iterable[Note | InputError], entry: Data | None, inputs: Inputs) -> str:
+    """The lines that settle some messages, after the place where they go.
 
-    With no site.toml yet, they end with the lines that such a file begins with.
+    For a table that has no site.toml yet, they are the whole of that file.
     """
-    top = fix[0].key in TOP_LEVEL
-    guess = ". Remove the # once you have checked a guess" if any(s.choice for s in fix) else ""
+    settings = gathered(messages, entry)
+    top = [setting for setting in settings.values() if setting.key in TOP_LEVEL]
+    of_data = [setting for setting in settings.values() if setting.key not in TOP_LEVEL]
+    guessed = any(setting.choice for setting in settings.values())
+    end = ". Remove the # once you have checked a guess:" if guessed else ":"
     has_settings_file = inputs.origin.lower().endswith(".toml")
     bare_table = entry is not None and entry.path == inputs.origin
-    if not has_settings_file and not bare_table:
-        return f"\n  Give these to Site as {'arguments' if top else 'keys of data'}{guess}:"
-    if entry is not None and bare_table and not (inputs.folder / "site.toml").exists():
+    if settings and entry and bare_table and not (inputs.folder / "site.toml").exists():
         given = entry.model_dump(exclude_defaults=True)
-        start = f"\n  Save this as site.toml beside the table, and give that folder{guess}:"
-        if top:
-            return start + as_lines([Setting("data", [given])])
-        kept = [Setting(k, v) for k, v in given.items() if all(s.key != k for s in fix)]
-        return f"{start}\n    [[data]]{as_lines(kept)}"
-    file = inputs.origin if has_settings_file else "site.toml"
-    place = "at the top" if top else f"under [[data]] for {entry.path if entry else 'that table'}"
-    return f"\n  In {file}, {place}, in place of any line with the same key{guess}:"
-
-
-def addressed(
-    note: Note, settings: Mapping[str, Setting], entry: Data | None, inputs: Inputs
-) -> Note:
-    """A note whose fix is as the gathered `settings` have it, and which says where that goes."""
-    keys = dict.fromkeys(setting.key for setting in note.fix if setting.key in settings)
-    fix = tuple(settings[key] for key in keys)
-    remark = note.remark + heading(fix, entry, inputs) if fix else note.remark
-    return replace(note, text=remark, fix=()).offering(fix)
+        kept = [Setting(key, value) for key, value in given.items() if key not in settings]
+        start = f"\n  Save this as site.toml beside the table, and give that folder{end}"
+        return f"{start}{as_lines(top)}\n    [[data]]{as_lines(kept + of_data)}"
+    places = ["Give Site this argument", "Give these to Site as keys of data"]
+    if has_settings_file or bare_table:
+        file = inputs.origin if has_settings_file else "site.toml"
+        parts = ("at the top", f"under [[data]] for {entry.path if entry else 'that table'}")
+        places = [f"In {file}, {part}, in place of any line with the same key" for part in parts]
+    blocks = zip(places, (top, of_data), strict=True)
+    return "".join(f"\n  {place}{end}{as_lines(lines)}" for place, lines in blocks if lines)

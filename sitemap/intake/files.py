@@ -4,20 +4,21 @@ from dataclasses import dataclass, field, replace
 
 from sitemap.analytes.catalogue import Catalogue
 from sitemap.errors import InputError
-from sitemap.fixes import Fix, as_lines
+from sitemap.fixes import Setting
 from sitemap.intake import advice
 from sitemap.intake.columns import words
-from sitemap.intake.columns.account import TO_BE_NAMED, ColumnUse, account_for_columns, unread_table
+from sitemap.intake.columns.account import ColumnUse, account_for_columns, unread_table
 from sitemap.intake.columns.content import MAX_SPELLINGS
-from sitemap.intake.columns.headers import Headers, without_unit
+from sitemap.intake.columns.headers import TO_BE_NAMED, Headers, without_unit
+from sitemap.intake.columns.judgement import names_a_chemical
 from sitemap.intake.columns.layout import find_roles
-from sitemap.intake.columns.roles import best_columns, columns_of
-from sitemap.intake.names import abbreviated_pahs
+from sitemap.intake.columns.roles import COORDINATES, DEPTHS, best_columns, columns_of
+from sitemap.intake.names import abbreviated_pahs, is_organic_matter
 from sitemap.intake.results import Reading, read_results
 from sitemap.intake.settings import Data, Inputs
 from sitemap.intake.tables import Table, read_tables
 from sitemap.intake.values.measurements import says_sediment
-from sitemap.notes import Note
+from sitemap.notes import Note, ranked
 from sitemap.text import listing
 
 
@@ -51,6 +52,7 @@ def read_file(
             tables = read_tables(inputs.get(entry.path), entry, headers)
         headers.check_stated(tables)
         reading = _read_tables(tables, entry, headers, excluded)
+        reading = replace(reading, notes=reading.notes + _doubtful_settings(entry, headers))
         if not codes:
             return reading
         pairs = "; ".join(f"{code} as {analyte}" for code, analyte in codes.items())
@@ -93,6 +95,23 @@ def _check_renamed(inputs: Inputs, entry: Data, catalogue: Catalogue) -> None:
                 f"{inputs.origin}: analytes maps {written!r} to {meant!r}, which is not a known"
                 f" analyte. {step}"
             )
+
+
+def _doubtful_settings(entry: Data, headers: Headers) -> list[Note]:
+    """Warnings of settings that give a column or a name a meaning which it cannot have."""
+    doubts = [
+        f"analytes takes {written!r} for TOC, but only part of organic matter is carbon, so scores "
+        "are too low unless it was converted"
+        for written, meant in entry.analytes.items()
+        if is_organic_matter(written) and headers.match(meant).analyte == "TOC"
+    ]
+    doubts += [
+        f"columns takes {name!r} for the {role}, but that is the name of a chemical"
+        for role, name in entry.columns.items()
+        if role in (*COORDINATES, *DEPTHS) and isinstance(name, str) and len(name) > 1
+        if names_a_chemical(name, headers)
+    ]
+    return [Note("implausible", f"{entry.path}: {doubt}. Check that setting.") for doubt in doubts]
 
 
 def _read_tables(
@@ -172,14 +191,12 @@ class RefusalError(InputError):
             sound = [reading.source for reading in file.readings if not reading.problems]
             if sound and len(sound) < len(file.readings):
                 text += f"\nIf only {listing(sound, 60)} should be read, name that with sheet."
-        fixes: list[tuple[Data | None, Fix]] = []
+        lines, fix = "", list[Setting]()
         for entry, messages in _by_file([*self.problems, *warnings], files):
-            settings = advice.gathered(messages, entry).values()
-            fixes += [(entry, (s,)) for s in settings if s.key in advice.TOP_LEVEL]
-            fixes.append((entry, tuple(s for s in settings if s.key not in advice.TOP_LEVEL)))
-        blocks = [advice.heading(fix, entry, inputs) + as_lines(fix) for entry, fix in fixes if fix]
-        super().__init__(text + "".join(blocks))
-        self.remark, self.fix = text, tuple(setting for _, fix in fixes for setting in fix)
+            lines += advice.to_paste(messages, entry, inputs)
+            fix += advice.gathered(messages, entry).values()
+        super().__init__(text + lines)
+        self.remark, self.fix = text, tuple(fix)
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return InputError, (str(self),)
@@ -197,12 +214,16 @@ def _by_file(
 
 
 def with_whole_fixes(notes: list[Note], files: list[FileReading], inputs: Inputs) -> list[Note]:
-    """The notes, with fixes that can be pasted one after another, and the place for each."""
-    whole: dict[Note, Note] = {}
-    for entry, messages in _by_file([note for note in notes if note.fix], files):
+    """The notes, of which each file's last with a fix has the lines of all, and their place."""
+    whole: dict[object, Note] = {}
+    for entry, messages in _by_file([note for note in ranked(notes) if note.fix], files):
         settings = advice.gathered(messages, entry)
-        of_file = (message for message in messages if isinstance(message, Note))
-        whole |= {note: advice.addressed(note, settings, entry, inputs) for note in of_file}
+        for note in (message for message in messages if isinstance(message, Note)):
+            text = advice.pointing_to(note, "see below")
+            if note is messages[-1]:
+                text = note.remark + advice.to_paste(messages, entry, inputs)
+            fix = {s.key: settings[s.key] for s in note.fix if s.key in settings}
+            whole[note] = replace(note, text=text, fix=tuple(fix.values()))
     return [whole.get(note, note) for note in notes]
 
 

@@ -96,13 +96,18 @@ def resemblances(names: Iterable[str], catalogue: Catalogue) -> list[Resemblance
         meant = _supporting(name, catalogue) or _with_other_words(name, catalogue)
         if analyte := transposed.get(name_key(name), ""):
             look_alikes.append(Resemblance(name, analyte, sure=True))
-        elif _ORGANIC_MATTER.search(name):
+        elif is_organic_matter(name):
             look_alikes.append(Resemblance(name, "TOC"))
         elif analyte := meant or scored.get(name_key(catalogue.suggest(name)), ""):
             look_alikes.append(Resemblance(name, analyte))
         elif analyte := (_pah_codes() | {"flu": "Fluoranthene"}).get(_code(name), ""):
             codes.append(Resemblance(name, analyte))
     return look_alikes + [code for code in codes if len(codes) > 1 or len(code.written) > 3]
+
+
+def is_organic_matter(name: str) -> bool:
+    """Whether a name is that of organic matter or loss on ignition, and not of its carbon."""
+    return bool(_ORGANIC_MATTER.search(name)) and not re.search("carb|toc", name, re.I)
 
 
 def _code(name: str) -> str:
@@ -135,7 +140,7 @@ def _with_other_words(name: str, catalogue: Catalogue) -> str:
 def near_miss_note(source: str, look_alikes: list[Resemblance]) -> list[Note]:
     """Warnings of look-alikes. Organic matter is never offered as TOC."""
     notes = []
-    if matter := [name.written for name in look_alikes if _ORGANIC_MATTER.search(name.written)]:
+    if matter := [name.written for name in look_alikes if is_organic_matter(name.written)]:
         text = (
             f"{source}: TOC is missing, and {listing(map(repr, matter))} cannot stand for it, since"
             " only part of organic matter is carbon. Convert it to TOC by the site's own ratio."

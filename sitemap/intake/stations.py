@@ -36,7 +36,8 @@ def known_names(visits: pd.DataFrame) -> dict[str, str]:
     pairs = pairs.sort_values("known_as").drop_duplicates("station")
     folded = pairs["known_as"].str.casefold()
     keys = visits.loc[visits["station"].str.isdigit(), "station"]
-    clash = folded.duplicated(keep=False) | (folded.isin(keys) & (folded != pairs["station"]))
+    clash = folded.duplicated(keep=False) | folded.isin(keys)
+    clash &= pairs["known_as"] != pairs["station"]
     names = pairs["known_as"].where(~clash, pairs["known_as"] + " (" + pairs["station"] + ")")
     return dict(zip(pairs["station"], names, strict=True))
 

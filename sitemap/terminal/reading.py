@@ -1,22 +1,16 @@
-"""Gives the account of how the input was read: on a screen, or as JSON for other programs."""
-
-from dataclasses import asdict
-from typing import Any
+"""Prints how the input was read."""
 
 import pandas as pd
 
 from sitemap.analytes.catalogue import Catalogue
 from sitemap.analytes.congeners import PCB
 from sitemap.chemistry.sums import SumSupport, supported_sums
-from sitemap.errors import InputError
 from sitemap.intake.columns.account import ColumnUse
-from sitemap.intake.columns.headers import role_names, without_unit
+from sitemap.intake.columns.headers import without_unit
 from sitemap.intake.crs import crs_label
-from sitemap.intake.files import RefusalError
 from sitemap.intake.ledger import USED
-from sitemap.intake.survey import Survey, gather_rows
+from sitemap.intake.survey import Survey
 from sitemap.intake.values.measurements import NO_BENCHMARK
-from sitemap.notes import Note, ranked
 from sitemap.terminal.console import say, show_table
 from sitemap.text import counted, listing
 
@@ -43,9 +37,9 @@ def show_survey(survey: Survey, everything: bool = False) -> None:
         counts = used["unit_as_written"].astype(str).value_counts()
         say(f"Units: {listing((f'{unit} ({count:,})' for unit, count in counts.items()), 12)}")
     _show_names(used, survey.catalogue, everything)
-    if unknown := _unknown_names(survey.rows):
+    if unknown := unknown_names(survey.rows):
         say(f"No benchmark, so not used: {listing(map(repr, unknown), limit)}")
-    if sums := [support.text if everything else support.name for support in _sums(used)]:
+    if sums := [support.text if everything else support.name for support in sums_in(used)]:
         say(f"Sums that the data support: {'; '.join(sums)}")
     where = f" in {crs_label(survey.crs)}" if survey.crs is not None else ", with no positions"
     stations, samples = (
@@ -99,73 +93,9 @@ def _show_names(used: pd.DataFrame, catalogue: Catalogue, everything: bool) -> N
         say(f"Names read as: {'; '.join(changed)}")
 
 
-def _unknown_names(rows: pd.DataFrame) -> list[str]:
+def unknown_names(rows: pd.DataFrame) -> list[str]:
     return sorted(rows.loc[rows["outcome"] == NO_BENCHMARK, "as_written"].unique())
 
 
-def _sums(used: pd.DataFrame) -> list[SumSupport]:
+def sums_in(used: pd.DataFrame) -> list[SumSupport]:
     return supported_sums(used.loc[used["medium"] == "sediment", "analyte"].unique())
-
-
-def as_json(survey: Survey | None, notes: list[Note], error: InputError | None) -> dict[str, Any]:
-    """The account as plain values. Of input that was refused, it has all that could be judged."""
-    refusal = error if isinstance(error, RefusalError) else None
-    files = refusal.files if refusal else []
-    readings = [reading for file in files for reading in file.readings]
-    uses = survey.column_uses if survey else [use for file in files for use in file.column_uses]
-    rows = survey.rows if survey else gather_rows(readings) if readings else None
-    faults = refusal.problems if refusal else [error] if error else []
-    messages = [_message("fault", "fault", fault) for fault in faults]
-    notes = refusal.notes if refusal else notes
-    messages += [_message(note.code, note.level, note) for note in ranked(notes)]
-    sources = {
-        use.source: {"path": use.path, "name": use.source, "description": "", "rows": 0}
-        | {"outcomes": {}, "columns": [_column(u) for u in uses if u.source == use.source]}
-        for use in {use.source: use for use in uses}.values()
-    }
-    for reading in readings:
-        sources[reading.source] |= {"description": reading.description}
-        sources[reading.source] |= {"rows": reading.rows["row"].nunique()}
-    for source in survey.sources if survey else []:
-        sources[source.name] |= {"description": source.description, "rows": source.rows}
-        sources[source.name] |= {"outcomes": source.outcomes}
-    named = None if rows is None else rows[rows["analyte"] != ""]
-    if survey and named is not None:
-        named = named[named["outcome"] == USED]
-    return {
-        "ok": error is None,
-        "error": str(error) if error else None,
-        "roles": role_names(),
-        "sources": list(sources.values()),
-        "analytes": [] if named is None else _analytes(named),
-        "unknown_analytes": [] if rows is None else _unknown_names(rows),
-        "sums": [] if named is None else [support.name for support in _sums(named)],
-        "stations": len(survey.stations) if survey else None,
-        "samples": len(survey.samples) if survey else None,
-        "crs": survey.crs.to_string() if survey and survey.crs else None,
-        "notes": messages,
-    }
-
-
-def _message(code: str, level: str, message: Note | InputError) -> dict[str, Any]:
-    text = message.text if isinstance(message, Note) else str(message)
-    return {"code": code, "level": level, "text": text, "fix": list(map(asdict, message.fix))}
-
-
-def _column(use: ColumnUse) -> dict[str, Any]:
-    said = {key: value for key, value in asdict(use).items() if key not in ("path", "source")}
-    return said | {"role": use.role or None, "analyte": use.analyte or None}
-
-
-def _analytes(rows: pd.DataFrame) -> list[dict[str, Any]]:
-    return [
-        {
-            "analyte": analyte,
-            "medium": medium,
-            "written": sorted(results["as_written"].unique()),
-            "units": sorted(results["unit_as_written"].unique()),
-            "results": len(results),
-            "detected": int(results["detected"].sum()),
-        }
-        for (analyte, medium), results in rows.groupby(["analyte", "medium"], observed=True)
-    ]

@@ -9,7 +9,7 @@ from sitemap.fixes import offer
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.evidence import Content, Evidence
-from sitemap.intake.columns.headers import Headers, without_unit
+from sitemap.intake.columns.headers import TO_BE_NAMED, Headers, without_unit
 from sitemap.intake.columns.judgement import (
     GUESS,
     Judgement,
@@ -30,7 +30,6 @@ from sitemap.notes import Note
 from sitemap.text import listing
 
 NOT_READ = "not read"
-TO_BE_NAMED = "?"  # in place of an analyte that only the user can know
 
 
 @dataclass(frozen=True)
@@ -185,14 +184,18 @@ def _unread_numbers(
 
 
 def _unnamed_results(contents: Contents, columns: list[int], present: set[str]) -> Note:
-    """To skip a column is offered only where the table has a contaminant and its TOC."""
+    """To skip a column is offered only where the run lacks nothing that it could be."""
     table, headers = contents.table, contents.headers
     text = (
         f"{table.source}: columns of numbers that name no known analyte, and were not read: "
         f"{listing((described(contents, index) for index in columns), 60)}. Say what each is:"
     )
     names = [without_unit(table.name_of(index)) for index in columns]
-    if "TOC" in present and not all(map(headers.supports, present)):
+    assert headers.catalogue is not None
+    has_contaminant = not all(map(headers.supports, present))
+    wanted = {"TOC", *headers.catalogue.named} - headers.catalogue.totals
+    has_units = any(without_unit(table.header[i]) != table.header[i] for i in columns)
+    if has_contaminant and wanted <= present and not has_units:
         fix = offer("or the analyte that it holds", analytes=dict.fromkeys(names, "skip"))
     else:
         choice = f"for each {TO_BE_NAMED}, write the analyte or skip"

@@ -26,6 +26,7 @@ _FLAGS = ("detected", "not_detected")
 _SEM_METHOD = re.compile(r"\b(sem|avs)\b|821.?r.?91", re.I)
 _DEGREES = re.compile(r"-?\d{1,3}[.,]\d{3,}$|.*\d ?[°º]")
 _PROJECTED = re.compile(r"\d{5,8}([.,]\d+)?$")
+_DEPTH = re.compile(r"\d{1,4}([.,]\d\d?)?")
 _NO_NAME = re.compile(r"[<-]?\d*[.,]\d+|.{41,}")
 # The meanings that take a row out, or change how it is read.
 _CONSEQUENTIAL = {
@@ -210,6 +211,8 @@ class Evidence:
         lacking = self.nondetect & (numbers > 0)
         for column in self.filled("result_limit", role):
             lacking &= ~(contents.numbers(column) > 0)
+        for column in self.filled("value")[:1]:
+            lacking &= ~contents.where(column, re.compile(r"< ?[\d.]").match)
         if not lacking.any() or not self.filled("value"):
             return Content.FITS
         values = np.nan_to_num(contents.numbers(self.filled("value")[0])).clip(min=0)
@@ -290,7 +293,7 @@ class Evidence:
             return _first(telling=contents.share(index, re.compile(r"\W?0(\.0+)?\b").match))
         if role == "depth_top" and "depth_interval" in hinted:  # a bare "Depth"
             return _first(telling=fits and "depth_bottom" not in hinted)
-        if not (fits and other_end):
+        if not (fits and other_end and contents.share(index, _DEPTH.fullmatch) == 1):
             return Content.AGAINST
         thickness = contents.numbers(index) - contents.numbers(other_end[0])
         thickness = thickness[np.isfinite(thickness)] * (1 if role == "depth_bottom" else -1)

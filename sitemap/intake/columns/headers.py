@@ -32,6 +32,7 @@ from sitemap.intake.values.numbers import is_number
 from sitemap.intake.values.vocabulary import meaning
 from sitemap.text import listing, squeeze
 
+TO_BE_NAMED = "?"  # in a fix, for a column or an analyte that only the user can know
 _NUMBERED = re.compile(r"[A-Za-z]+([-_]\d|\d\d)\w?")  # PEC-2 is a sample, and no benchmark
 
 
@@ -97,6 +98,11 @@ class Headers:
             raise InputError(
                 f"The settings of {entry.path}: columns has the unknown key {unknown[0]!r}. "
                 f'Write role = "header", where the role is one of {", ".join(roles)}.'
+            )
+        if unnamed := [r for r, names in entry.columns.items() if TO_BE_NAMED in _as_list(names)]:
+            raise InputError(
+                f"The settings of {entry.path}: in columns, write the header of the {unnamed[0]} "
+                f"in place of {TO_BE_NAMED}."
             )
         self._stated = {
             squeeze(header): (role, rank - len(entry.columns[role]) - 2)

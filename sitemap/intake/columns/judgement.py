@@ -15,7 +15,7 @@ from sitemap.fixes import Fix, offer
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.evidence import Content, Evidence
-from sitemap.intake.columns.headers import Headers, unit_in, unit_of_role, without_unit
+from sitemap.intake.columns.headers import TO_BE_NAMED, Headers, unit_in, unit_of_role, without_unit
 from sitemap.intake.columns.roles import COORDINATES, DEPTHS, MEASURED, Role, Roles, columns_of
 from sitemap.intake.values.numbers import is_number
 from sitemap.text import listing
@@ -247,7 +247,10 @@ def described(contents: Contents, index: int) -> str:
 
 
 def wording(judgement: Judgement, offers: Offers) -> tuple[str, Fix]:
-    """What the likeliest columns seem to hold, and the settings that would read them."""
+    """What the likeliest columns seem to hold, and the settings that would read them.
+
+    Among columns that only their content speaks for, the user has to choose.
+    """
     contents, name_of = judgement.contents, judgement.contents.table.name_of
     clauses: list[str] = []
     columns: dict[str, str | list[str]] = {}
@@ -255,12 +258,19 @@ def wording(judgement: Judgement, offers: Offers) -> tuple[str, Fix]:
         rule = words.rules()[role]
         others = [i for i, roles in offers.candidates.items() if role in roles]
         others = [i for i in others if i not in offers.likeliest.values()]
-        rivals = f" (or else {listing(map(repr, map(name_of, others)))})" if others else ""
-        clauses.append(f"{described(contents, index)} seems to hold {rule.holds}{rivals}")
+        name = name_of(index)
+        if others and not judgement.hinted(index, role):
+            columns_named = listing(described(contents, i) for i in (index, *others))
+            clauses.append(f"one of {columns_named} seems to hold {rule.holds}")
+            name = TO_BE_NAMED
+        else:
+            clauses.append(f"{described(contents, index)} seems to hold {rule.holds}")
         read = judgement.filled(role) if rule.takes == "several" else []
-        columns[role] = [*map(name_of, read), name_of(index)] if read else name_of(index)
+        columns[role] = [*map(name_of, read), name] if read else name
     depths = [index for role, index in offers.likeliest.items() if role in DEPTHS]
-    fix = offer(GUESS, columns=columns)
+    undecided = any(TO_BE_NAMED in (names, names[-1]) for names in columns.values())
+    choice = f"{GUESS}, and write a header for each {TO_BE_NAMED}" if undecided else GUESS
+    fix = offer(choice, columns=columns)
     if not all(map(judgement.has_depth_unit, depths)):
         fix += depth_unit_fix([text for index in depths for text in contents.counts(index)])
     return "; ".join(clauses), fix

@@ -47,6 +47,7 @@ from sitemap.intake.values.vocabulary import (
 )
 from sitemap.notes import Note
 
+MOSTLY = 0.8
 # What a long table says of a whole sample, and so also of a side column such as TOC.
 OF_THE_SAMPLE = re.compile(
     "station|known_as|sample.*|replicate|x|y|.*itude|datum|date|depth_.*|medium|tissue"
@@ -194,10 +195,10 @@ def _known_names(contents: Contents, roles: Roles) -> dict[str, Text]:
     if len(columns) < 2 or roles["station"][0][1].rank < 0:
         return {}
     key, *others = columns
-    if contents.share(key, str.isdigit) == 1:
+    if contents.share(key, str.isdigit) > MOSTLY:
         for index in others:
             distinctive = 2 * contents.distinct([index]) > contents.distinct([key])
-            if distinctive and contents.share(index, str.isdigit) < 1:
+            if distinctive and contents.share(index, str.isdigit) <= MOSTLY:
                 return {"known_as": contents.table.columns[index]}
     return {}
 

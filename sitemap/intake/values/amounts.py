@@ -369,8 +369,14 @@ def _check_size(cells: Cells, what: Measurements, amount: Floats, ledger: Ledger
         dtype=float,
     )
     excess = amount > most * (1 + 1e-9)
+    ledger.skip(excess & _is_unneeded(what, ledger), "more than 100 % of the sample")
     shown = _described(excess, "{} {} {}", what.analyte, cells["value"], what.unit)
     ledger.fault(excess, "more than 100 % of the sample", "Check the unit.", shown)
+
+
+def _is_unneeded(what: Measurements, ledger: Ledger) -> Bools:
+    """The results of solids and moisture, in a table with nothing to bring to dry weight."""
+    return np.asarray(what.analyte.isin(["Solids", "Moisture"]) & ~(what.wet & ledger.open).any())
 
 
 def _check_supporting(
@@ -388,13 +394,16 @@ def _check_supporting(
     percent = amount / 1e4
     for analyte, solids in (("Solids", percent), ("Moisture", 100 - percent)):
         rows = (what.analyte == analyte) & ledger.open
-        if rows.any() and (percent[rows] <= 1).all() and analyte not in headers.unit_of:
+        cause = f"under {LEAST_SOLIDS_PERCENT} % solids, which is no bedded sediment"
+        fractions = (percent[rows] <= 1).all() and analyte not in headers.unit_of
+        impossible = rows & (fractions | (solids < LEAST_SOLIDS_PERCENT))
+        ledger.skip(impossible & _is_unneeded(what, ledger), "no possible percent solids")
+        if fractions:
             fix = offer("or %", units={analyte: "fraction"})
             ledger.fault(
                 rows, f"{analyte} is never above 1 %", "If it is a fraction, set:", fix=fix
             )
-        cause = f"under {LEAST_SOLIDS_PERCENT} % solids, which is no bedded sediment"
-        ledger.fault(rows & (solids < LEAST_SOLIDS_PERCENT), cause, "Check it.", cells["value"])
+        ledger.fault(impossible, cause, "Check it.", cells["value"])
 
 
 def doubts(results: pd.DataFrame) -> list[Note]:

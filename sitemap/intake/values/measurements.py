@@ -15,7 +15,7 @@ from sitemap.intake.columns import words
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.layout import Cells
 from sitemap.intake.ledger import Ledger
-from sitemap.intake.names import near_miss_note, resemblances
+from sitemap.intake.names import Resemblance, near_miss_note, resemblances
 from sitemap.intake.settings import Data
 from sitemap.intake.tables import Table
 from sitemap.intake.values.vocabulary import (
@@ -207,7 +207,7 @@ def identify(
         for field in ("analyte", "kind", "medium", "conflict")
     )
     analyte = each_text(with_coelution, analyte, cells["qualifier"])
-    _suggest(cells, analyte, headers, ledger)
+    look_alikes = _look_alikes(cells, analyte, headers, ledger)
     ledger.skip(analyte == "", NO_BENCHMARK, by=cells.cause("analyte", "cas"))
     ledger.minor = (
         each(
@@ -251,6 +251,9 @@ def identify(
         )
     )
     wet = _is_wet(cells, analyte, medium, unit, ledger)
+    if not (wet & ledger.open).any():
+        look_alikes = [name for name in look_alikes if name.analyte not in ("Solids", "Moisture")]
+    ledger.notes += near_miss_note(ledger.source, look_alikes)
     total = each(
         lambda f, name: meaning("fraction", f) == "total" or "total" in name.lower(),
         cells["fraction"],
@@ -303,23 +306,23 @@ def _match(headers: Headers, name: str, cas: str, method: str) -> Match:
     return match
 
 
-def _suggest(cells: Cells, analyte: Text, headers: Headers, ledger: Ledger) -> None:
-    """Warn of each dropped name that resembles an analyte which one of its samples lacks."""
+def _look_alikes(
+    cells: Cells, analyte: Text, headers: Headers, ledger: Ledger
+) -> list[Resemblance]:
+    """Each dropped name that resembles an analyte which one of its samples lacks."""
     assert headers.catalogue is not None
     names = [
         n for n in ledger.spellings(analyte == "", cells["analyte"]) if not headers.is_renamed(n)
     ]
     if not (similar := resemblances(names, headers.catalogue)):
-        return
+        return []
     sample = distinct(*(cells[role] for role in ("station", "sample", "x", "longitude", "date")))[0]
 
     def lacking(name: str, meant: str) -> bool:
         has_it = np.bincount(sample, (analyte == meant) & ledger.open) > 0
         return not has_it[sample[(cells["analyte"] == name) & ledger.open]].all()
 
-    ledger.notes += near_miss_note(
-        ledger.source, [s for s in similar if lacking(s.written, s.analyte)]
-    )
+    return [name for name in similar if lacking(name.written, name.analyte)]
 
 
 def _units(cells: Cells, analyte: Text, entry: Data, headers: Headers) -> Text:

@@ -1,0 +1,244 @@
+"""Tables as people keep them are read rightly, and a refusal has a next step that works."""
+
+import json
+import re
+import shutil
+import tomllib
+
+import pandas as pd
+import pytest
+from builders import DATA, codes, command
+from pyproj import Transformer
+from pytest import approx
+from test_columns import LONG, outcome, pasted, read, summary, table
+
+import sitemap
+from sitemap import InputError
+from sitemap.analytes.catalogue import Catalogue
+
+CASES = DATA / "reading"
+# By hand: at 1 % TOC, one toxic unit is 6,970 µg/kg of pyrene and 8,440 of chrysene.
+RIGHT = {
+    "ices-dry-weight-and-whole-sediment": {"K1": 1, "K2": 0.043},
+    "short-name-row-with-label": {"K1": 1, "K2": 0.043},
+    "stacked-blocks-own-units": {"K1": 0.049, "K2": 0.0208, "K3": 1.41, "K4": 0.049},
+    "station-names-replaced-by-codes": {
+        "NORTH-SLIP-04": 1.29,
+        "FERRY-02": 0.043,
+        "1 (7313)": 0.0574,
+        "1 (7314)": 0.0717,
+    },
+    "station-table-blank-header": {"K1": 1, "K2": 0.043, "K3": 0.0172},
+    "wide-detection-column-holds-qualifiers": {"K1": 1.1, "K2": 0.00232, "K3": 0.0454},
+}
+
+
+def case(name):
+    folder = CASES / name
+    return folder if (folder / "site.toml").exists() else folder / "data.csv"
+
+
+def copied(name, folder):
+    return shutil.copy(CASES / name / "data.csv", folder)
+
+
+def written(folder, text, name="r.csv"):
+    (folder / name).write_text(text.replace("¶", "\n"), "utf-8")
+    return folder / name
+
+
+def scores(site):
+    return sitemap.score(site).stations.set_index("station")["pah_tu"].to_dict()
+
+
+@pytest.mark.parametrize("name", RIGHT)
+def test_the_right_scores(name):
+    assert scores(case(name)) == approx(RIGHT[name], rel=0.005)
+
+
+def test_a_station_table_with_a_blank_first_header_places_its_stations():
+    stations = sitemap.score(case("station-table-blank-header")).stations
+    assert stations["latitude"].tolist() == approx([41.701, 41.703, 41.702])
+
+
+def test_elements_are_no_coordinates(tmp_path):
+    command("init", copied("init-writes-guessed-columns", tmp_path))
+    assert "itude" not in (tmp_path / "site.toml").read_text("utf-8")
+    assert "no station has coordinates" in command("run", tmp_path, "--quick").stderr
+    _, (error,) = outcome(tmp_path / "data.csv", columns={"latitude": "Co", "longitude": "Mg"})
+    assert "too far for one site" in error and "name of a chemical" in error
+
+
+def test_organic_matter_is_not_toc(tmp_path):
+    assert "only part" in command("init", copied("organic-matter-as-toc", tmp_path)).stdout
+    assert '= "TOC"' not in (tmp_path / "site.toml").read_text("utf-8")
+    assert "implausible" in codes(read(tmp_path / "data.csv", analytes={"Organic Matter": "TOC"}))
+
+
+@pytest.mark.parametrize(
+    ("name", "analyte"),
+    [
+        ("DDE 4,4'", "p,p'-DDE"),
+        ("DDT_op", "o,p'-DDT"),
+        ("BHC (gamma)", "Gamma-BHC (Lindane)"),
+        ("Methylnaphthalene 2", "2-Methylnaphthalene"),
+        ("sediment THg", "Mercury"),
+        ("T-As", "Arsenic"),
+        ("HgT", "Mercury"),
+        ("DRYWT%", "Solids"),
+        ("T.O.C.", "TOC"),
+        ("Dry weight", ""),
+        ("MeHg", ""),
+        ("Solid-S", ""),
+        ("Solid-S (%)", ""),
+        ("C/U", ""),
+        ("Organic Matter", ""),
+    ],
+)
+def test_names_match_by_meaning(name, analyte):
+    assert Catalogue().match(name).analyte == analyte
+
+
+@pytest.mark.parametrize(
+    "name", ["Solid-S", "Chromium VI", "Mercury (methyl)", "Organic nitrogen", "Inorganic C"]
+)
+def test_another_substance_is_not_offered(name):
+    frame = table(f"{LONG}¶K1,Pyrene,9,mg/kg wet¶K1,Moisture,50,%¶K1,{name},1,%")
+    assert "analytes" not in pasted(outcome(frame)[1])
+
+
+def test_isomers_after_the_name_and_short_forms_are_read():
+    rows = read(case("isomer-after-name")).rows
+    assert rows.query("station == 'K1' and analyte.str.contains('DD')")["value"].sum() == approx(
+        0.075
+    )
+    assert "K2 Mercury = 1.45" in summary(read(case("unknown-result-column-taken-as-stations")))
+
+
+def test_the_only_column_of_results_is_named_and_never_offered_to_be_skipped():
+    _, messages = outcome(table("site,lat,lon,Zork (ng/g)¶K1,41.701,-71.301,310"))
+    assert pasted(messages) == {"analytes": {"Zork": "?"}}
+
+
+def test_the_lines_for_a_bare_table_are_a_whole_file_of_settings(tmp_path):
+    with pytest.raises(InputError, match="Long_dd and Lat_dd") as error:
+        sitemap.run(copied("unsigned-dms-beside-signed-degrees", tmp_path))
+    lines = re.findall(r"^    (?:# )?(.*)$", str(error.value), re.M)
+    written(tmp_path, "¶".join(lines), "site.toml")
+    first = sitemap.score(tmp_path).stations.iloc[0]
+    assert (first["longitude"], first["latitude"]) == approx((-58.35, -34.6))
+
+
+def test_projected_coordinates_must_agree_with_the_degrees():
+    places = pd.DataFrame({"lon": [-74.1, -74.11, -74.12, -74.1, -74.13], "lat": 40.88})
+    places["lat"] += [0, 0.01, 0.002, 0.02, 0.015]
+    x, y = Transformer.from_crs(4326, 2263, always_xy=True).transform(places["lon"], places["lat"])
+    frame = places.assign(x=x, y=y, station=list("ABCDE"), **{"Pyrene (ppb)": 5})
+    assert outcome(frame)[1] == outcome(frame, crs="EPSG:2263")[1] == []
+    assert outcome(frame, crs="EPSG:26918")[0] is None
+    frame.loc[2, "lat"] += 0.02
+    assert "positions_disagree" in codes(read(frame)) & codes(read(frame, crs="EPSG:2263"))
+
+
+def test_depths_and_solids_must_be_possible():
+    cores = table("station,top,bottom,Pyrene (ppb)¶K1,0,10,5¶K2,0,15,6")
+    assert outcome(cores, depth_unit="cm")[1] == []
+    assert "m thick" in outcome(cores, depth_unit="m")[1][0]
+    assert outcome(cores.assign(bottom=90), depth_unit="m")[0] is None
+    wet = table("station,Moisture,Pyrene (ug/kg wet)¶K1,0.5,100¶K2,0.6,100")
+    survey, messages = outcome(wet)
+    assert survey is None and "K2 Pyrene = 0.25" in summary(read(wet, **pasted(messages)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "station,Pyrene (ppb)¶K1,100¶station,Pyrene (ppm)¶K2,2",
+        "station,Pyrene¶,ppb¶K1,100¶,ppm¶station,Pyrene¶K2,2",
+        "station,analyte,result (ppb)¶K1,Pyrene,100¶station,analyte,result (ppm)¶K2,Pyrene,2",
+    ],
+)
+def test_a_later_heading_holds_for_its_own_block(text):
+    assert summary(read(table(text))) == ["K1 Pyrene = 0.1", "K2 Pyrene = 2"]
+
+
+def test_a_later_block_may_be_of_other_analytes():
+    frame = table("station,Pyrene (ppb)¶K1,100¶station,Fluorene (ppm)¶K1,2")
+    assert summary(read(frame)) == ["K1 Fluorene = 2", "K1 Pyrene = 0.1"]
+
+
+def test_faults_that_no_result_depends_on_only_warn(tmp_path):
+    written(tmp_path, "station,TOC (%),Pyrene (ppb),Zinc (ppm)¶K1,1,6970,lost¶K9,1,oops,5")
+    written(tmp_path, "station,lat,lon¶K1,41.7,-71.3¶K7,north,-71.3", "places.csv")
+    settings = 'exclude_stations = ["K9"]¶[[data]]¶path = "r.csv"¶[[data]]¶path = "places.csv"¶'
+    written(tmp_path, settings, "site.toml")
+    assert command("check", tmp_path).stdout.count("Warning: r.csv") == 1
+    assert sitemap.score(tmp_path).stations["latitude"].tolist() == approx([41.7])
+    written(tmp_path, settings + '[[screening.map]]¶analyte = "Zinc"¶level_mg_kg = 1', "site.toml")
+    assert "'lost'" in command("check", tmp_path).stderr
+
+
+def test_a_key_still_joins_and_excludes_a_station_that_keeps_its_name(tmp_path):
+    written(tmp_path, "loc_code,location_name,TOC (%),Pyrene (ppb)¶11,Slip,1,6970¶12,Ferry,1,9")
+    written(tmp_path, "loc_code,lat,lon¶11,41.7,-71.3¶12,41.701,-71.3", "places.csv")
+    text = 'exclude_stations = ["12"]¶[[data]]¶path = "r.csv"¶[[data]]¶path = "places.csv"'
+    stations = sitemap.score(written(tmp_path, text, "site.toml")).stations
+    assert stations[["station", "latitude"]].to_numpy().tolist() == [["Slip", approx(41.7)]]
+
+
+def test_units_by_flag(tmp_path):
+    path = written(tmp_path, "station,Pyrene,TOC¶K1,6970,1¶K2,697,2")
+    assert "--unit" in command("check", path).stderr
+    assert "--unit TOC=%" in command("check", path, "--unit", "ug/kg").stderr
+    assert "not a unit" in command("check", path, "--unit", "furlongs").stderr
+    assert command("init", path, "--unit", "ug/kg", "--unit", "TOC=%").returncode == 0
+    assert scores(tmp_path) == approx({"K1": 1, "K2": 0.05})
+
+
+@pytest.mark.parametrize("text", ["", "a,b¶1,2", 'a,"b\x01¶c"¶1,2', f"{LONG}¶K1,Pyrene,x,ppb"])
+def test_init_always_writes_a_file(tmp_path, text):
+    done = command("init", written(tmp_path, text))
+    assert done.returncode == 0 and "To settle" in done.stdout
+    assert tomllib.loads((tmp_path / "site.toml").read_text("utf-8"))["data"] == [{"path": "r.csv"}]
+
+
+def test_one_round_from_init_to_a_working_file(tmp_path):
+    text = "Ort,Breite,Länge,Stoff,Wert,Einheit¶K1,53.541,9.951,Pyrene,6970,ppb¶"
+    text += "K1,53.541,9.951,TOC,1,%¶K2,53.543,9.957,Pyrene,697,ppb¶K2,53.543,9.957,TOC,2,%"
+    command("init", written(tmp_path, text))
+    draft = (tmp_path / "site.toml").read_text("utf-8")
+    assert "'Wert'" in draft and "6970" in draft and command("check", tmp_path).returncode == 2
+    written(tmp_path, draft.replace("# columns.", "columns."), "site.toml")
+    assert scores(tmp_path) == approx({"K1": 1, "K2": 0.05})
+    assert sitemap.score(tmp_path).stations["latitude"].tolist() == approx([53.541, 53.543])
+
+
+def test_a_section_that_is_pasted_again_is_told_how_to_merge(tmp_path):
+    command("init", written(tmp_path, "station,TOC (%),Pyrene (ppb)¶K1,1,5"))
+    draft = (tmp_path / "site.toml").read_text("utf-8")
+    written(tmp_path, draft + "[chemistry]¶nondetect_factor = 1", "site.toml")
+    assert "move its lines under the first" in command("check", tmp_path).stderr
+    written(tmp_path, draft + '[[data]]¶path = "r.csv"¶unit = "ppb"', "site.toml")
+    assert "data_twice" in codes(sitemap.score(tmp_path))
+
+
+def test_check_counts_what_is_routine(tmp_path):
+    rows = "¶".join(f"K1,BZ#{number},,8,pg/g" for number in range(1, 210))
+    text = f"station,analyte,cas,value,unit¶K1,TOC,,1,%¶K1,Pireno,129-00-0,9,ppb¶{rows}"
+    brief, whole = (command("check", written(tmp_path, text), *f).stdout for f in ([], ["--all"]))
+    assert "209 PCB congeners" in brief and "Names read as: Pireno → Pyrene\n" in brief
+    assert len(brief.split()) < 200 and "BZ#209 →" in whole
+
+
+def test_check_gives_its_account_as_json_even_of_a_refused_table(tmp_path):
+    path = written(tmp_path, "station,Zork,Pyrene,TOC (%)¶K1,2015-08-20,5,1¶K2,2016-08-20,6,1")
+    done = command("check", path, "--json")
+    refused = json.loads(done.stdout)
+    columns = {column["name"]: column for column in refused["sources"][0]["columns"]}
+    assert done.returncode == 2 and not refused["ok"] and "date" in refused["roles"]
+    assert columns["Zork"]["role"] is None and columns["Zork"]["candidates"][0] == "date"
+    assert columns["Zork"]["values"] == ["2015-08-20", "2016-08-20"]
+    assert refused["notes"][0]["fix"][0]["value"] == {"Pyrene": "ug/kg"}
+    account = json.loads(command("check", path, "--json", "--unit", "ppb").stdout)
+    assert account["ok"] and account["stations"] == 2
+    assert [analyte["analyte"] for analyte in account["analytes"]] == ["Pyrene", "TOC"]
