@@ -155,3 +155,9 @@ def test_what_cannot_be_mapped_is_refused_with_the_way_out(tmp_path, flags, word
 def test_check_finds_a_fault_in_the_list(tmp_path, entry, words):
     done = command("check", site(tmp_path, f"{LEVEL}[[maps]]\n{entry}"))
     assert done.returncode == 2 and words in done.stderr
+
+
+def test_concentrations_given_as_contour_levels_draw_a_warning(tmp_path):
+    result = sitemap.analyse(site(tmp_path, f"contour_levels = [0.5, 25, 50]\n{LEVEL}"))
+    (warning,) = [note.text for note in result.notes if note.code == "level_draws_nothing"]
+    assert "at 25, 50 of" in warning and "[[maps]]" in warning

@@ -7,12 +7,13 @@ import shapely
 from scipy import ndimage, sparse, special
 from scipy.sparse import csgraph
 
-from sitemap.common import SQUARE_METRES_PER_ACRE, Bools, Floats, Objects
+from sitemap.common import Bools, Floats, Objects
 from sitemap.errors import InputError
 from sitemap.fixes import as_toml
 from sitemap.geometry.points import spacing, spanning_links, triangles
 from sitemap.geometry.shapes import covers, merged, polygons, tidy
 from sitemap.intake.gis import Drawn
+from sitemap.measures import US, UnitSystem
 from sitemap.notes import Note, with_warnings
 from sitemap.text import counted
 
@@ -187,7 +188,12 @@ def assumed_water(xy: Floats, on_map: Bools, metres_per_unit: float, has_units: 
 
 
 def bounded_water(
-    boundary: Drawn, xy: Floats, tolerance_m: float, metres_per_unit: float, for_map: bool = True
+    boundary: Drawn,
+    xy: Floats,
+    tolerance_m: float,
+    metres_per_unit: float,
+    for_map: bool = True,
+    measures: UnitSystem = US,
 ) -> Water:
     """The boundary's waters that hold a station, and the stations within `tolerance_m` of them."""
     water, placed = merged(boundary.features.geometry), ~np.isnan(xy[:, 0])
@@ -206,7 +212,9 @@ def bounded_water(
             "is the water, not the land."
         )
         raise InputError(with_warnings(text, notes))
-    water, left_out = _sampled_waters(water, points[near], boundary.source, metres_per_unit)
+    water, left_out = _sampled_waters(
+        water, points[near], boundary.source, metres_per_unit, measures
+    )
     return Water(water, near, notes + left_out)
 
 
@@ -236,7 +244,11 @@ def _misfit_notes(boundary: Drawn, fit: Misfit | None, for_map: bool) -> list[No
 
 
 def _sampled_waters(
-    water: shapely.MultiPolygon, stations: Objects, source: str, metres_per_unit: float
+    water: shapely.MultiPolygon,
+    stations: Objects,
+    source: str,
+    metres_per_unit: float,
+    measures: UnitSystem,
 ) -> tuple[shapely.MultiPolygon, list[Note]]:
     """Leave out the separate waters that hold no station. A hairline gap separates nothing."""
     parts = polygons(water)
@@ -254,7 +266,7 @@ def _sampled_waters(
     area_m2 = shapely.area(parts[~kept]).sum() * metres_per_unit**2
     text = (
         f"{source}: {counted(len(set(body[~kept])), 'separate water')} with no station "
-        f"({area_m2 / SQUARE_METRES_PER_ACRE:,.2f} acres, {area_m2:,.0f} m², "
+        f"({measures.area.text(area_m2)}, "
         f"{area_m2 / metres_per_unit**2 / water.area:.0%} of the boundary) left out of every map, "
         "area and average."
     )

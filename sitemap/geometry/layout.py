@@ -34,6 +34,7 @@ def divide(
     shapes: list[shapely.Geometry],
     source: str,
     metres_per_unit: float,
+    measures: UnitSystem = US,
 ) -> tuple[dict[str, shapely.MultiPolygon], list[Note]]:
     """Divide the water into units, by the features' names. Water in none is a unit of its own."""
     units: dict[str, shapely.MultiPolygon] = {}
@@ -73,10 +74,8 @@ def divide(
         units[name] = merged([units[name], *rest[sliver][nearest == index]])
     if not sliver.all():
         units[OUTSIDE] = merged([*rest[~sliver], units.get(OUTSIDE)])
-        acres = units[OUTSIDE].area * metres_per_unit**2 / SQUARE_METRES_PER_ACRE
-        text = (
-            f"{acres:,.2f} acres of water lie in no operable unit, and are reported as {OUTSIDE!r}."
-        )
+        area = measures.area.text(units[OUTSIDE].area * metres_per_unit**2)
+        text = f"{area} of water lie in no operable unit, and are reported as {OUTSIDE!r}."
         notes.append(Note("outside_units", text))
     return units, notes
 
@@ -173,7 +172,9 @@ def lay_out(
     placed, drawn_units = ~np.isnan(xy[:, 0]), outlines.operable_units
     together = placed & ~stations["far"].to_numpy()
     if outlines.boundary is not None:
-        water = bounded_water(outlines.boundary, xy, shore_tolerance_m, metres_per_unit, for_map)
+        water = bounded_water(
+            outlines.boundary, xy, shore_tolerance_m, metres_per_unit, for_map, measures
+        )
     elif for_map or drawn_units:
         water = assumed_water(xy, together, metres_per_unit, drawn_units is not None)
     else:  # nothing will depend on its shape
@@ -181,7 +182,9 @@ def lay_out(
     notes, units = [*outlines.notes, *water.notes], {UNDIVIDED: water.shape}
     if drawn_units is not None:
         names, shapes = list(drawn_units.features["name"]), list(drawn_units.features.geometry)
-        units, more = divide(water.shape, names, shapes, drawn_units.source, metres_per_unit)
+        units, more = divide(
+            water.shape, names, shapes, drawn_units.source, metres_per_unit, measures
+        )
         notes += more
     ashore = water.on_map & ~covers(water.shape, np.nan_to_num(xy))
     anchors = _anchors(xy, ashore, water.shape.buffer(-INSET_M / metres_per_unit))

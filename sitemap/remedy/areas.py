@@ -6,7 +6,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from sitemap.chemistry.groups import COMBINED, Group, judged_by_place
-from sitemap.common import SQUARE_METRES_PER_ACRE, Bools, Floats, Ints, significant
+from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.grid import Grid
 from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import covers, merged, tidy
@@ -92,7 +92,7 @@ def coverage(site: MappedSite, footprints: Shapes, extents: Shapes) -> tuple[pd.
     for group in site.measured:
         notes += _unsupported_notes(site, group, tables[group.name])
     for group in judged_by_place(site.surfaces):
-        notes += _open_edge_notes(group, tables[group.name])
+        notes += _open_edge_notes(site, group, tables[group.name])
     table = pd.concat(tables.values(), ignore_index=True)
     drawn = pd.concat(lines, ignore_index=True)
     added = ["extrapolated_m2", "open_edge_m"]
@@ -170,24 +170,25 @@ def _unsupported_notes(site: MappedSite, group: Group, table: pd.DataFrame) -> l
     share = area_m2 / site.layout.unit_areas_m2.sum()
     if share <= LEAST_SHARE:
         return []
-    acres = float(significant(area_m2 / SQUARE_METRES_PER_ACRE, 2))
+    measures = site.layout.measures
+    area, reach = measures.area.text(area_m2), measures.length.text(table["beyond_m"].iloc[0])
     fate = "extrapolated into" if site.settings.extrapolate else "left out of"
     text = (
-        f"{share:.0%} of the water ({acres:,g} acres) is over {table['beyond_m'].iloc[0]:,.0f} m"
+        f"{share:.0%} of the water ({area}) is over {reach}"
         f" from any station. It is not characterised, and is {fate} the footprint, remedy and"
         " averages."
     )
     return [Note("unsupported_area", text).about(group.title)]
 
 
-def _open_edge_notes(group: Group, table: pd.DataFrame) -> list[Note]:
+def _open_edge_notes(site: MappedSite, group: Group, table: pd.DataFrame) -> list[Note]:
     units = table.loc[table["open_edge_m"] > 0, "operable_unit"]
     if units.empty:
         return []
-    length_m = float(significant(table["open_edge_m"].sum(), 2))
+    length = site.layout.measures.length.text(table["open_edge_m"].sum())
     where = f" in {listing(units)}" if len(table) > 1 else ""
     text = (
-        f"{length_m:,.0f} m of the footprint's edge{where} is not closed by clean stations. It may"
+        f"{length} of the footprint's edge{where} is not closed by clean stations. It may"
         " reach farther: see the open_edges layer, and `sitemap plan`."
     )
     return [Note("footprint_not_closed", text).about(group.title, units)]

@@ -16,7 +16,7 @@ from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.remedy.demands import Demand, highest_at_any_depth, required
 from sitemap.remedy.settings import RemedySettings
-from sitemap.text import counted, listing, rounded
+from sitemap.text import counted, listing
 
 MAX_MANAGEMENT_UNITS = 100_000
 CRUMB_M2 = 1e-4
@@ -269,7 +269,7 @@ def _clipped(source: str, drawn: Objects, layout: Layout) -> list[Note]:
         "in overlaps, which count once": shapely.area(drawn).sum() - whole.area,
     }
     parts = [
-        f"{rounded(area * layout.metres_per_unit**2)} m² {where}"
+        f"{layout.measures.area.text(area * layout.metres_per_unit**2)} {where}"
         for where, area in lost.items()
         if area > NOTICED_SHARE * whole.area
     ]
@@ -286,7 +286,8 @@ def account(site: MappedSite, demands: list[Demand], design: Design) -> Outputs:
         "left_in_place": site.layout.layer(site.layout.by_unit(design.left).query("area_m2 > 0")),
     }
     sums = design.account.filter(items=list(_CAUSES)).sum()
-    left = [f"{area:,.0f} m² {_CAUSES[name]}" for name, area in sums.items() if area >= 1]
+    unit = site.layout.measures.area
+    left = [f"{unit.text(area)} {_CAUSES[name]}" for name, area in sums.items() if area >= 1]
     text = (
         f"The remedy leaves exceeding sediment in place: {', and '.join(left)}. See the"
         " left_in_place layer."

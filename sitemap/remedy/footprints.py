@@ -7,7 +7,6 @@ import pandas as pd
 import shapely
 
 from sitemap.chemistry.groups import Group
-from sitemap.common import SQUARE_METRES_PER_ACRE
 from sitemap.geometry.contours import area_above, lines_at
 from sitemap.geometry.shapes import covers, merged, tidy
 from sitemap.geometry.thiessen import thiessen_polygons
@@ -16,7 +15,7 @@ from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.remedy.areas import areas
 from sitemap.surfaces.surface import Surface
-from sitemap.text import counted, listing
+from sitemap.text import counted, listing, plain_number
 
 Footprints = dict[Group, shapely.MultiPolygon]
 _WHERE = ["station", "operable_unit"]
@@ -90,7 +89,23 @@ def contours(site: MappedSite) -> Outputs:
             rows += [(group.name, ratio, line) for line in lines]
     table = pd.DataFrame(rows, columns=["contaminant", "level_tu", "geometry"])
     table = table.astype({"contaminant": str, "level_tu": float})
-    return Outputs(layers={"contours": site.layout.layer(table)})
+    notes = _undrawn_contours(site, set(table["level_tu"]))
+    return Outputs(layers={"contours": site.layout.layer(table)}, notes=notes)
+
+
+def _undrawn_contours(site: MappedSite, drawn: set[float]) -> list[Note]:
+    """Warn of the user's own `contour_levels` that no surface reaches."""
+    undrawn = [
+        plain_number(ratio, 6) for ratio in site.settings.contour_levels if ratio not in drawn
+    ]
+    if not undrawn or "contour_levels" not in site.settings.model_fields_set:
+        return []
+    text = (
+        f"No contour is drawn at {listing(undrawn, 20)} of [surface] contour_levels. These are"
+        " toxic units, or multiples of a level, and not concentrations. For isolines in a unit such"
+        " as mg/kg, give the analyte and its levels under [[maps]]."
+    )
+    return [Note("level_draws_nothing", text)]
 
 
 def _contour(surface: Surface, ratio: float, water: shapely.Geometry) -> list[shapely.Geometry]:
@@ -190,10 +205,11 @@ def bulk_comparison(
         table["with_pore_water_m2"] = layout.by_unit(shape)["area_m2"]
         table["change_m2"] = table["with_pore_water_m2"] - table["area_m2"]
         parts.append(table)
-        measured, without = table[["with_pore_water_m2", "area_m2"]].sum() / SQUARE_METRES_PER_ACRE
+        areas_m2 = table[["with_pore_water_m2", "area_m2"]].sum()
+        measured, without = map(site.layout.measures.area.text, areas_m2)
         text = (
-            f"the footprint is {measured:,.1f} acres with measured pore water,"
-            f" and {without:,.1f} acres by bulk screening alone."
+            f"the footprint is {measured} with measured pore water,"
+            f" and {without} by bulk screening alone."
         )
         notes.append(Note("pore_water_effect", text, "info").about(group.title))
     if not parts:

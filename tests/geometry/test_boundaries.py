@@ -105,7 +105,7 @@ def test_waters_with_no_station_are_left_out():
     xy = np.array([[50.0, 50], [10, 310], [105, 295]])
     water = bounded(shapely.MultiPolygon([sampled, across_a_hairline, *ponds]), xy)
     assert water.shape.area == approx(10_000 + 9_980 + 2 * 400)
-    assert "8 separate waters" in water.notes[0].text and "3,200 m²" in water.notes[0].text
+    assert "8 separate waters" in water.notes[0].text and "0.79 acres" in water.notes[0].text
 
 
 def outlines(**layers):
