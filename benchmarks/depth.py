@@ -10,6 +10,8 @@ model must not assume:
 - `lobes`: a few mounds of rough, skewed thickness, cored at random. A sample is a composite, so a
   little of the deposit makes it exceed. The short cores are those that met refusal at a set depth.
 - `abrupt`: a filled channel with steep sides, with 50 surface grabs beside the cores.
+- `diluted`: mounds like the lobes, whose contamination is a buried peak. The cores go right through
+  it, but in composites of 1.2 m.
 """
 
 import sys
@@ -22,9 +24,10 @@ from scipy.spatial import KDTree
 
 import sitemap
 
-KINDS = ("tapering", "lobes", "abrupt")
+KINDS = ("tapering", "lobes", "abrupt", "diluted")
 ORIGIN, SIZE, CELL = np.array([500_000, 4_500_000]), np.array([800, 500]), 10
 CORES, INTERVAL_M, SHORT_SHARE, LONGEST_M = 70, 0.3, 0.3, 6
+COMPOSITE_M = 1.2
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def true_depth(kind, random, xy):
         field = waves(random, xy, random.uniform(70, 160))
         field -= np.quantile(field, random.uniform(0.35, 0.65))
         return np.maximum(field, 0) * random.uniform(0.9, 1.4) / field[field > 0].mean()
-    if kind == "lobes":
+    if kind in ("lobes", "diluted"):
         centres, radii = random.uniform(0.15, 0.85, (3, 2)) * SIZE, random.uniform(120, 220, 3)
         away = np.linalg.norm(xy[:, None] - centres, axis=2) / radii
         mounds = np.maximum(1 - away**2, 0) @ random.uniform(0.8, 2, 3)
@@ -72,6 +75,8 @@ def make_site(kind, seed):
     while len(chosen) < CORES + 50 * (kind == "abrupt"):
         offers = random.choice(np.setdiff1d(range(len(cells)), chosen), 1 if kind == "lobes" else 6)
         chosen.append(offers[KDTree(cells[chosen]).query(cells[offers])[0].argmax()])
+    if kind == "diluted":
+        return _diluted(random, cells, depth, chosen)
     rows = []
     for number, cell in enumerate(chosen):
         length = max(depth[cell] + 2 * INTERVAL_M, 1.5)
@@ -88,6 +93,19 @@ def make_site(kind, seed):
         tu = (share * 8 + 0.2) * 10 ** random.normal(0, 0.15, len(tops))
         rows += [(f"C{number}", cell, top, value) for top, value in zip(tops, tu, strict=True)]
     samples = pd.DataFrame(rows, columns=["station", "cell", "depth_top", "tu"])
+    samples["depth_bottom"] = samples["depth_top"] + INTERVAL_M
+    return CoredSite(cells + ORIGIN, cover, depth, samples)
+
+
+def _diluted(random, cells, depth, chosen):
+    """The lowest third of each mound exceeds, by two to four times."""
+    cover, peak, rows = depth * 2 / 3, random.uniform(2, 4), []
+    for number, cell in enumerate(chosen):
+        edges = np.r_[0, np.arange(0.1, depth[cell] + 2 * COMPOSITE_M, COMPOSITE_M)]
+        share = np.diff(edges.clip(cover[cell], depth[cell])) / np.diff(edges)
+        tu = (share * peak + (1 - share) * 0.1) * 10 ** random.normal(0, 0.15, len(share))
+        rows += [(f"C{number}", cell, *row) for row in zip(edges, edges[1:], tu, strict=False)]
+    samples = pd.DataFrame(rows, columns=["station", "cell", "depth_top", "depth_bottom", "tu"])
     return CoredSite(cells + ORIGIN, cover, depth, samples)
 
 
@@ -97,7 +115,7 @@ def analysed(site):
         x=site.cells[samples["cell"], 0],
         y=site.cells[samples["cell"], 1],
         depth_top=samples["depth_top"].round(2),
-        depth_bottom=(samples["depth_top"] + INTERVAL_M).round(2),
+        depth_bottom=samples["depth_bottom"].round(2),
         depth_unit="m",
         analyte="Lead",
         value=samples["tu"] * 100,
@@ -120,8 +138,8 @@ def trial(kind, seed):
     result = analysed(site)
     field = result.rasters["cut_depth_m"].make()
     cut = field.values[field.grid.cell_at(site.cells)]
-    samples = site.samples.assign(bottom=site.samples["depth_top"] + INTERVAL_M)
-    shown = (samples["bottom"] * (samples["tu"] > 1)).groupby(samples["cell"]).max()
+    samples = site.samples
+    shown = (samples["depth_bottom"] * (samples["tu"] > 1)).groupby(samples["cell"]).max()
     cores = shown[samples.groupby("cell").size() > 1]
     prisms = cores.to_numpy()[KDTree(site.cells[cores.index]).query(site.cells)[1]]
 
@@ -139,6 +157,7 @@ def trial(kind, seed):
         "cores_undercut": (cut[cores.index] < cores - 1e-6).sum(),
         "range_holds": volumes["neat_volume_p05_m3"] <= truth <= volumes["neat_volume_p95_m3"],
         "range_too_low": volumes["neat_volume_p95_m3"] < truth,
+        "marked_lower_bound": volumes["volume_is_lower_bound"],
         "range_width": (volumes["neat_volume_p95_m3"] - volumes["neat_volume_p05_m3"]) / truth,
         "median_to_truth": volumes["neat_volume_p50_m3"] / truth,
         "cut_to_truth": volumes["neat_volume_m3"] / truth,

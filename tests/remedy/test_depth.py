@@ -13,7 +13,10 @@ import sitemap
 from sitemap.chemistry.groups import METALS, PAH
 from sitemap.export.maps.charts import core_charts
 from sitemap.remedy.depth.cores import core_logs, depth_intervals
-from sitemap.remedy.depth.deposit import Intervals, Prior, fit_deposit, fit_intervals
+from sitemap.remedy.depth.deposit import fit_deposit
+from sitemap.surfaces.field import fit_field
+from sitemap.surfaces.fitting import Prior
+from sitemap.surfaces.observations import Observations
 
 XY = lattice(600, 400, 100)
 RANGE = ["neat_volume_p05_m3", "neat_volume_p50_m3", "neat_volume_p95_m3"]
@@ -62,14 +65,17 @@ def test_interval_kriging_agrees_with_rejection_sampling():
     """Three places have bounds, and the fourth is predicted. The variogram is held fixed."""
     places = np.array([[0.0, 0], [30, 0], [0, 60], [20, 20]])
     low, high = np.array([-np.inf, 0.5, 1]), np.array([0, 1.5, np.inf])
-    prior = Prior(0.2, 0.7, np.array([0, np.log(100), np.log(0.1), 0, 0]), np.zeros(5))
-    field = fit_intervals(Intervals(places[:3], low, high, np.zeros(3, int)), prior, [0])
+    fixed = {"partial_sill": 1, "practical_range": 100, "nugget": 0.1, "anisotropy": 1}
+    prior = Prior(nested=False, fixed=fixed | {"model": "matern"})
+    observed = Observations.between(low, high, 0.2, 1, mean_variance=0.7**2)
+    field = fit_field(places[:3], observed, prior, nugget_is="variation")
     lag = 4.744 * np.linalg.norm(places[:, None] - places, axis=2) / 100
     covariance = (1 + lag) * np.exp(-lag) + 0.1 * np.eye(4) + 0.7**2
     draws = stats.multivariate_normal([0.2] * 4, covariance).rvs(600_000, 0)
     kept = draws[((draws[:, :3] > low) & (draws[:, :3] < high)).all(axis=1), 3]
-    assert np.ravel(field.predict(places[3:])) == approx([kept.mean(), kept.std()], abs=0.03)
-    assert field.log_evidence == approx(np.log(len(kept) / len(draws)), abs=0.05)
+    kriged = field.predict(places[3:])
+    assert (*kriged.mean, *kriged.variance**0.5) == approx((kept.mean(), kept.std()), abs=0.03)
+    assert field.evidence == approx(np.log(len(kept) / len(draws)), abs=0.05)
     runs = field.simulate(places[3:], 5000, np.random.default_rng(0))
     assert (runs.mean(), runs.std()) == approx((kept.mean(), kept.std()), abs=0.04)
 
@@ -99,7 +105,7 @@ def test_the_cut_goes_through_a_gap_and_the_range_spans_it():
     assert remedy.neat_volume_m3 == approx(2 * remedy.area_m2) and remedy.area_m2 > 60_000
     assert remedy[RANGE].tolist() == approx(np.array([0.2, 1.05, 1.9]) * 73_700, rel=0.25)
     [warning] = [note for note in result.notes if note.code == "core_gap"]
-    assert warning.level == "warning" and "S18" in warning.text and "1.9 m" in warning.text
+    assert warning.level == "warning" and "S18" in warning.text and "6.2 ft" in warning.text
 
 
 @pytest.mark.parametrize(("follow", "taken"), [("surface", 0), ("any-depth", 1)])
@@ -163,9 +169,12 @@ def test_a_core_that_ends_dirty_is_cut_as_deep_as_its_neighbours_suggest(wedged)
 
 
 def test_ranges_hold_the_truth_with_thiessen_prisms_beside_them(wedged):
-    """The wedge is 400 m long, 2 m deep at its end and 200 m wide in each unit."""
+    """The wedge is 400 m long, 2 m deep at its end and 200 m wide in each unit.
+
+    In the north its first 60 m lie wholly within the clean cover, and so are no deposit.
+    """
     units, site = wedged.tables["remedy"], wedged.tables["site_remedy"].iloc[0]
-    for row, truth in ((units.iloc[0], 80_000), (units.iloc[1], 80_000), (site, 160_000)):
+    for row, truth in ((units.iloc[0], 78_200), (units.iloc[1], 80_000), (site, 158_200)):
         assert 0.7 * truth < row[RANGE[0]] < truth < row[RANGE[2]] < 1.3 * truth
     north = 0.3 + 0.75 + 1.25 + 1.75 + 0.3 + 0.75 + 1.25 + 0.6
     shown = wedged.tables["cores"].query("operable_unit == 'North'")["cut_m"].sum()
@@ -219,6 +228,29 @@ def test_cores_that_skip_a_buried_layer_do_not_end_it():
     assert [whole.buried_thiessen_m3, whole.cover_volume_m3] == approx([144_000 / 2, 216_000])
     assert sorted(set(result.tables["cores"]["unanalysed_m"])) == approx([0, 1.85])
     assert "core_unanalysed" in codes(result)
+
+
+@pytest.mark.parametrize(
+    ("below", "diluted_m"),
+    [
+        ([(0.6, 1.8, 0.5)], 1.2),  # a third of it at 1.5, and the rest at nothing, gives 0.5
+        ([(0.6, 1.8, 0.2)], 0),  # no more than a fifth of it, or 0.24 m, can exceed
+        ([(top / 10, top / 10 + 0.3, 0.5) for top in (6, 9, 12, 15)], 0),
+    ],
+)
+def test_a_composite_that_may_dilute_a_layer_makes_the_volume_a_lower_bound(below, diluted_m):
+    result = sitemap.analyse(cored_site(XY[:6], [[(0, 0.15, 8), (0.15, 0.6, 8), *below]] * 6))
+    assert result.tables["cores"]["diluted_m"].tolist() == approx([diluted_m] * 6)
+    assert result.tables["site_remedy"]["volume_is_lower_bound"][0] == (diluted_m > 0)
+    assert ("core_composite" in codes(result)) == (diluted_m > 0)
+
+
+def test_a_long_gap_in_one_core_does_not_deepen_the_cut_far_from_it():
+    cluster = lattice(100, 100, 25)
+    gapped = [(0, 0.15, 8), (0.15, 1, 8), (15, 15.3, 0.2)]
+    site = cored_site(np.vstack([cluster, [200, 50]]), [*[layered(1)] * len(cluster), gapped])
+    result = sitemap.analyse(site.with_settings(surface={"extrapolate": True}))
+    assert at(result, "cut_depth_m", [(200, 50), (300, 50)]) == approx([15, 1], abs=1)
 
 
 def test_one_deep_core_does_not_lift_the_range_above_the_volume():

@@ -15,6 +15,7 @@ from sitemap.geometry.shapes import covers, merged
 from sitemap.geometry.thiessen import thiessen_areas
 from sitemap.group_surfaces import MappedSite
 from sitemap.intake.rasters import Bed
+from sitemap.measures import Unit
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.remedy.depth.cores import xy_of
@@ -32,6 +33,7 @@ _OF_A_CORE = [
     "cut_m",
     "buried",
     "cover_m",
+    "diluted_m",
 ]
 POINTS, LINKS = 300, 12
 # What a link costs, against its length: one over land, and one to a contaminated or clean core.
@@ -94,7 +96,9 @@ def core_outputs(
     remedy: shapely.Geometry,
     overdredge_m: float,
 ) -> Outputs:
-    notes = _model_notes(depth, remedy) + _thick_sample_notes(depth)
+    length = site.layout.measures.length
+    notes = _model_notes(depth, remedy) + _thick_sample_notes(depth, length)
+    notes += _dilution_notes(depth, length)
     if depth.cores.empty:
         return Outputs(notes=notes)
     stations = site.stations.assign(cluster=site.layout.cluster).set_index("station")
@@ -122,10 +126,10 @@ def core_outputs(
         "buried_exceedances": pd.DataFrame(exceedances.drop(columns="geometry")),
     }
     layers = {"cores": site.layout.points(cores, site.stations), "buried_exceedances": exceedances}
-    return Outputs(tables, layers, notes=_core_notes(cores) + notes)
+    return Outputs(tables, layers, notes=_core_notes(cores, length) + notes)
 
 
-def _core_notes(cores: pd.DataFrame) -> list[Note]:
+def _core_notes(cores: pd.DataFrame, length: Unit) -> list[Note]:
     notes = []
     if len(names := cores.loc[cores["lower_bound"], "station"]):
         text = (
@@ -137,8 +141,8 @@ def _core_notes(cores: pd.DataFrame) -> list[Note]:
     gapped = cores[cores["gap_m"] > 0].sort_values("gap_m", ascending=False, kind="stable")
     if len(gapped):
         text = (
-            f"In {counted(len(gapped), 'core')}, up to {gapped['gap_m'].max():.2g} m between the"
-            f" deepest exceeding sample and the first clean one is unanalysed:"
+            f"In {counted(len(gapped), 'core')}, up to {length.text(gapped['gap_m'].max())} between"
+            f" the deepest exceeding sample and the first clean one is unanalysed:"
             f" {listing(gapped['station'], 10)}. The cut goes through the gap; analysing it may"
             " lessen the volume."
         )
@@ -146,23 +150,37 @@ def _core_notes(cores: pd.DataFrame) -> list[Note]:
     if len(partial := cores[(cores["depth_m"] == 0) & (cores["unanalysed_m"] > 0)]):
         text = (
             f"In {counted(len(partial), 'core')} with no exceedance, up to"
-            f" {partial['unanalysed_m'].max():.2g} m is unanalysed, and could hide buried"
+            f" {length.text(partial['unanalysed_m'].max())} is unanalysed, and could hide buried"
             f" contamination: {listing(partial['station'], 10)}."
         )
         notes.append(Note("core_unanalysed", text))
     return notes
 
 
-def _thick_sample_notes(depth: Depth) -> list[Note]:
+def _thick_sample_notes(depth: Depth, length: Unit) -> list[Note]:
     thick = depth.stations[depth.stations["sounded"] & ~depth.stations["cored"]]
     if (thick := thick[depth.open_ended[thick["zone"].to_numpy(int)]]).empty:
         return []
     text = (
         f"At {counted(len(thick), 'station')}, one sample exceeds to as much as"
-        f" {thick['depth_m'].max():.2g} m with nothing analysed below it, so volumes are lower"
-        f" bounds: {listing(thick.index)}."
+        f" {length.text(thick['depth_m'].max())} with nothing analysed below it, so volumes are"
+        f" lower bounds: {listing(thick.index)}."
     )
     return [Note("core_lower_bound", text)]
+
+
+def _dilution_notes(depth: Depth, length: Unit) -> list[Note]:
+    diluted = depth.stations[depth.stations["diluted_m"] > 0]
+    diluted = diluted[depth.open_ended[diluted["zone"].to_numpy(int)]]
+    if diluted.empty:
+        return []
+    names = diluted["diluted_m"].sort_values(ascending=False, kind="stable").index
+    text = (
+        f"At {counted(len(names), 'station')}, a long composite that does not exceed could have"
+        f" diluted an exceeding layer, as far as {length.text(diluted['diluted_m'].max())} below"
+        f" the cut that the core shows: {listing(names)}. Volumes are lower bounds."
+    )
+    return [Note("core_composite", text)]
 
 
 def _model_notes(depth: Depth, remedy: shapely.Geometry) -> list[Note]:

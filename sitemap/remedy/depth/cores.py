@@ -12,10 +12,11 @@ from sitemap.geometry.points import spacing
 LEAST_GAP_M = 0.02  # less is a rounding of the depths, as from feet to centimetres
 NEAR_CORES, NEAR_SPACINGS = 3, 2
 THICKEST_BLUR_M = 0.3
+HIDDEN_LAYER_M = 0.305  # a foot: the thinnest layer that a composite is expected not to hide
 
 
 def core_logs(samples: pd.DataFrame, groups: list[Group], threshold: float = 1) -> pd.DataFrame:
-    """A row per scored sample, with its highest score among `groups` and its verdict.
+    """List each scored sample, with its highest score among `groups` and its verdict.
 
     A sample is `clean` only by a complete score of every group that exceeds in its core. A surface
     sample with no stated depth has none here either.
@@ -28,6 +29,7 @@ def core_logs(samples: pd.DataFrame, groups: list[Group], threshold: float = 1) 
     logs = samples[["station", "top_m", "surface"]].assign(
         bottom_m=samples["bottom_m"].fillna(samples["top_m"]),
         highest_tu=tu.max(axis=1),
+        share_of_threshold=tu.max(axis=1) / threshold,
         exceeds=above.any(axis=1).astype(bool),
         clean=(~exceeds_in_core | ((tu <= threshold) & ~partial.astype(bool))).all(axis=1),
     )
@@ -35,7 +37,7 @@ def core_logs(samples: pd.DataFrame, groups: list[Group], threshold: float = 1) 
 
 
 def depth_intervals(logs: pd.DataFrame, surface_depth_m: float) -> pd.DataFrame:
-    """A row per station, indexed by its name. It is `cored` if it has a sample below the surface.
+    """Sum up each station, by its name. It is `cored` if it has a sample below the surface.
 
     The depth of contamination lies between `depth_m`, the bottom of the deepest exceeding sample,
     and `clean_from_m`, the top of the first clean one below that. Without one, it is a
@@ -43,6 +45,9 @@ def depth_intervals(logs: pd.DataFrame, surface_depth_m: float) -> pd.DataFrame:
     shown clean above the deposit, which it meets at `exceeds_from_m`. `sample_m` is the thickness
     of the deepest exceeding sample. `unanalysed_m` is the length that no sample covers, and the
     thickest such part runs from `unseen_from_m` to `unseen_to_m`.
+
+    A composite at half the threshold could be half exceeding and half free of the contaminant.
+    `diluted_m` is how far below the cut the composites reach that could so hide a thick layer.
     """
     station, exceeds = logs["station"], logs["exceeds"]
     bottom = logs["bottom_m"].where(logs["bottom_m"] > 0, surface_depth_m)
@@ -53,6 +58,8 @@ def depth_intervals(logs: pd.DataFrame, surface_depth_m: float) -> pd.DataFrame:
 
     depth, start = of_core(bottom.where(exceeds, 0), "max"), of_core(top.where(exceeds), "min")
     under = logs["clean"] & (bottom > depth)
+    could_hide_m = logs["share_of_threshold"] * (bottom - top)
+    diluting = ~exceeds & (could_hide_m > HIDDEN_LAYER_M)
     rows = pd.DataFrame(
         {
             "depth_m": depth,
@@ -61,6 +68,7 @@ def depth_intervals(logs: pd.DataFrame, surface_depth_m: float) -> pd.DataFrame:
             "exceeds_from_m": start,
             "core_length_m": bottom,
             "sample_m": (bottom - top).where(exceeds & (bottom == depth), 0),
+            "diluted_to_m": bottom.where(diluting, 0),
             "cored": ~logs["surface"],
             "exposed": exceeds & logs["surface"],
         }
@@ -68,14 +76,16 @@ def depth_intervals(logs: pd.DataFrame, surface_depth_m: float) -> pd.DataFrame:
     table = rows.groupby(station).max().join(_unanalysed(station, top, bottom))
     contaminated, clean_from = table["depth_m"] > 0, table["clean_from_m"]
     gap = (clean_from - table["depth_m"]).where(contaminated, 0)
+    cut = table["depth_m"] + gap.fillna(0)
     return table.assign(
         clean_from_m=clean_from.where(contaminated, 0),
-        cut_m=table["depth_m"] + gap.fillna(0),
+        cut_m=cut,
+        diluted_m=(table["diluted_to_m"] - cut).clip(lower=0),
         gap_m=gap.mask(gap < LEAST_GAP_M, 0).fillna(0),
         lower_bound=gap.isna(),
         buried=contaminated & ~table["exposed"].astype(bool),
         cored=table["cored"].astype(bool),
-    ).drop(columns="exposed")
+    ).drop(columns=["exposed", "diluted_to_m"])
 
 
 def _unanalysed(station: pd.Series, top: pd.Series, bottom: pd.Series) -> pd.DataFrame:
@@ -150,7 +160,7 @@ def shared_gap_m(stations: pd.DataFrame) -> pd.Series:
 
 
 def bounds(stations: pd.DataFrame) -> tuple[Floats, Floats]:
-    """The bounds that the model is fitted to. The shared gap is taken to be contaminated.
+    """Find the bounds that the model is fitted to. The shared gap counts as contaminated.
 
     Where no core reaches clean sediment, nothing shows how much deeper it goes, and each counts
     as ending where it stops.

@@ -9,18 +9,24 @@ import shapely
 from scipy import special
 
 from sitemap.chemistry.groups import Group
-from sitemap.common import CUBIC_METRES_PER_CUBIC_YARD, SQUARE_METRES_PER_ACRE, Floats, Ints
+from sitemap.common import Floats, Ints
 from sitemap.geometry.grid import Field
 from sitemap.geometry.shapes import covers, merged, tidy
 from sitemap.geometry.thiessen import nearest_station, thiessen_areas, thiessen_polygons
 from sitemap.group_surfaces import MappedSite
+from sitemap.measures import UnitSystem
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.remedy.depth.cores import blur_m, shared_gap_m, xy_of
-from sitemap.remedy.depth.model import Depth, inverse_distance
+from sitemap.remedy.depth.model import Depth, between_cores
 from sitemap.remedy.quantities import whole_site
 from sitemap.surfaces.simulation import sample_cells
-from sitemap.text import counted, rounded
+from sitemap.text import counted
+
+NEAT = ["neat_volume_p05_m3", "neat_volume_p50_m3", "neat_volume_p95_m3"]
+BURIED = ["buried_volume_p05_m3", "buried_volume_p50_m3", "buried_volume_p95_m3"]
+THIESSEN, BURIED_THIESSEN = "thiessen_volume_m3", "buried_thiessen_m3"
+LEAST_CHANCE = 0.001  # of the deposit, for a place to be simulated
 
 
 @dataclass(frozen=True)
@@ -50,10 +56,9 @@ def find_buried(
 
 
 def cover_m(depth: Depth, xy: Floats) -> Floats:
-    """The thickness of clean cover, from the buried cores."""
+    """Interpolate the thickness of clean cover, from the buried cores."""
     cores = depth.stations[depth.stations["buried"]]
-    places = depth.space.embed(xy_of(cores))
-    return inverse_distance(places, cores["cover_m"].to_numpy(), depth.space.embed(xy))
+    return between_cores(cores, cores["cover_m"], depth.space, depth.space.embed(xy))
 
 
 def buried_outputs(
@@ -64,7 +69,7 @@ def buried_outputs(
     remedy: shapely.Geometry,
     advice: str,
 ) -> Outputs:
-    """`ranges` has a row per unit and a last one for the site. `advice` ends the warning."""
+    """Measure what is buried. `ranges` are those of `volume_ranges`; `advice` ends the warning."""
     if buried.shape.is_empty or depth.field is None:
         return Outputs()
     layout, grid = site.layout, depth.field.grid
@@ -72,41 +77,32 @@ def buried_outputs(
     near = np.flatnonzero(grid.labels([buried.shape.buffer(grid.cell, quad_segs=2)]) >= 0)
     cover = np.zeros(len(grid))
     cover[near] = np.minimum(cover_m(depth, grid.xy(near)), depth.field.values[near])
-    own = table["area_m2"] > 0
+    has_any = table["area_m2"] > 0
     whole, above = np.zeros((2, len(table)))
-    whole[own] = depth.field.means(list(table.loc[own, "geometry"]))
-    above[own] = Field(grid, cover).means(list(table.loc[own, "geometry"]))
+    whole[has_any] = depth.field.means(list(table.loc[has_any, "geometry"]))
+    above[has_any] = Field(grid, cover).means(list(table.loc[has_any, "geometry"]))
     table = table.assign(
         buried_volume_m3=table["area_m2"] * (whole - above),
         **{name: ranges[name] for name in ranges},
         cover_volume_m3=table["area_m2"] * above,
         in_remedy_m2=layout.by_unit(buried.shape.intersection(remedy))["area_m2"],
-        volume_is_lower_bound=depth.open_ended & own,
+        volume_is_lower_bound=depth.open_ended & has_any,
     )
     by_unit = table.drop(columns="geometry")
     return Outputs(
         {"buried": by_unit, "site_buried": whole_site(by_unit).assign(**ranges.iloc[-1])},
-        {"buried": layout.layer(table[own])},
-        notes=[_note(table, int(depth.cores["buried"].sum()), advice)],
+        {"buried": layout.layer(table[has_any])},
+        notes=[_note(table, int(depth.cores["buried"].sum()), layout.measures, advice)],
     )
 
 
-def _volume(m3: float, lower_bound: bool = False) -> str:
-    yards, metric = (
-        rounded(v, lower_bound=lower_bound) for v in (m3 / CUBIC_METRES_PER_CUBIC_YARD, m3)
-    )
-    return f"{yards} yd³ ({metric} m³)".replace("≥", "at least ", 1).replace("≥", "")
-
-
-def _note(table: pd.DataFrame, cores: int, advice: str) -> Note:
+def _note(table: pd.DataFrame, cores: int, measures: UnitSystem, advice: str) -> Note:
     total = table.sum(numeric_only=True)
-    acres = rounded(total["area_m2"] / SQUARE_METRES_PER_ACRE)
-    volume = _volume(total["buried_volume_m3"], total["volume_is_lower_bound"])
-    cover = _volume(total["cover_volume_m3"])
-    area = f"{acres} acres"
+    volume = measures.volume.text(total["buried_volume_m3"], total["volume_is_lower_bound"] > 0)
     text = (
-        f"Contamination lies buried at {counted(cores, 'core')}: {area} and {volume},"
-        f" under {cover} of clean cover."
+        f"Contamination lies buried at {counted(cores, 'core')}:"
+        f" {measures.area.text(total['area_m2'])} and {volume}, under"
+        f" {measures.volume.text(total['cover_volume_m3'])} of clean cover."
     )
     left = 1 - total["in_remedy_m2"] / total["area_m2"]
     if left < 0.005:
@@ -114,13 +110,6 @@ def _note(table: pd.DataFrame, cores: int, advice: str) -> Note:
     return Note(
         "buried_contamination", f"{text} The remedy leaves {left:.0%} of that area.{advice}"
     )
-
-
-BLOCK_PLACES = 800
-LEAST_DENSITY = 0.03  # of places where there is surely no deposit, against where there surely is
-# A sample exceeds if enough of it does, so the true base lies about the bottom of the deepest
-# exceeding one, and more often above it. In thicknesses of that sample:
-BASE_OFFSET, BASE_OFFSET_SD = -0.2, 0.2
 
 
 @dataclass(frozen=True)
@@ -134,36 +123,36 @@ class SimulatedDepths:
 
 
 def simulate(site: MappedSite, depth: Depth, runs: int) -> Iterator[SimulatedDepths]:
-    """Compact blocks of places. They share only the doubts that are common to all cores."""
+    """Simulate compact blocks of places. They share only the doubts common to all cores."""
     assert depth.deposit is not None and depth.presence is not None
     grid, random = depth.presence.grid, np.random.default_rng(site.settings.seed)
     cores = depth.stations[depth.stations["sounded"]]
-    offset_m = blur_m(cores).mean() * random.normal(BASE_OFFSET, BASE_OFFSET_SD, runs)
+    # A sample exceeds once some share of it is contaminated, more often a small share than a large
+    # one. At a half, the true base lies on average at the bottom of the deepest such sample.
+    share = random.triangular(left=0, mode=0, right=1, size=runs)
+    offset_m = blur_m(cores).mean() * (share - 0.5)
     gap_m = np.nan_to_num(shared_gap_m(cores)[~cores["lower_bound"]].mean())
     offset_m -= gap_m * random.uniform(size=runs)
-    density = np.sqrt(special.ndtr(depth.presence.values)) + LEAST_DENSITY
+    chance = special.ndtr(depth.presence.values)
+    density = np.where(chance > LEAST_CHANCE, np.sqrt(chance), 0)
     if site.characterised is not site.layout.water:
         density *= grid.labels([site.characterised]) >= 0
-    sample = sample_cells(grid, density, len(depth.stations), BLOCK_PLACES)
+    sample = sample_cells(grid, density, len(depth.stations))
     cell_m2 = site.layout.cell_areas_m2(grid)
     for block in sample.blocks:
         xy, zone = grid.xy(sample.cells[block]), grid.zone[sample.cells[block]]
         depths = depth.deposit.simulate(depth.space.embed(xy), runs, random)
         stated = depth.stated_m[zone, None]
         moved = np.where(np.isnan(stated), np.maximum(depths + offset_m, 0), stated)
-        yield SimulatedDepths(xy, zone, sample.weight[block] * cell_m2[zone], moved * (depths > 0))
-
-
-NEAT = ["neat_volume_p05_m3", "neat_volume_p50_m3", "neat_volume_p95_m3"]
-BURIED = ["buried_volume_p05_m3", "buried_volume_p50_m3", "buried_volume_p95_m3"]
-THIESSEN, BURIED_THIESSEN = "thiessen_volume_m3", "buried_thiessen_m3"
-PRIOR_CORES = 3  # what the prior on the variogram is worth
+        yield SimulatedDepths(
+            xy, zone, sample.weight[block] * cell_m2[zone], np.where(depths > 0, moved, 0)
+        )
 
 
 def volume_ranges(
     site: MappedSite, depth: Depth, buried: Buried, exceeding_m2: Floats | None = None
 ) -> pd.DataFrame:
-    """A row per unit, and a last one for the site.
+    """Find the ranges and Thiessen volumes: a row per unit, and a last one for the site.
 
     Where no depth comes from cores, the range is the stated depth times that of the exceeding
     area, whose percentiles `exceeding_m2` has in the same rows.
@@ -175,38 +164,35 @@ def volume_ranges(
     prisms = _thiessen_volumes(site, depth)
     table[[THIESSEN, BURIED_THIESSEN]] = np.vstack([prisms, prisms.sum(axis=0)])
     if depth.deposit is not None and runs:
-        table[NEAT], table[BURIED] = _percentiles(site, depth, _volumes(site, depth, buried, runs))
+        neat_m3, buried_m3 = _simulated_volumes(site, depth, buried, runs)
+        table[NEAT], table[BURIED] = _percentiles(neat_m3), _percentiles(buried_m3)
     elif depth.presence is None and exceeding_m2 is not None:
         table[NEAT] = exceeding_m2 * depth.stated_m[0]
     return table
 
 
-def _volumes(site: MappedSite, depth: Depth, buried: Buried, runs: int) -> Floats:
-    """All that is contaminated and the buried part, as 2 × units × runs."""
+def _simulated_volumes(
+    site: MappedSite, depth: Depth, buried: Buried, runs: int
+) -> tuple[Floats, Floats]:
+    """Simulate all that is contaminated, and the buried part of it, each as units × runs."""
     zones = np.arange(len(site.layout.units))
-    volumes = np.zeros((2, len(zones), runs))
+    neat_m3, buried_m3 = np.zeros((2, len(zones), runs))
     for block in simulate(site, depth, runs):
-        areas = (block.zone == zones[:, None]) * block.area_m2
-        volumes[0] += areas @ block.depth_m
-        if (own := covers(buried.possible, block.xy)).any():
-            under_cover = block.depth_m[own] - cover_m(depth, block.xy[own])[:, None]
-            volumes[1] += areas[:, own] @ np.maximum(under_cover, 0)
-    return volumes
+        areas = np.where(block.zone == zones[:, None], block.area_m2, 0)
+        neat_m3 += areas @ block.depth_m
+        if (covered := covers(buried.possible, block.xy)).any():
+            under_cover = block.depth_m[covered] - cover_m(depth, block.xy[covered])[:, None]
+            buried_m3 += areas[:, covered] @ np.maximum(under_cover, 0)
+    return neat_m3, buried_m3
 
 
-def _percentiles(site: MappedSite, depth: Depth, volumes: Floats) -> Floats:
-    """Few cores say little of their own variance, so the runs are spread as Student's t is."""
-    volumes = np.concatenate([volumes, volumes.sum(axis=1, keepdims=True)], axis=1)
-    freedom = (depth.stations["sounded"] & ~depth.stations["lower_bound"]).sum() + PRIOR_CORES
-    random = np.random.default_rng([site.settings.seed, 1])
-    stretch = np.sqrt(freedom / random.chisquare(freedom, volumes.shape[-1]))
-    middle = np.median(volumes, axis=-1, keepdims=True)
-    spread = np.maximum(middle + (volumes - middle) * stretch, 0)
-    return np.moveaxis(np.percentile(spread, [5, 50, 95], axis=-1), 0, -1)
+def _percentiles(by_unit: Floats) -> Floats:
+    with_site = np.vstack([by_unit, by_unit.sum(axis=0)])
+    return np.percentile(with_site, [5, 50, 95], axis=1).T
 
 
 def _thiessen_volumes(site: MappedSite, depth: Depth) -> Floats:
-    """Each station's polygon times its cut, and the buried part of that, as units × 2.
+    """Sum each station's polygon times its cut, and the buried part of that, as units × 2.
 
     An exceeding grab takes the cut of the nearest core.
     """
@@ -235,7 +221,7 @@ def inventories(
     bulk: dict[Group, Field],
     density_t_m3: float,
 ) -> dict[Group, Field]:
-    """Each group's kilograms per m², from the bed down to the cut.
+    """Map each group's kilograms per m², from the bed down to the cut.
 
     The surface's concentration, in `bulk`, is scaled by what the cores hold at depth. Where the
     deposit is `covered` it says nothing, and the buried cores' own concentration is used.
@@ -250,9 +236,9 @@ def inventories(
         mg_kg: Floats = field.on(grid).values * (
             both["through"] / both["at_surface"] if both.all() else 1
         )
-        if len(own := measured[measured["buried"] & measured["through"].notna()]) and len(cells):
-            places = depth.space.embed(xy_of(own))
-            mg_kg[cells] = inverse_distance(places, own["through"].to_numpy(), targets)
+        buried = measured[measured["buried"] & measured["through"].notna()]
+        if len(buried) and len(cells):
+            mg_kg[cells] = between_cores(buried, buried["through"], depth.space, targets)
         fields[group] = Field(grid, mg_kg * depth.field.values * density_t_m3 / 1000)
     return fields
 
