@@ -9,6 +9,7 @@ import pandas as pd
 from sitemap.analysis import Analysis
 from sitemap.chemistry.cleanup_levels import check_levels
 from sitemap.chemistry.concentrations import Concentrations
+from sitemap.chemistry.groups import swac_goals
 from sitemap.chemistry.overview import overview
 from sitemap.chemistry.scores import NothingScoredError, Scores, score_samples, unscored
 from sitemap.chemistry.settings import ScoringSettings
@@ -41,6 +42,7 @@ from sitemap.outputs import Outputs
 from sitemap.parallel import Stages, Workers, one_blas_thread
 from sitemap.remedy.action_levels import action_levels
 from sitemap.remedy.averages import averages
+from sitemap.remedy.capture import footprint_probability
 from sitemap.remedy.depth.model import model_depth
 from sitemap.remedy.drivers import drivers, with_drivers
 from sitemap.remedy.footprints import bulk_comparison, delineate
@@ -230,10 +232,10 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
     mapped = _map_site(site, scored, interpolator, report)
 
     stages.begin("Drawing footprints", 0.4, 0.65)
-    mapped, swac_goals = with_action_levels(mapped, settings.remedy)
     simulated = simulate_groups(mapped, stages)
+    mapped, goals = with_action_levels(mapped, simulated, settings.remedy)
     layout, scores = mapped.layout, mapped.scores
-    probability = settings.remedy.exceedance_probability
+    probability, of_probability = footprint_probability(mapped, settings.remedy)
     outputs = Outputs(layers=layout.base_layers(scores.stations), notes=mapped.notes)
     for name in ("toxicity", "reference_stations"):
         if (table := scores.tables.get(name)) is not None:
@@ -241,7 +243,7 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
     delineation = delineate(mapped, simulated, probability)
     by_bulk = bulk_surfaces(mapped, interpolator, spread=probability != 0.5)
     outputs += delineation.outputs + bulk_comparison(mapped, by_bulk, delineation)
-    outputs += Outputs(notes=mapped.probability_notes(probability, "[remedy]"))
+    outputs += Outputs(notes=of_probability)
     outputs += diagnostics({group.name: s for group, s in mapped.measured.items()}, layout)
 
     stages.begin("Kriging goals", 0.65, 0.8)
@@ -254,14 +256,15 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
         mapped, delineation, depth, probability, settings.remedy, mg_kg, given.outline
     )
     outputs += Outputs(notes=given.notes)
-    outputs += remedy_outputs(mapped, delineation, remedy, settings.remedy, given.bed)
+    outputs += remedy_outputs(mapped, simulated, delineation, remedy, settings.remedy, given.bed)
     outputs += averages(mapped, simulated, remedy.shape, mg_kg, settings.remedy)
-    outputs += action_levels(mapped, depth, settings.remedy)
+    outputs += action_levels(mapped, depth, settings.remedy, probability)
 
     stages.begin("Comparing alternatives", 0.9, 1)
     outputs += drivers(mapped, remedy, outputs.layers["remedy"])
-    outputs += swac_outputs(swac_goals, mapped, remedy, outputs.tables["averages"], settings.remedy)
-    outputs += scenarios(mapped, delineation, remedy, settings.remedy, mg_kg, given.bed)
+    averaged = outputs.tables["averages"]
+    outputs += swac_outputs(goals, mapped, simulated, remedy, averaged, settings.remedy)
+    outputs += scenarios(mapped, simulated, delineation, remedy, settings.remedy, mg_kg, given.bed)
     outputs += overview(scores) + Outputs(scores.tables, notes=scores.notes)
     return _analysis(site, scored, mapped, interpolator, outputs)
 
@@ -314,7 +317,9 @@ def plan_site(site: Site, count: int) -> Outputs:
     """Where to sample next."""
     scored = score_site(site, for_map=True)
     mapped = _map_site(site, scored, _interpolator(site, scored, Workers()), quiet)
-    mapped, _ = with_action_levels(mapped, site.settings.remedy)
+    if swac_goals(mapped.surfaces):
+        simulated = simulate_groups(mapped, Workers())
+        mapped, _ = with_action_levels(mapped, simulated, site.settings.remedy)
     layers = {
         "proposed_stations": new_stations(mapped.layout, mapped.surfaces, count),
         "passive_sampling": passive_sampling(mapped.layout, mapped.scores),

@@ -156,7 +156,7 @@ class _Figure:
     range, with {} for 05 or 95. The figure is a lower bound if any of the `bound_flags` is set.
     """
 
-    is_estimate: bool = False
+    kind: str = "result"
     percentiles: str = ""
     bound_flags: tuple[str, ...] = ()
 
@@ -165,7 +165,7 @@ class _Figure:
 def _figures() -> dict[str, _Figure]:
     table = packaged_table("export", "figures.csv", keep_default_na=False)
     return {
-        row.field: _Figure(row.kind == "estimate", row.percentiles, (*row.lower_bound_if.split(),))
+        row.field: _Figure(row.kind, row.percentiles, (*row.lower_bound_if.split(),))
         for row in table.itertuples()
     }
 
@@ -220,7 +220,7 @@ def beyond_its_range(row: Row, system: UnitSystem = US) -> str:
 
 def is_amount(column: str) -> bool:
     """Whether a column holds estimates, which are rounded, or else counts, results or words."""
-    return _figure(column).is_estimate
+    return _figure(column).kind == "estimate"
 
 
 def cell(row: Row, column: str) -> str:
@@ -235,7 +235,9 @@ def cell(row: Row, column: str) -> str:
     if isinstance(row.get(column), str):
         return str(row[column])
     figure, unit, bound = _figure(column), unit_of(column), is_lower_bound(row, column)
-    if not figure.is_estimate:
+    if figure.kind == "chance":
+        return _percent(number(row, column))
+    if figure.kind != "estimate":
         text = readable(number(row, column) if unit else row.get(column))
         return f"≥{text}" if bound and text else text
     least = unit.least if unit else 0
@@ -243,6 +245,19 @@ def cell(row: Row, column: str) -> str:
     if column.endswith(RANGE):
         return rounded_range(low, high, bound, least) if high > least / 2 else ""
     return rounded(number(row, column), low, high, bound, least)
+
+
+def _percent(share: float) -> str:
+    """A modelled chance or share, which is never shown as certain.
+
+    >>> _percent(0.624), _percent(1.0), _percent(0.001)
+    ('62 %', 'over 99 %', 'under 1 %')
+    """
+    if math.isnan(share):
+        return ""
+    if share < 0.01:
+        return "under 1 %"
+    return "over 99 %" if share > 0.99 else f"{100 * share:.0f} %"
 
 
 def _percentile(row: Row, figure: _Figure, percent: str, unit: Unit | None) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.chemistry.groups import Group
-from sitemap.common import Floats, Ints
+from sitemap.common import Bools, Floats, Ints
 from sitemap.group_surfaces import MappedSite
 from sitemap.outputs import Outputs
 from sitemap.remedy.averages import replacement_ratios
@@ -35,6 +35,7 @@ class UnitCells:
     """
 
     name: str
+    zone: int
     cells: Ints
     mapped: Floats
     mean: Floats
@@ -55,15 +56,19 @@ def unit_cells(
     zones = surface.counted_zone[counted]
     for zone, unit in enumerate(site.layout.units):
         cells = counted[zones == zone]
-        yield UnitCells(unit, cells, mapped[cells], mean[cells], areas[zone], replacements[zone])
+        yield UnitCells(
+            unit, zone, cells, mapped[cells], mean[cells], areas[zone], replacements[zone]
+        )
 
 
-def action_levels(site: MappedSite, depth: Depth, settings: RemedySettings) -> Outputs:
+def action_levels(
+    site: MappedSite, depth: Depth, settings: RemedySettings, probability: float
+) -> Outputs:
     """Tabulate each group's action levels, and find those that meet `target_average_tu`."""
     curves, targets = [], []
     cut, open_ended = depth.field, dict(zip(site.layout.units, depth.open_ended, strict=True))
     for group in site.measured:
-        for unit in unit_cells(site, group, settings, settings.exceedance_probability):
+        for unit in unit_cells(site, group, settings, probability):
             if not len(unit.cells):
                 continue
             depth_m = cut.values[cut.grid.cell_at(site.grid.xy(unit.cells))] if cut else None
@@ -77,7 +82,7 @@ def action_levels(site: MappedSite, depth: Depth, settings: RemedySettings) -> O
             )
             curves.append(tabulated(curve).assign(**where)[[*where, *curve]])
             if target := settings.target_average_tu:
-                met = level_for_target(curve, target)
+                met = highest_level(curve, curve["average_after_tu"] <= target)
                 targets.append(where | {"target_average_tu": target} | met)
     table = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
     return Outputs({"action_levels": table, "target_action_levels": pd.DataFrame(targets)})
@@ -113,9 +118,9 @@ def tabulated(curve: pd.DataFrame) -> pd.DataFrame:
     return rows[changing | np.isclose(rows["action_level_tu"], 1)]
 
 
-def level_for_target(curve: pd.DataFrame, target: float) -> dict[str, Any]:
-    """Find the highest action level, and so the least area, that meets the target average."""
-    meeting = curve[curve["average_after_tu"] <= target]
+def highest_level(curve: pd.DataFrame, meets: pd.Series | Bools) -> dict[str, Any]:
+    """Find the highest action level, and so the least area, of those that meet a target."""
+    meeting = curve[meets]
     if meeting.empty:
         return {"outcome": OUT_OF_REACH}
     row = meeting.iloc[-1].to_dict()

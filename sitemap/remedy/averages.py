@@ -20,6 +20,8 @@ _IN_OWN_UNIT = {
     "swac_p05": "before_p05_tu",
     "swac_p95": "before_p95_tu",
     "swac_thiessen": "thiessen_tu",
+    "swac_after_p05": "after_p05_tu",
+    "swac_after_p95": "after_p95_tu",
 }
 
 
@@ -50,11 +52,9 @@ def averages(
     treated, tables = site.grid.labels([remedy]) >= 0, []
     for group, surface in site.surfaces.items():
         table = pd.DataFrame({"operable_unit": list(site.layout.units), "contaminant": group.name})
+        replacement = replacement_ratios(site, group, settings)
         table["before_tu"], table["after_tu"] = before_and_after(
-            surface.counted_zone,
-            surface.expected(),
-            treated,
-            replacement_ratios(site, group, settings),
+            surface.counted_zone, surface.expected(), treated, replacement
         )
         if (field := bulk.get(group.source)) is not None:
             table["before_mg_kg"], table["after_mg_kg"] = before_and_after(
@@ -65,6 +65,8 @@ def averages(
             )
         runs = simulated.average(group)
         table["before_p05_tu"], table["before_p95_tu"] = np.percentile(runs, (5, 95), axis=1)
+        runs = simulated.average(group, treated, replacement)
+        table["after_p05_tu"], table["after_p95_tu"] = np.percentile(runs, (5, 95), axis=1)
         table["thiessen_tu"] = thiessen_averages(site, group)
         table["characterised_m2"] = site.characterised_m2(group)
         table["unit"], table["level"] = group.unit, surface.levels

@@ -11,11 +11,12 @@ from sitemap.chemistry.groups import COMBINED, Group
 from sitemap.common import Floats
 from sitemap.geometry.grid import Field
 from sitemap.geometry.shapes import merged, tidy
-from sitemap.group_surfaces import MappedSite
+from sitemap.group_surfaces import MappedSite, Simulated
 from sitemap.intake.gis import Drawn
 from sitemap.intake.rasters import Bed
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
+from sitemap.remedy.capture import captured
 from sitemap.remedy.demands import Demand, any_depth_demands, required, surface_demands
 from sitemap.remedy.depth.core_tables import core_outputs, sections
 from sitemap.remedy.depth.cut import contamination_raster, cut_outputs
@@ -110,6 +111,7 @@ def exceeding_m2(delineation: Delineation) -> Floats:
 
 def remedy_outputs(
     site: MappedSite,
+    simulated: Simulated,
     delineation: Delineation,
     remedy: Remedy,
     settings: RemedySettings,
@@ -120,8 +122,10 @@ def remedy_outputs(
     pieces, walls = measured(remedy.design.pieces, depth.field, settings, site.layout, bed)
     ranges = volume_ranges(site, depth, remedy.buried, exceeding_m2(delineation))
     cut = cut_outputs(site, depth, remedy.shape, walls, bed)
+    likely = ranges[[*NEAT, THIESSEN]].join(captured(site, simulated, remedy.shape))
+    likely["exceedance_probability"] = delineation.probability
     outputs = (
-        _quantities(site, delineation, depth, pieces, ranges, settings)
+        _quantities(site, delineation, depth, pieces, likely, settings)
         + Outputs(notes=remedy.notes)
         + account(site, remedy.demands, remedy.design)
         + stranded(site, remedy.shape, settings)
@@ -138,19 +142,22 @@ def _quantities(
     delineation: Delineation,
     depth: Depth,
     pieces: pd.DataFrame,
-    ranges: pd.DataFrame,
+    likely: pd.DataFrame,
     settings: RemedySettings,
 ) -> Outputs:
-    """Tabulate the areas and volumes per polygon, per unit and for the site."""
-    layout, ranges = site.layout, ranges[[*NEAT, THIESSEN]]
+    """Tabulate the areas and volumes per polygon, per unit and for the site.
+
+    `likely` has further columns, with a row per unit and a last one for the site.
+    """
+    layout = site.layout
     table = per_unit(pieces, list(layout.units), depth.field is not None, settings)
     table = table.assign(
         area_is_lower_bound=combined_areas(delineation)["lower_bound"][:-1].to_numpy(bool),
         volume_is_lower_bound=depth.is_lower_bound(table["area_m2"].to_numpy()),
     )
     tables = {
-        "remedy": table.join(ranges),
-        "site_remedy": whole_site(table).assign(**ranges.iloc[-1]),
+        "remedy": table.join(likely),
+        "site_remedy": whole_site(table).assign(**likely.iloc[-1]),
     }
     flagged = pieces.join(table.set_index("operable_unit")[_FLAGS], on="operable_unit")
     return Outputs(

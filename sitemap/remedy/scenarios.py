@@ -6,11 +6,12 @@ import pandas as pd
 from sitemap.chemistry.groups import Group
 from sitemap.common import Bools
 from sitemap.geometry.grid import Field
-from sitemap.group_surfaces import MappedSite
+from sitemap.group_surfaces import MappedSite, Simulated
 from sitemap.intake.rasters import Bed
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.remedy.averages import before_and_after, replacement_ratios
+from sitemap.remedy.capture import captured, probability_for
 from sitemap.remedy.depth.core_tables import laid_bare
 from sitemap.remedy.depth.model import model_depth
 from sitemap.remedy.depth.volumes import NEAT, NOTHING_BURIED, THIESSEN, volume_ranges
@@ -58,6 +59,7 @@ def scenario_totals(scenarios: pd.DataFrame | None) -> Outputs:
 
 def scenarios(
     site: MappedSite,
+    simulated: Simulated,
     delineation: Delineation,
     remedy: Remedy,
     settings: RemedySettings,
@@ -73,10 +75,14 @@ def scenarios(
     remedies = {(1.0, delineation.probability): remedy}
     depths, ranges = {1.0: remedy.depth}, {}
     lower_bound = combined_areas(delineation)["lower_bound"][:-1].to_numpy(bool)
-    tables, layers, notes = [], [], []
+    tables, of_site, layers, notes = [], [], [], []
     for scenario in settings.scenarios:
         threshold = scenario.threshold
         probability = scenario.exceedance_probability or delineation.probability
+        if scenario.capture:
+            asked_by = f"The scenario {scenario.name}"
+            probability, said = probability_for(site, scenario.capture, asked_by, threshold)
+            notes += said
         if threshold not in depths:
             surface_m = remedy.depth.surface_depth_m
             depths[threshold] = model_depth(site, settings.cut_depth_m, surface_m, threshold)
@@ -89,7 +95,10 @@ def scenarios(
             areas_m2 = exceeding_m2(delineation) if threshold == 1 else None
             ranges[threshold] = volume_ranges(site, drawn.depth, NOTHING_BURIED, areas_m2)
         table = _outcome(site, scenario, drawn, settings, bed, lower_bound)
-        table = table.join(ranges[threshold][[*NEAT, THIESSEN]])
+        likely = ranges[threshold][[*NEAT, THIESSEN]]
+        likely = likely.join(captured(site, simulated, drawn.shape, threshold))
+        table = table.join(likely)
+        of_site.append(likely.iloc[-1])
         head = {
             "scenario": scenario.name,
             "threshold_tu": threshold,
@@ -103,9 +112,8 @@ def scenarios(
             notes += site.probability_notes(probability, f"The scenario {scenario.name}")
         notes += _notes(scenario, table)
     table, layer = pd.concat(tables, ignore_index=True), site.layout.layer(pd.concat(layers))
-    of_site = pd.DataFrame([ranges[s.threshold].iloc[-1] for s in settings.scenarios])
     totals = scenario_totals(table).tables["site_scenarios"]
-    totals[[*NEAT, THIESSEN]] = of_site[[*NEAT, THIESSEN]].to_numpy()
+    totals = totals.join(pd.DataFrame(of_site).reset_index(drop=True))
     tables_made = {"scenarios": table, "site_scenarios": totals}
     return Outputs(tables_made, {"scenarios": layer}, notes=notes)
 

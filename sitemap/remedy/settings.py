@@ -10,6 +10,8 @@ from sitemap.intake.rasters import Bathymetry
 from sitemap.schema import Layer, NamedLayer, NotNegative, Positive, Probability, Section
 from sitemap.text import listing
 
+_TWO_RULES = "capture takes the place of exceedance_probability. Delete one of the two"
+
 
 class Exclusion(NamedLayer):
     setback_m: NotNegative = 0
@@ -64,6 +66,13 @@ class Scenario(Section):
     exceedance_probability: Probability | None = None
     technology: str | None = None
     technology_by_unit: dict[str, str] = {}
+    capture: Probability | None = None
+
+    @model_validator(mode="after")
+    def _has_one_rule(self) -> "Scenario":
+        if self.capture and self.exceedance_probability:
+            raise ValueError(_TWO_RULES)
+        return self
 
 
 class RemedySettings(Section):
@@ -71,6 +80,7 @@ class RemedySettings(Section):
     follow: Literal["surface", "any-depth"] = "surface"
     outline: Layer | None = None
     exceedance_probability: Probability = 0.5
+    capture: Probability | None = None
     influence_radius_m: Positive | None = None
     buffer_m: NotNegative = 0
     min_width_m: NotNegative = 0
@@ -89,6 +99,12 @@ class RemedySettings(Section):
     target_average_tu: Positive | None = None
     technologies: dict[str, Technology] = {}
     scenarios: list[Scenario] = []
+
+    @model_validator(mode="after")
+    def _has_one_rule(self) -> "RemedySettings":
+        if self.capture and self.exceedance_probability != 0.5:
+            raise ValueError(_TWO_RULES)
+        return self
 
 
 def check_names(settings: RemedySettings, units: list[str], groups: list[str]) -> None:

@@ -13,7 +13,7 @@ import pandas as pd
 from sitemap.chemistry.groups import ACTION_LEVEL, MEASUREMENTS, Group, swac_goals
 from sitemap.chemistry.verdicts import judged_again
 from sitemap.common import SQUARE_METRES_PER_ACRE, Bools, Floats, significant
-from sitemap.group_surfaces import MappedSite
+from sitemap.group_surfaces import MappedSite, Simulated
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
 from sitemap.remedy.action_levels import (
@@ -21,12 +21,14 @@ from sitemap.remedy.action_levels import (
     OUT_OF_REACH,
     UnitCells,
     action_curve,
-    level_for_target,
+    highest_level,
     unit_cells,
 )
 from sitemap.remedy.areas import thiessen_ratios
+from sitemap.remedy.averages import replacement_ratios
 from sitemap.remedy.remediation import Remedy
 from sitemap.remedy.settings import RemedySettings
+from sitemap.surfaces.simulation import Simulation
 from sitemap.text import listing
 
 NOT_CHARACTERISED = "no characterised water"
@@ -34,7 +36,15 @@ NOT_CHARACTERISED = "no characterised water"
 _ROUND_LEVELS = np.outer(10.0 ** np.arange(-6, 5), np.arange(100, 1000)).ravel()
 RAL_AGREEMENT = 2  # the factor within which the kriged and Thiessen RALs pass without a warning
 SWAC_AGREEMENT = 1.1  # likewise for the Thiessen SWAC that the remedy leaves, and the goal
-CELL_AGREEMENT = 1.01  # the remedy is a polygon and the average is of cells
+# The remedy is a polygon and the average is of cells, so the two agree only this closely.
+CELL_AGREEMENT, CONFIDENCE_AGREEMENT = 1.01, 0.01
+_FROM_AVERAGES = {
+    "swac_p05": "swac_p05",
+    "swac_p95": "swac_p95",
+    "swac_after": "swac_with_remedy",
+    "swac_after_p05": "swac_with_remedy_p05",
+    "swac_after_p95": "swac_with_remedy_p95",
+}
 _OTHER_RATIOS = ("buried_tu", "detected", "at_limits")
 _WHY_MISSED = {
     OUT_OF_REACH: (
@@ -51,7 +61,7 @@ _WHY_MISSED = {
 
 
 def with_action_levels(
-    site: MappedSite, settings: RemedySettings
+    site: MappedSite, simulated: Simulated, settings: RemedySettings
 ) -> tuple[MappedSite, pd.DataFrame]:
     """Solve every SWAC goal.
 
@@ -64,15 +74,21 @@ def with_action_levels(
     tables = []
     for goal in goals:
         units = unit_cells(site, goal, settings, settings.exceedance_probability)
-        solved = pd.DataFrame([_solve(site, goal, unit, excluded) for unit in units])
+        runs = simulated.of([goal]) if goal.confidence else None
+        solved = pd.DataFrame([_solve(site, goal, unit, excluded, runs) for unit in units])
         if goal.in_remedy:
             site = _driven_by(site, _group_of_rals(goal, solved))
         tables.append(solved.drop(columns="applied"))
     return site, pd.concat(tables, ignore_index=True)
 
 
-def _solve(site: MappedSite, goal: Group, unit: UnitCells, excluded: Bools) -> dict[str, Any]:
-    """Make a row of the table, with the level that the remedy is to have `applied` in the unit."""
+def _solve(
+    site: MappedSite, goal: Group, unit: UnitCells, excluded: Bools, runs: Simulation | None
+) -> dict[str, Any]:
+    """Make a row of the table, with the level that the remedy is to have `applied` in the unit.
+
+    With `runs`, the goal must be met in enough of them. Without, the expected SWAC must meet it.
+    """
     level = goal.level_in(unit.name)
     row: dict[str, Any] = {"operable_unit": unit.name, "contaminant": goal.name}
     row |= {"unit": goal.unit, "swac_goal": level}
@@ -80,13 +96,21 @@ def _solve(site: MappedSite, goal: Group, unit: UnitCells, excluded: Bools) -> d
         return row | {"ral": np.nan, "outcome": NOT_CHARACTERISED, "applied": level}
     rals = significant(_ROUND_LEVELS * 10 ** np.floor(np.log10(level)), 3)
 
-    def meeting_the_goal(mapped: Floats, mean: Floats) -> dict[str, Any]:
-        treatable = replace(unit, mapped=np.where(excluded[unit.cells], 0, mapped), mean=mean)
-        return level_for_target(action_curve(treatable, rals / level).assign(ral=rals), 1)
+    def curve_of(cells: UnitCells) -> pd.DataFrame:
+        return action_curve(cells, rals / level).assign(ral=rals)
+
+    def treatable(mapped: Floats, mean: Floats) -> UnitCells:
+        return replace(unit, mapped=np.where(excluded[unit.cells], 0, mapped), mean=mean)
 
     nearest = thiessen_ratios(site.surfaces[goal], unit.cells)
-    kriged = meeting_the_goal(unit.mapped, unit.mean)
-    thiessen = meeting_the_goal(nearest, nearest)
+    curve = curve_of(treatable(nearest, nearest))
+    thiessen = highest_level(curve, curve["average_after_tu"] <= 1)
+    modelled = treatable(unit.mapped, unit.mean)
+    curve = curve_of(modelled)
+    if runs is None or goal.confidence is None:
+        kriged = highest_level(curve, curve["average_after_tu"] <= 1)
+    else:
+        kriged = highest_level(curve, _chances(modelled, runs, rals / level) >= goal.confidence)
     applied = kriged.get("ral", np.nan)
     if kriged["outcome"] == NO_ACTION:
         applied = _above_everything(site, goal, unit, rals)
@@ -103,6 +127,22 @@ def _solve(site: MappedSite, goal: Group, unit: UnitCells, excluded: Bools) -> d
         "outcome": kriged["outcome"],
         "applied": applied,
     }
+
+
+def _chances(unit: UnitCells, runs: Simulation, levels: Floats) -> Floats:
+    """Find the share of the runs that meet the goal once all above each level is treated."""
+    sampled = np.flatnonzero((runs.zone == unit.zone) & runs.counted[0])
+    # On a very large grid, `unit.cells` skips a few cells, and the next one stands in.
+    at = np.minimum(np.searchsorted(unit.cells, runs.cells[sampled]), len(unit.cells) - 1)
+    order = np.argsort(-unit.mapped[at], kind="stable")
+    highest_first, mapped = sampled[order], unit.mapped[at][order]
+    ratios = runs.ratios[0][highest_first]
+    shares = runs.weight[highest_first] / runs.weight[sampled].sum()
+    before = shares @ ratios
+    removed = np.cumsum(shares[:, None] * (ratios - unit.replacement), axis=0)
+    chance_by_count = (np.vstack([before, before - removed]) <= 1).mean(axis=1)
+    count_treated = np.searchsorted(-mapped, -levels)
+    return np.asarray(chance_by_count[count_treated])
 
 
 def _above_everything(site: MappedSite, goal: Group, unit: UnitCells, rals: Floats) -> float:
@@ -160,6 +200,7 @@ def _with_ratios(table: pd.DataFrame, units: pd.Series, rals: Group) -> pd.DataF
 def swac_outputs(
     goals: pd.DataFrame,
     site: MappedSite,
+    simulated: Simulated,
     remedy: Remedy,
     averages: pd.DataFrame,
     settings: RemedySettings,
@@ -167,32 +208,54 @@ def swac_outputs(
     """Set the goals beside what the remedy leaves as designed, and warn where that falls short."""
     if goals.empty:
         return Outputs()
-    after = averages[["operable_unit", "contaminant", "swac_after"]]
-    table = goals.merge(after.rename(columns={"swac_after": "swac_with_remedy"}), how="left")
-    table = table.merge(_thiessen_after(site, remedy, settings), how="left")
-    table["goal_met"] = table["swac_with_remedy"] <= CELL_AGREEMENT * table["swac_goal"]
+    averages = averages[["operable_unit", "contaminant", *_FROM_AVERAGES]]
+    goals = goals.merge(averages.rename(columns=_FROM_AVERAGES), how="left")
+    treated, tables, notes = site.grid.labels([remedy.shape]) >= 0, [], []
+    for goal in swac_goals(site.surfaces):
+        table = goals[goals["contaminant"] == goal.name].copy()
+        table["thiessen_swac_with_remedy"] = _thiessen_after(site, goal, treated, settings)
+        table["goal_met"] = table["swac_with_remedy"] <= CELL_AGREEMENT * table["swac_goal"]
+        after = simulated.average(goal, treated, replacement_ratios(site, goal, settings))
+        chance = np.where(np.isnan(after).any(axis=1), np.nan, (after <= 1).mean(axis=1))
+        table["goal_probability"], table["confidence"] = chance, goal.confidence or np.nan
+        if goal.confidence and simulated.of([goal]) is None:
+            notes.append(_confidence_ignored(goal))
+        elif goal.confidence:
+            table["goal_met"] = chance >= goal.confidence - CONFIDENCE_AGREEMENT
+        notes += _disagreement(goal, table) + _missed_by_thiessen(goal, table)
+        notes += _missed(goal, table)
+        tables.append(table)
+    return Outputs({"swac_goals": pd.concat(tables, ignore_index=True)}, notes=notes)
+
+
+def _thiessen_after(
+    site: MappedSite, goal: Group, treated: Bools, settings: RemedySettings
+) -> list[float]:
+    """Find each unit's SWAC after the remedy, if a station stands for the water nearest to it."""
+    swacs = []
+    for unit in unit_cells(site, goal, settings, 0.5):
+        nearest = thiessen_ratios(site.surfaces[goal], unit.cells)
+        left = np.where(treated[unit.cells], unit.replacement, nearest)
+        swacs.append(left.mean() * goal.level_in(unit.name) if len(left) else np.nan)
+    return swacs
+
+
+def _confidence_ignored(goal: Group) -> Note:
+    text = (
+        f"confidence = {goal.confidence:g} has no effect, and the RAL is that whose expected SWAC"
+        ' meets the goal. It needs method = "kriging", ten stations or more, and simulations.'
+    )
+    return Note("probability_ignored", text).about(goal.title)
+
+
+def _missed(goal: Group, rows: pd.DataFrame) -> list[Note]:
     notes = []
-    for goal in swac_goals(site.surfaces):
-        rows = table[table["contaminant"] == goal.name]
-        notes += _disagreement(goal, rows) + _missed_by_thiessen(goal, rows)
-        for outcome, missed in rows[~rows["goal_met"]].groupby("outcome"):
-            code, why = _WHY_MISSED.get(outcome, _WHY_MISSED[""])
-            units = missed["operable_unit"]
-            text = f"the SWAC goal is not shown to be met in {listing(units)}. {why}"
-            notes.append(Note(code, text).about(goal.title, units))
-    return Outputs({"swac_goals": table}, notes=notes)
-
-
-def _thiessen_after(site: MappedSite, remedy: Remedy, settings: RemedySettings) -> pd.DataFrame:
-    """Find the SWAC that the remedy leaves if each station stands for the water nearest to it."""
-    treated, rows = site.grid.labels([remedy.shape]) >= 0, []
-    for goal in swac_goals(site.surfaces):
-        for unit in unit_cells(site, goal, settings, 0.5):
-            nearest = thiessen_ratios(site.surfaces[goal], unit.cells)
-            left = np.where(treated[unit.cells], unit.replacement, nearest)
-            swac = left.mean() * goal.level_in(unit.name) if len(left) else np.nan
-            rows.append((unit.name, goal.name, swac))
-    return pd.DataFrame(rows, columns=["operable_unit", "contaminant", "thiessen_swac_with_remedy"])
+    for outcome, missed in rows[~rows["goal_met"]].groupby("outcome"):
+        code, why = _WHY_MISSED.get(outcome, _WHY_MISSED[""])
+        units = missed["operable_unit"]
+        text = f"the SWAC goal is not shown to be met in {listing(units)}. {why}"
+        notes.append(Note(code, text).about(goal.title, units))
+    return notes
 
 
 def _missed_by_thiessen(goal: Group, rows: pd.DataFrame) -> list[Note]:
@@ -204,7 +267,7 @@ def _missed_by_thiessen(goal: Group, rows: pd.DataFrame) -> list[Note]:
         for row in missed.itertuples()
     ]
     text = (
-        "the remedy meets the SWAC goal on the mapped surface, but not by Thiessen"
+        "the remedy is expected to meet the SWAC goal, but does not by Thiessen"
         f" polygons, in {listing(places)}. To design it on those, add to [surface]:\n"
         'method = "thiessen"'
     )
@@ -213,6 +276,8 @@ def _missed_by_thiessen(goal: Group, rows: pd.DataFrame) -> list[Note]:
 
 def _disagreement(goal: Group, rows: pd.DataFrame) -> list[Note]:
     """Warn where the stations alone give another RAL, or only one of the two asks for any."""
+    if goal.confidence:  # the two RALs then answer different questions
+        return []
     both = rows.reindex(columns=["ral", "thiessen_ral"])
     differing = (both.max(axis=1) > RAL_AGREEMENT * both.min(axis=1)) | (both.count(axis=1) == 1)
     places = [

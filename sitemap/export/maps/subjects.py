@@ -106,7 +106,7 @@ def _of_subject(place: Place, subject: Subject, title: str) -> MapContent:
     group, text = subject.groups[0], f"Footprint: above {subject.threshold}"
     if place.unit is not None and subject.name == group.name and group.level_by_unit:
         text = f"Footprint: above the {group.criterion} ({group.levels_text(place.unit)})"
-    chance = place.result.summary["settings"]["remedy"]["exceedance_probability"]
+    chance = place.result.tables["site_remedy"]["exceedance_probability"].iloc[0]
     chance = place.result.tables["site_remedy"].iloc[0].get("exceedance_probability", chance)
     if chance not in (0.5, None):
         text += f", with a probability over {chance:.2g}"

@@ -21,6 +21,9 @@ from sitemap.text import counted, listing, readable
 MOST_NAMED = 5  # contaminants or operable units with a sentence of their own
 MOST_STEPS = 3
 SLIVER = 0.005  # of the water: less than this is left to the tables
+NOTICED = 0.05  # of the footprint: a smaller difference from the remedy is not explained
+MAIN_CAUSE = 0.2  # of that difference
+LIKELY = 0.9  # a goal that is met with a lower chance gets a sentence of its own
 _CHECK_INPUT = "Check the doubts about the input, which come first under Cautions."
 _PLAN = "Run “sitemap plan” to see where more samples would reduce the doubt most."
 
@@ -140,28 +143,37 @@ def _exceedance(group: Group, row: Row) -> str:
 
 
 def _swac_goals(result: Analysis) -> list[str]:
-    """A sentence for each operable unit whose average is above its goal."""
+    """A sentence for each operable unit whose average is above its goal, or may well be."""
     sentences = []
     for group in swac_goals(result.groups):
         goals = result.tables["swac_goals"].query("contaminant == @group.name")
-        above = goals[goals["swac_before"] > goals["swac_goal"]].to_dict("records")
-        sentences += [_swac_goal(group, row) for row in above] or [
-            f"{group.title}: the surface-weighted average (SWAC) is nowhere above its goal."
-        ]
+        above = goals["swac_before"] > goals["swac_goal"]
+        in_doubt = goals["ral"].notna() | (goals["goal_probability"] < LIKELY)
+        sentences += [
+            _swac_goal(group, row) for row in goals[above | in_doubt].to_dict("records")
+        ] or [f"{group.title}: the surface-weighted average (SWAC) is nowhere above its goal."]
     return sentences
 
 
 def _swac_goal(group: Group, row: Row) -> str:
-    remedy = "it is out of reach"
-    if number(row, "ral") > 0:
-        remedy = f"a remedial action level (RAL) of {_spelled(row, 'ral', group.unit)} meets it"
-        if number(row, "thiessen_ral") > 0:
-            remedy += f" (by Thiessen, {_spelled(row, 'thiessen_ral', group.unit)})"
-    return (
+    side = "above" if row["swac_before"] > row["swac_goal"] else "not above"
+    opening = (
         f"{group.title}, {row['operable_unit']}: the surface-weighted average (SWAC) is"
-        f" {_spelled(row, 'swac_before', group.unit)}, above the goal of"
-        f" {group.threshold_text(row['operable_unit'])}; {remedy}."
+        f" {_spelled(row, 'swac_before', group.unit)}, {side} the goal of"
+        f" {group.threshold_text(row['operable_unit'])}"
     )
+    if number(row, "ral") > 0:
+        opening += f"; the remedial action level (RAL) is {_spelled(row, 'ral', group.unit)}"
+        if number(row, "thiessen_ral") > 0:
+            opening += f" (by Thiessen, {_spelled(row, 'thiessen_ral', group.unit)})"
+    elif side == "above" and not row["goal_met"]:
+        return f"{opening}; it is out of reach."
+    left = f"The remedy leaves {_spelled(row, 'swac_with_remedy', group.unit)}"
+    if not (chance := cell(row, "goal_probability")):
+        return f"{opening}. {left}."
+    ends = cell(row, "swac_with_remedy_range").replace("–", " to ")
+    left += f" (90 % range {ends})" if ends else ""
+    return f"{opening}. {left}, and its chance of meeting the goal is {chance}."
 
 
 def _where(result: Analysis, units: list[Row]) -> list[str]:
@@ -251,12 +263,10 @@ def _ranges(result: Analysis, site: Row) -> list[str]:
         others = any(not group.in_remedy for group in _exceeding(result))
         opening = "For what drives the remedy, the" if others else "The"
         sentences.append(f"{opening} area that truly exceeds is {area}.")
-        footprint = _site_areas(result)[COMBINED]
-        if reason := beyond_its_range(footprint, result.measures):
-            side = "larger" if footprint["area_m2"] > footprint["area_p95_m2"] else "smaller"
-            sentences.append(f"The footprint is {side}: it {reason}.")
+        sentences += _what_is_left(result, site)
     elif site["area_m2"] > 0 and not number(site, "area_p95_m2") >= 0:
         sentences.append("No range could be calculated for the area.")
+    sentences += _why_they_differ(result, site)
     if number(site, "neat_volume_p95_m3") > 0:
         volume = _range(result, site, "neat_volume_m3", "thiessen_volume_m3")
         buried = ", buried or not," if "cores" in result.tables else ""
@@ -264,12 +274,64 @@ def _ranges(result: Analysis, site: Row) -> list[str]:
     return sentences
 
 
+def _what_is_left(result: Analysis, site: Row) -> list[str]:
+    if not (site["area_m2"] > 0 and number(site, "capture") >= 0):
+        return []
+    left = amount(site, "left_exceeding_m2_range", result.measures).replace("–", " to ")
+    leaving = f", and to leave {left}" if left else ""
+    return [f"The remedy is expected to take in {cell(site, 'capture')} of it{leaving}."]
+
+
+def _why_they_differ(result: Analysis, site: Row) -> list[str]:
+    """Say in one sentence why the footprint lies outside the range, or is not the remedy."""
+    footprint, clauses = _site_areas(result)[COMBINED], []
+    named = f"the footprint of {_amount(result, footprint, 'area_m2')}"
+    if not footprint["area_m2"]:
+        named = "the empty footprint"
+    if beyond_its_range(footprint, result.measures):
+        chance = cell(site, "exceedance_probability")
+        if footprint["area_m2"] > footprint["area_p95_m2"]:
+            why = f"takes every place whose chance of exceeding is above {chance}, clean or not"
+            clauses.append(f"{named} is above that range because it {why}")
+        else:
+            why = f"leaves out places whose chance of exceeding is under {chance}, and some do"
+            clauses.append(f"{named} is below that range because it {why}")
+        named = "the footprint"
+    change_m2 = site["area_m2"] - footprint["area_m2"]
+    if abs(change_m2) > NOTICED * footprint["area_m2"] and (causes := _causes(result, change_m2)):
+        side = "larger" if change_m2 > 0 else "smaller"
+        clauses.append(f"the remedy is {side} than {named} because it {causes}")
+    sentence = "; ".join(clauses)
+    return [f"{sentence[0].upper()}{sentence[1:]}."] if clauses else []
+
+
+def _causes(result: Analysis, change_m2: float) -> str:
+    """Name the main steps by which the design made the remedy larger, or smaller."""
+    if result.summary["settings"]["remedy"]["outline"]:
+        return "is the analyst's own outline"
+    account = result.tables["remedy_account"].sum(numeric_only=True)
+    at_surface_m2 = _site_areas(result)[COMBINED]["area_m2"]
+    steps = {
+        "drops parts too small to build": account["left_by_tidying_m2"],
+        "leaves out the exclusion zones": account["left_in_exclusions_m2"],
+    }
+    if change_m2 > 0:
+        steps = {
+            "takes in buried contamination": account["footprint_m2"] - at_surface_m2,
+            "adds the water around other exceeding stations": account["added_for_stations_m2"],
+            "is shaped to be buildable": account["added_by_tidying_m2"],
+        }
+    return " and ".join(step for step, m2 in steps.items() if m2 > MAIN_CAUSE * abs(change_m2))
+
+
 def _doubts(result: Analysis, site: Row) -> list[str]:
     sentences = []
     if is_lower_bound(site, "area_m2"):
         sentences.append("Some scores are lower bounds, so the true area may be larger.")
     elif is_lower_bound(site, "volume_m3") and site["area_m2"] > 0:
-        sentences.append("Not every core reached clean sediment, so volumes are lower bounds.")
+        sentences.append(
+            "Not every core shows where contamination ends, so volumes are lower bounds."
+        )
     if number(site, "volume_m3") > 0 and "cores" not in result.tables:
         sentences.append("The depth is assumed, and the volume's range does not allow for that.")
     if (unknown := number(site, "unsupported_m2")) > SLIVER * result.summary["water_area_m2"]:

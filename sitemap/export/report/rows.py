@@ -32,8 +32,10 @@ SWAC_COLUMNS = [
     "ral",
     "thiessen_ral",
     "swac_with_remedy",
+    "swac_with_remedy_range",
     "thiessen_swac_with_remedy",
     "goal_met",
+    "goal_probability",
 ]
 GOAL_COLUMNS = [
     "operable_unit",
