@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
-from builders import ORIGIN, cone, lattice, mapped_site
+from builders import ORIGIN, cone, lattice, mapped_site, row
 from PIL import Image
 from pyproj import Transformer
 
 import sitemap
+from sitemap.export.styles import UNDETERMINED_TEXT
 
 pytestmark = pytest.mark.slow
 MAGENTA, GREEN = (255, 0, 255), (0, 255, 0)  # the aerial image, and the basemap's tiles
@@ -41,7 +42,13 @@ def moved(tmp_path_factory, port):
     xy, folder = lattice(step=100), tmp_path_factory.mktemp("small")
     settings = '[surface]\ncell_size = 20\nsimulations = 0\n[output]\naerial = "aerial.tif"\n'
     settings += f'basemap = "http://127.0.0.1:{port}/{{z}}/{{x}}/{{y}}.png?a=1&b=c%20d"'
-    site = mapped_site(folder / "site", xy, cone(xy), settings, shapely.box(0, 0, 600, 400))
+    settings += '\n[[cleanup_levels]]\nanalyte = "Mercury"\nlevel = 1\nunit = "mg/kg"'
+    mercury = [
+        row("Mercury", "<5" if number == 0 else 0.1, "mg/kg", f"S{number}", x=x, y=y)
+        for number, (x, y) in enumerate(ORIGIN + xy[:-1])
+    ]
+    water = shapely.box(0, 0, 600, 400)
+    site = mapped_site(folder / "site", xy, cone(xy), settings, water, extra=mercury)
     write_aerial(site / "aerial.tif")
     shutil.move(sitemap.run(site, quick=True).folder, folder / "moved")
     shutil.rmtree(site)
@@ -84,6 +91,14 @@ def test_the_aerial_image_and_the_basemap_lie_under_the_project_and_every_layout
     pixels = np.asarray(Image.open(seen["scratch"] / "canvas.png").convert("RGB"))
     middle_row = [tuple(pixel) for pixel in pixels[len(pixels) // 2]]
     assert 0 <= middle_row.index(GREEN) < middle_row.index(MAGENTA) < len(middle_row) / 2
+
+
+def test_each_station_is_drawn_once_and_a_high_limit_is_not_an_exceedance(seen):
+    stations, mercury = seen["stations"], seen["scored"]
+    assert all(len(texts) == 1 for texts in (*stations.values(), *mercury.values()))
+    assert stations["S0"] == mercury["S0"] == [UNDETERMINED_TEXT]
+    assert (stations["S1"], stations["S8"]) == (["Does not exceed"], ["Exceeds"])
+    assert mercury["S23"] == ["Not scored, or other"]
 
 
 def test_a_basemap_must_be_an_address_of_tiles():

@@ -4,8 +4,8 @@ import http.server
 import threading
 from typing import ClassVar
 
-from analyst import panel, photograph, settle, wait_until
-from qgis.core import QgsLayoutItemMap, QgsProject
+from analyst import layer_named, panel, photograph, settle, wait_until
+from qgis.core import QgsLayoutItemMap, QgsProject, QgsRenderContext
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import QBuffer
 from qgis.PyQt.QtGui import QColor, QImage
@@ -62,7 +62,23 @@ def look_at(project, port, scratch):
             [layer.name() for layer in main_map(layout).layers()[-2:]] for layout in layouts
         ],
         "tiles": Tiles.asked,
+        "stations": legend_of(layer_named("Stations")),
+        "scored": legend_of(layer_named("Mercury: stations by score")),
     }
+
+
+def legend_of(layer):
+    """The legend texts under which each station is drawn."""
+    renderer, context = layer.renderer().clone(), QgsRenderContext()
+    texts = {item.ruleKey(): item.label() for item in renderer.legendSymbolItems()}
+    renderer.startRender(context, layer.fields())
+    drawn = {}
+    for station in layer.getFeatures():
+        context.expressionContext().setFeature(station)
+        keys = renderer.legendKeysForFeature(station, context)
+        drawn[station["station"]] = [texts[key] for key in keys if key in texts]
+    renderer.stopRender(context)
+    return drawn
 
 
 def main_map(layout):

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from sitemap.chemistry.groups import Group
+from sitemap.chemistry.verdicts import Verdict
 from sitemap.export import styles
 from sitemap.export.labels import label
 from sitemap.export.qgis.elements import (
@@ -161,35 +162,55 @@ def _stations_by_value(layer: gpd.GeoDataFrame, groups: list[Group]) -> Element:
         drawn = groups[0].source
         value, scale = f'"{drawn.value_column}"', styles.level_scale(drawn)
     kind, scores = _score_kind(layer, groups), station_scores(layer, groups)
-    present = set(scores["kind"][scores["value"].notna()])
+    present = set(scores["kind"][scores["value"].notna() & ~scores["undetermined"]])
     rules = [
         (text, f"{kind} = {literal(key)}", station_symbol(len(layer), styles.CLEAN, marker))
         for key, (text, marker) in SCORE_KINDS.items()
         if key in present
     ]
-    rules += _not_scored(scores, value)
-    fills = {f"{value} IS NULL": styles.UNSCORED}
+    fills = {_undetermined(layer, groups): styles.UNKNOWN, f"{value} IS NULL": styles.UNSCORED}
     fills |= {f"{value} <= {top!r}": c for top, c in zip(scale.breaks, scale.colours, strict=False)}
     fill_by = case(
         {test: literal(fill) for test, fill in fills.items()}, literal(scale.colours[-1])
     )
-    return rule_renderer(rules, 0, fill_by, order_by=value)
+    return rule_renderer(_with_the_rest(rules, layer, groups), 0, fill_by, order_by=value)
 
 
 def _stations_by_side(layer: gpd.GeoDataFrame, groups: list[Group]) -> Element:
+    """Dark where they exceed, and white where they do not."""
     ratio, kind = _highest_ratio(groups), _score_kind(layer, groups)
     scores, rules = station_scores(layer, groups), []
+    judged = scores[~scores["undetermined"]]
     for exceeds, bound, text, fill, marker in SIDES:
         side, doubt = (">", NONDETECT) if exceeds else ("<=", LOWER_BOUND)
         test = f"{ratio} {side} 1 AND {kind} {'=' if bound else '<>'} {literal(doubt)}"
-        if on_side(scores, exceeds, bound).any():
+        if not bound or on_side(judged, exceeds, bound).any():
             rules.append((text, test, station_symbol(len(layer), fill, marker)))
-    return rule_renderer(rules + _not_scored(scores, ratio), 0, order_by=ratio)
+    return rule_renderer(_with_the_rest(rules, layer, groups), 0, order_by=ratio)
 
 
-def _not_scored(scores: pd.DataFrame, value: str) -> list[Rule]:
-    symbol = replace(NOT_SCORED, size=min(NOT_SCORED.size, station_symbol(len(scores), "").size))
-    return [("Not scored", f"{value} IS NULL", symbol)] if scores["value"].isna().any() else []
+def _with_the_rest(rules: list[Rule], layer: gpd.GeoDataFrame, groups: list[Group]) -> list[Rule]:
+    """The rules for the stations that have a verdict, and then those for all the others.
+
+    The last takes whatever is left, so that a style that was kept hides no station of a later run.
+    """
+    undetermined, scores = _undetermined(layer, groups), station_scores(layer, groups)
+    rules = [(text, f"{test} AND NOT {undetermined}", symbol) for text, test, symbol in rules]
+    if scores["undetermined"].any():
+        symbol = station_symbol(len(layer), styles.UNKNOWN, "diamond")
+        rules.append((styles.UNDETERMINED_TEXT, undetermined, symbol))
+    small = replace(NOT_SCORED, size=min(NOT_SCORED.size, station_symbol(len(layer), "").size))
+    return [*rules, ("Not scored, or other", "ELSE", small)]
+
+
+def _undetermined(layer: gpd.GeoDataFrame, groups: list[Group]) -> str:
+    """An expression that is true where some group's verdict is undetermined, and none exceeds."""
+    columns = [f'"{g.column("verdict")}"' for g in groups if g.column("verdict") in layer]
+
+    def some(verdict: Verdict) -> str:
+        return f"array_contains(array({', '.join(columns)}), {literal(verdict.value)})"
+
+    return f"({some(Verdict.UNDETERMINED)} AND NOT {some(Verdict.EXCEEDS)})"
 
 
 def _highest_ratio(groups: list[Group]) -> str:
