@@ -18,10 +18,13 @@ from sitemap.chemistry.metals import assess_metals
 from sitemap.chemistry.organic_groups import assess_organics
 from sitemap.chemistry.reference import reference_account
 from sitemap.chemistry.settings import ScoringSettings
+from sitemap.chemistry.sum_definitions import DIOXIN_TEQ
+from sitemap.chemistry.sums import supported_sums
 from sitemap.chemistry.toxicity import compare
 from sitemap.chemistry.verdicts import Verdict, at_stations, governing_table
 from sitemap.common import Bools, packaged_table
 from sitemap.errors import InputError
+from sitemap.fixes import as_toml
 from sitemap.notes import Note, as_html
 from sitemap.samples.depths import composite_notes
 from sitemap.samples.matrix import NONE, Samples, taken
@@ -127,7 +130,7 @@ def score_samples(
     assessment = _assess(samples, settings, samples.selection.read.catalogue.canonical)
     scored = [each for each in assessment.scored if each.has_scores]
     if not scored and not (settings.screening and "screening" in assessment.tables):
-        raise NothingScoredError(_what_is_lacking(assessment))
+        raise NothingScoredError(_what_is_lacking(assessment) + _other_ways(samples))
     groups = [each.group for each in scored]
     if settings.chemistry.stated_nondetect_factor is not None:
         groups = [replace(group, nondetects_stated=True) for group in groups]
@@ -243,6 +246,26 @@ def _sample_table(samples: Samples, scored: list[Scored]) -> pd.DataFrame:
     columns = {name: values for each in scored for name, values in each.columns.items()}
     carbon = samples.table.assign(foc=samples.foc, toc_source=samples.toc_sources())
     return pd.concat([carbon, pd.DataFrame(columns)], axis=1)
+
+
+def _other_ways(samples: Samples) -> str:
+    """Say how to judge or map the contaminants that have no toxic units, if there are any."""
+    read = samples.selection.read
+    in_sediment = read.results.loc[read.results["medium"] == "sediment", "analyte"].unique()
+    kinds = read.catalogue.kinds
+    bulk = [name for name in in_sediment if kinds.get(name) not in ("organic", "support")]
+    names = [support.name for support in supported_sums(bulk)] + bulk
+    if not names:
+        return ""
+    unit = "ng/kg" if names[0] == DIOXIN_TEQ else "mg/kg"
+    return (
+        f'\n- For a map with no level, run: sitemap contour SITE --analyte "{names[0]}"'
+        "\n- Bulk metals, PCBs, dioxins and the like are judged against the site's own cleanup"
+        f" levels. Here that could be {listing(names)}. Add a section for each to site.toml, which"
+        " `sitemap init` drafts, with the level from your decision document:"
+        f"\n    # [[cleanup_levels]]\n    # analyte = {as_toml(names[0])}\n    # level ="
+        f'\n    # unit = "{unit}"'
+    )
 
 
 def _what_is_lacking(assessment: Assessment) -> str:

@@ -186,6 +186,15 @@ def test_a_key_still_joins_and_excludes_a_station_that_keeps_its_name(tmp_path):
     assert stations[["station", "latitude"]].to_numpy().tolist() == [["Slip", approx(41.7)]]
 
 
+def test_a_file_of_dioxins_is_told_of_levels_and_contour_maps(tmp_path):
+    error = command("check", copied("dioxins-only-no-way-forward", tmp_path)).stderr
+    assert 'sitemap contour SITE --analyte "Dioxin TEQ"' in error
+    section = "¶".join(re.findall(r"^    # (.*)$", error, re.M)).replace("level =", "level = 41")
+    written(tmp_path, f'[[data]]¶path = "data.csv"¶{section}', "site.toml")
+    # The toxic equivalence factor of 2,3,7,8-TCDD is 1, and that of OCDD adds little.
+    assert sitemap.score(tmp_path).stations["dioxin_teq_tu"][0] == approx(10, rel=0.01)
+
+
 def test_units_by_flag(tmp_path):
     path = written(tmp_path, "station,Pyrene,TOC¶K1,6970,1¶K2,697,2")
     assert "--unit" in command("check", path).stderr
