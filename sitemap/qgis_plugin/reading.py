@@ -222,9 +222,9 @@ def _name_and_unit(made: dict[str, Any], written: str, analyte: Any, unit: Any) 
 
 
 def _suggestions(account: Account) -> list[tuple[str, str | None, Any, str]]:
-    """Each setting that a message offers: its key, its name within that, its value, its caveat."""
+    """Each setting offered for reading the table: its key, a name in that, a value and a caveat."""
     offered = {}
-    for fix in (fix for note in account["notes"] for fix in note["fix"]):
+    for fix in (fix for note in account["notes"] if note["of_reading"] for fix in note["fix"]):
         values = fix["value"] if isinstance(fix["value"], dict) else {None: fix["value"]}
         for name, value in values.items():
             offered[fix["key"], name] = (fix["key"], name, value, fix["choice"])
@@ -240,10 +240,8 @@ def _remarks(account: Account) -> list[str]:
             f"{account['stations']:,} stations and {account['samples']:,} samples were read."
         )
     for note in account["notes"]:
-        text = (
-            note["text"].split("\n    ")[0] + " see Suggestions." if note["fix"] else note["text"]
-        )
-        if note["level"] == "warning" and note.get("of_reading", True):
+        text = note["text"].split("\n")[0] + " see Suggestions." if note["fix"] else note["text"]
+        if note["level"] == "warning" and note["of_reading"]:
             said.append(f"Warning: {text}")
         elif note["level"] == "fault" and not was_read:
             said.append(f"Cannot be read yet: {for_qgis(text) if '--crs' in text else text}")

@@ -210,7 +210,8 @@ def _copy_table(choices: Choices, name: str, folder: Path, feedback: Any) -> dic
     file = choices.table_file(name)
     if file is None:
         return {"path": _copy_layer(choices, name, folder, feedback)}
-    copy = f"{INPUTS}/{name.lower()}-{file.name}"
+    prefix = "" if file.name.startswith(name.lower()) else f"{name.lower()}-"
+    copy = f"{INPUTS}/{prefix}{file.name}"
     shutil.copyfile(file, folder / copy)
     return {"path": copy}
 
