@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "OutputError",
     "Site",
     "SitemapError",
     "analyse",
+    "compare",
     "contour",
     "interpolate",
     "krige",
@@ -20,12 +21,14 @@ __all__ = [
 
 if TYPE_CHECKING:
     from sitemap.api import analyse, contour, plan, run, score
+    from sitemap.comparison import compare
     from sitemap.errors import InputError, OutputError, SitemapError
     from sitemap.interpolation import interpolate, krige
     from sitemap.site import Site
 
 # Loaded on first use, so that `sitemap --help` does not wait for the scientific libraries.
 _HOMES = {"Site": "site", "interpolate": "interpolation", "krige": "interpolation"}
+_HOMES["compare"] = "comparison"
 _HOMES |= dict.fromkeys(("analyse", "contour", "plan", "run", "score"), "api")
 
 

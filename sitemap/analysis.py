@@ -1,4 +1,4 @@
-"""The plain values that an analysis and a plan give, and that `export` writes."""
+"""The plain values that an analysis, a plan and a comparison give, and that `export` writes."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -113,3 +113,37 @@ class Plan:
         return as_html(
             "Proposed stations", pd.DataFrame(self.stations.drop(columns="geometry")), self.notes
         )
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """What changed from one run or survey to another. `old` and `new` are what people call them.
+
+    `titles` are those of the contaminant groups, by name. `folder` holds the files, if any.
+    """
+
+    name: str
+    folder: Path | None
+    old: str
+    new: str
+    titles: dict[str, str]
+    layers: dict[str, gpd.GeoDataFrame]
+    tables: dict[str, pd.DataFrame]
+    rasters: dict[str, Raster]
+    notes: list[Note]
+    summary: dict[str, Any]
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        return self.tables["changes"]
+
+    @property
+    def measures(self) -> UnitSystem:
+        return SYSTEMS[self.summary["settings"]["output"]["units"]]
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {self.name}: from {self.old} to {self.new}>"
+
+    def _repr_html_(self) -> str:
+        shown = ["operable_unit", "contaminant", "quantity", "old", "new", "unit", "judgement"]
+        return as_html(f"{self.name}: what changed", self.changes[shown], self.notes)

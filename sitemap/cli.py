@@ -267,6 +267,39 @@ def plan(
 
 
 @app.command()
+def compare(
+    old: Annotated[
+        Path, typer.Argument(metavar="OLD", help="An output folder; with --surveys, a site.")
+    ],
+    new: Annotated[
+        Path | None, typer.Argument(metavar="NEW", help="A later output folder.")
+    ] = None,
+    surveys: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="YEAR YEAR", help="Two surveys of one site, such as 2004-2006 2023."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the results; by default `comparison`."),
+    ] = None,
+    crs: Crs = None,
+    units: TableUnits = None,
+) -> None:
+    """Say what changed between two runs, or between two surveys of one site."""
+    from sitemap import comparison
+    from sitemap.terminal import console, results
+
+    first: Site | Path = old
+    folder = (new or old).resolve().parent / "comparison"
+    if surveys:
+        first = _load(old, crs, units)
+        folder = first.default_folder("comparison")
+    with console.progress_bar() as progress:
+        compared = comparison.compare(first, new, out or folder, surveys=surveys, progress=progress)
+    results.show_comparison(compared)
+
+
+@app.command()
 def example(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Copy the synthetic example site into a folder."""
     from sitemap.scaffolding import copy_example

@@ -42,7 +42,12 @@ def trace_bands(result: Analysis, field: Field, scale: Scale) -> Bands:
     """Trace each break of the scale, on the figures' grid; for a map book, on the raster's own."""
     grid = field.grid if any(listed.sheets for listed in result.maps) else result.figure_grid
     water = result.layers["boundary"].geometry.iloc[0]
-    values = field.on(grid).values.astype(float)
+    return bands_of(field.on(grid), scale, water)
+
+
+def bands_of(field: Field, scale: Scale, water: shapely.Geometry) -> Bands:
+    """Trace a field at each break of a scale, within the water."""
+    grid, values = field.grid, field.values.astype(float)
     above = []
     for level in scale.breaks:
         # A class includes its upper break, which single precision may have rounded up.

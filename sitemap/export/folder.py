@@ -87,6 +87,7 @@ _STAGING, _BACKUP = ".sitemap-new-", ".sitemap-old"
 _CERTAIN = {
     "run": ("stations.csv", "site.gpkg"),
     "contour": ("stations.csv", "site.gpkg"),
+    "compare": ("site.gpkg", "tables/changes.csv"),
     "score": ("stations.csv",),
     "plan": ("plan.gpkg",),
 }

@@ -77,6 +77,10 @@ FIXED = {
         (0.05, 0.25, 0.5, 0.75, 0.95),
         ("#eff3ff", "#bdd7e7", "#6baed6", "#fee391", "#fe9929", "#d95f0e"),
     ),
+    "ratio_of_runs": Scale(
+        (0.2, 0.5, 0.8, 1.25, 2, 5),
+        ("#1b7837", "#7fbf7b", "#d9f0d3", "#f7f7f7", "#e7d4e8", "#af8dc3", "#762a83"),
+    ),
     "index": Scale((0, 130, 3000), ("#91bfdb", "#e0f3f8", "#fdae61", "#d73027")),
 }
 # Samples of viridis, Purples, YlGnBu and cividis, so that styling needs no Matplotlib.
@@ -246,6 +250,10 @@ LAYERS = {
     "section_lines": ("Line of section", Symbol(edge="#0072b2", width=0.8, dash="dash")),
     "proposed_cores": ("Proposed core", Symbol(BURIED, INK, marker="square", size=9)),
     "remedy": ("Remedy", Symbol(REMEDY, REMEDY_EDGE, 0.8)),
+    "remedy_added": ("Remedy added", Symbol("#762a83", "#762a83", 0.3)),
+    "remedy_removed": ("Remedy removed", Symbol("#7fbf7b", "#1b7837", 0.3)),
+    "remedy_kept": ("Remedy in both", Symbol(REMEDY, REMEDY_EDGE, 0.3)),
+    "verdict_changes": ("Verdict changed", Symbol(edge=INK, width=1, marker="diamond", size=9)),
     "drivers": ("What drives the remedy", Symbol(REMEDY)),
     "influence": (
         "Added around an exceeding station",

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from sitemap.analysis import Analysis, Plan
+from sitemap.analysis import Analysis, Comparison, Plan
 from sitemap.chemistry.groups import COMBINED, PAH
 from sitemap.chemistry.overview import exceedances
 from sitemap.chemistry.scores import Scores
 from sitemap.export.labels import Row, cell, number, titles, with_bound_marks
-from sitemap.export.report import rows
+from sitemap.export.report import changes, rows
 from sitemap.export.report.answer import answer
 from sitemap.outputs import ListedMap
 from sitemap.samples.surveys import sampled
@@ -176,3 +176,17 @@ def show_plan(plan: Plan) -> None:
     if len(cores := plan.layers.get("proposed_cores", [])):
         say(f"Where to core next: {listing(cores['station'])}, in the layer proposed_cores.")
     say(f"The plan is in {plan.folder}: plan.gpkg for QGIS, plan.gpx for a GPS.")
+
+
+def show_comparison(comparison: Comparison) -> None:
+    say(f"From {changes.named(comparison, 'old')} to {changes.named(comparison, 'new')}.")
+    say(f"\n{changes.headline(comparison)}", "bold")
+    for sentence in changes.findings(comparison):
+        say(sentence)
+    say("")
+    surveys = (comparison.old, comparison.new)
+    of_a_survey = [note for note in comparison.notes if note.group in surveys]
+    show_notes([note for note in comparison.notes if note not in of_a_survey])
+    if of_a_survey:
+        say(f"The two surveys draw {counted(len(of_a_survey), 'warning')}, listed in the report.")
+    say(f"The comparison is in {comparison.folder}: open report.html, or site.qgz in QGIS.")

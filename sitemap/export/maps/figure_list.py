@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pyproj import Transformer
 
-from sitemap.analysis import Analysis
+from sitemap.analysis import Analysis, Comparison
 from sitemap.chemistry.groups import COMBINED
 from sitemap.export.captions import driving, subjects
 from sitemap.export.maps import sheets as books
@@ -131,7 +131,9 @@ def _listed_topics(result: Analysis) -> list[Topic]:
     return topics
 
 
-def imprint_of(result: Analysis, aerial: Path | None = None, logo: Path | None = None) -> Imprint:
+def imprint_of(
+    result: Analysis | Comparison, aerial: Path | None = None, logo: Path | None = None
+) -> Imprint:
     summary, output = result.summary, result.summary["settings"]["output"]
     boundary, length = result.layers["boundary"], result.measures.length
     middle = boundary.geometry.iloc[0].centroid

@@ -46,7 +46,7 @@ class Citations:
 
 def write_report(folder: Path, result: Analysis, bands: dict[str, Bands]) -> None:
     """The figures in `folder` go into the page, so they are written first."""
-    page = _page().render(
+    page = template("page.html.j2").render(
         answer=answer(result),
         map=viewer_data(result, bands),
         cite=Citations(),
@@ -64,7 +64,8 @@ def write_report(folder: Path, result: Analysis, bands: dict[str, Bands]) -> Non
 
 
 @cache
-def _page() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
+    """A page of export/data/report, which escapes all the text that it is given."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("sitemap.export", "data/report"),
         autoescape=True,
@@ -78,7 +79,7 @@ def _page() -> jinja2.Template:
         "in_words": _in_words,
         "breakable": _breakable,
     }
-    return environment.get_template("page.html.j2")
+    return environment.get_template(name)
 
 
 def _contents(result: Analysis) -> dict[str, Any]:

@@ -1,0 +1,418 @@
+"""What changed between two runs: the figures, the remedy, the surfaces and the stations.
+
+Everything is given in the CRS and the units of measure of the newer run.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from sitemap.analytes.units import level_unit
+from sitemap.common import SQUARE_METRES_PER_ACRE, Floats
+from sitemap.errors import InputError
+from sitemap.geometry.grid import Field, build_grid
+from sitemap.geometry.shapes import merged, polygons, tidy
+from sitemap.intake.crs import unit_in_metres
+from sitemap.intake.rasters import RasterSource
+from sitemap.intake.runs import TOXIC_UNITS, MappedGroup, StoredRun
+from sitemap.notes import Note
+from sitemap.outputs import Outputs, Raster
+from sitemap.text import listing
+
+ALL_UNITS = "All units"
+COMBINED = "combined"
+LEAST_SHARED = 0.9  # of the water that either run characterises, for its figures to be judged
+SAME = 1e-6  # figures this close, as a share of their size, have not changed
+SLIVER_M2 = 0.01
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A figure to compare: its name in changes.csv, and its columns in a run's own table.
+
+    The 90 % range is that of the true value. `middle` is its centre, if the figure itself is not.
+    """
+
+    name: str
+    column: str
+    low: str = ""
+    high: str = ""
+    middle: str = ""
+
+
+FOOTPRINT = Quantity("area_m2", "area_m2", "area_p05_m2", "area_p95_m2", "area_p50_m2")
+REMEDY_AREA = Quantity("remedy_area_m2", "area_m2")
+VOLUME = Quantity("volume_m3", "volume_m3")
+CONTAMINATED_VOLUME = Quantity(
+    "contaminated_volume_m3", "neat_volume_p50_m3", "neat_volume_p05_m3", "neat_volume_p95_m3"
+)
+SWAC = Quantity("swac", "swac_before", "swac_p05", "swac_p95")
+SWAC_AFTER = Quantity("swac_after", "swac_after")
+
+
+def changes(old: StoredRun, new: StoredRun, reoccupied_m: float) -> Outputs:
+    """The tables, layers, rasters and notes of a comparison."""
+    old = replace(
+        old, layers={name: _reprojected(layer, new) for name, layer in old.layers.items()}
+    )
+    shared_water = _water(old).intersection(_water(new))
+    if shared_water.area == 0:
+        raise InputError(
+            f"There is no water in both {old.label} and {new.label}, so nothing can be compared."
+            " If they are of one site, check the CRS of each."
+        )
+    if not set(old.groups) & set(new.groups):
+        raise InputError(
+            f"No contaminant is mapped in both: {old.label} has {listing(old.groups)}, and"
+            f" {new.label} has {listing(new.groups)}. Give a cleanup level the same name in both."
+        )
+    figures = figure_changes(old, new)
+    outputs = Outputs({"changes": figures}, notes=_cautions(old, new, figures))
+    water = gpd.GeoDataFrame(geometry=[merged([_water(old), _water(new)])], crs=new.crs)
+    outputs += Outputs(layers={"boundary": water, "operable_units": new.layers["operable_units"]})
+    outputs += remedy_changes(old, new)
+    outputs += surface_ratios(old, new)
+    return outputs + station_changes(old, new, reoccupied_m)
+
+
+def _reprojected(layer: gpd.GeoDataFrame, like: StoredRun) -> gpd.GeoDataFrame:
+    if layer.crs == like.crs:
+        return layer
+    moved = layer.to_crs(like.crs)
+    return moved.set_geometry(moved.make_valid())
+
+
+def _water(run: StoredRun, unit: str = ALL_UNITS) -> shapely.MultiPolygon:
+    units = run.layers["operable_units"]
+    return merged(units.geometry[(units["operable_unit"] == unit) | (unit == ALL_UNITS)])
+
+
+def _of_group(run: StoredRun, layer: str, group: str) -> shapely.MultiPolygon:
+    if layer not in run.layers:
+        return shapely.MultiPolygon()
+    features = run.layers[layer]
+    return merged(features.geometry[features["contaminant"] == group])
+
+
+def characterised(run: StoredRun, group: str, unit: str = ALL_UNITS) -> shapely.MultiPolygon:
+    """The water for which a run gives figures of a group."""
+    water = _water(run, unit)
+    if run.summary["settings"]["surface"].get("extrapolate"):
+        return water
+    return tidy(water.difference(_of_group(run, "unsupported", group)))
+
+
+def conversion(old: MappedGroup, new: MappedGroup) -> float:
+    """The factor from the older run's unit of measure to the newer's; NaN if there is none."""
+    if old.unit == new.unit:
+        return 1.0
+    if TOXIC_UNITS in (old.unit, new.unit):
+        return np.nan
+    old_mg_kg, old_per_carbon = level_unit(old.unit)
+    new_mg_kg, new_per_carbon = level_unit(new.unit)
+    return old_mg_kg / new_mg_kg if old_per_carbon == new_per_carbon else np.nan
+
+
+def _measured_groups(old: StoredRun, new: StoredRun) -> list[MappedGroup]:
+    """The groups of both runs, but for RALs, whose concentrations are those of their goals."""
+    both = (group for name, group in new.groups.items() if name in old.groups)
+    return [group for group in both if group.basis != "remedial action level"]
+
+
+def change_range(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """The 90 % range of new − old, from the columns `p05`, `middle` and `p95` of each.
+
+    The two errors are taken as independent, so the distances from each middle to the facing ends
+    add as squares. Runs that share most of their data have related errors, and a narrower range.
+    """
+    change = table["new_middle"] - table["old_middle"]
+    new_below = table["new_middle"] - table["new_p05"]
+    new_above = table["new_p95"] - table["new_middle"]
+    old_below = table["old_middle"] - table["old_p05"]
+    old_above = table["old_p95"] - table["old_middle"]
+    return change - np.hypot(new_below, old_above), change + np.hypot(new_above, old_below)
+
+
+def figure_changes(old: StoredRun, new: StoredRun) -> pd.DataFrame:
+    """A row for each operable unit, group and quantity, with a judgement of its change."""
+    before, after = _figures(old), _figures(new)
+    for name in set(old.groups) & set(new.groups):
+        averages = (before["contaminant"] == name) & before["quantity"].str.startswith("swac")
+        factor = conversion(old.groups[name], new.groups[name])
+        before.loc[averages, ["value", "p05", "middle", "p95"]] *= factor
+
+    keys = ["operable_unit", "contaminant", "quantity"]
+    before = before.set_index(keys).add_prefix("old_")
+    after = after.set_index(keys).add_prefix("new_")
+    rows = after.index.append(before.index.difference(after.index, sort=False))
+    table = pd.concat([before.reindex(rows), after.reindex(rows)], axis=1).reset_index()
+    table = table.rename(columns={"old_value": "old", "new_value": "new"})
+    table = table.dropna(subset=["old", "new"], how="all").reset_index(drop=True)
+
+    table["unit"] = table["new_unit"].fillna(table["old_unit"])
+    table["change"] = table["new"] - table["old"]
+    table["change_p05"], table["change_p95"] = change_range(table)
+    for side in ("old", "new"):
+        table[f"{side}_lower_bound"] = table[f"{side}_lower_bound"].eq(True)
+    table = table.join(_in_shared_water(old, new, table))
+    table["judgement"] = [_judgement(row) for row in table.itertuples()]
+    ranges = [f"{of}_{end}" for of in ("old", "new", "change") for end in ("p05", "p95")]
+    coverage = ["shared_fraction", "old_in_shared", "new_in_shared"]
+    bounds = ["old_lower_bound", "new_lower_bound"]
+    return table[[*keys, "old", "new", "unit", "change", "judgement", *ranges, *coverage, *bounds]]
+
+
+def _figures(run: StoredRun) -> pd.DataFrame:
+    """A run's figures, one to a row."""
+    areas = pd.concat([run.table("areas"), run.table("site_areas").assign(operable_unit=ALL_UNITS)])
+    by_unit, whole = run.table("remedy"), run.table("site_remedy")
+    if whole.empty:  # release 0.1 had no totals
+        sums = by_unit[["area_m2", "volume_m3"]].astype(float).sum(min_count=1)
+        bounds = by_unit[["area_is_lower_bound", "volume_is_lower_bound"]].any()
+        whole = pd.DataFrame([dict(sums) | dict(bounds)])
+    remedy = pd.concat([by_unit, whole.assign(operable_unit=ALL_UNITS)])
+    remedy = remedy.assign(contaminant=COMBINED)
+    measured = [group.name for group in _measured_groups(run, run)]
+    averages = run.averages[run.averages["contaminant"].isin(measured)]
+    swac_units = averages["contaminant"].map(lambda name: run.groups[name].unit)
+    # An average of scores is a lower bound wherever their footprint is.
+    averages = averages.merge(areas[["operable_unit", "contaminant", "lower_bound"]], how="left")
+    parts = [
+        _quantity(areas, FOOTPRINT, "m2", "lower_bound"),
+        _quantity(remedy, REMEDY_AREA, "m2", "area_is_lower_bound"),
+        _quantity(remedy, VOLUME, "m3", "volume_is_lower_bound"),
+        _quantity(remedy, CONTAMINATED_VOLUME, "m3", "volume_is_lower_bound"),
+        _quantity(averages, SWAC, swac_units.to_numpy(), "lower_bound"),
+        _quantity(averages, SWAC_AFTER, swac_units.to_numpy(), "lower_bound"),
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _quantity(table: pd.DataFrame, quantity: Quantity, unit: object, bound: str) -> pd.DataFrame:
+    def numbers(column: str) -> object:
+        return table[column].astype(float) if column in table else np.nan
+
+    return table[["operable_unit", "contaminant"]].assign(
+        quantity=quantity.name,
+        unit=unit,
+        value=numbers(quantity.column),
+        p05=numbers(quantity.low),
+        middle=numbers(quantity.middle or quantity.column),
+        p95=numbers(quantity.high),
+        lower_bound=table[bound],
+    )
+
+
+def _in_shared_water(old: StoredRun, new: StoredRun, table: pd.DataFrame) -> pd.DataFrame:
+    """The share of each row's water that both runs characterise, and the areas within it."""
+    m2 = unit_in_metres(new.crs) ** 2
+    columns = ["shared_fraction", "old_in_shared", "new_in_shared"]
+    shared = pd.DataFrame(np.nan, table.index, columns)
+    for (unit, group), rows in table.groupby(["operable_unit", "contaminant"]):
+        old_water, new_water = characterised(old, group, unit), characterised(new, group, unit)
+        both, either = old_water.intersection(new_water), old_water.union(new_water)
+        shared.loc[rows.index, "shared_fraction"] = both.area / either.area if either.area else 0
+        for side, run in (("old", old), ("new", new)):
+            shapes = {
+                FOOTPRINT.name: _of_group(run, "footprints", group),
+                REMEDY_AREA.name: merged(run.layers["remedy"].geometry),
+            }
+            areas = rows[rows["quantity"].isin(shapes) & rows[side].notna()]
+            for row, quantity in areas["quantity"].items():
+                shared.loc[row, f"{side}_in_shared"] = shapes[quantity].intersection(both).area * m2
+    return shared
+
+
+def _judgement(row: pd.Series) -> str:
+    """Whether a change is larger than the ranges allow for, or why that cannot be said."""
+    if np.isnan(row.change):
+        return "in one run only"
+    if abs(row.change) <= SAME * max(abs(row.old), abs(row.new)):
+        return "unchanged"
+    if row.shared_fraction < LEAST_SHARED:
+        return "coverage differs"
+    if np.isnan(row.change_p05):
+        return "no range"
+    if row.change_p05 > 0:
+        return "increase"
+    if row.change_p95 < 0:
+        return "decrease"
+    return "within the ranges"
+
+
+def _cautions(old: StoredRun, new: StoredRun, figures: pd.DataFrame) -> list[Note]:
+    notes = []
+    for run, other in ((old, new), (new, old)):
+        if lone := [group.title for name, group in run.groups.items() if name not in other.groups]:
+            text = f"Only {run.label} maps {listing(lone)}, so there is nothing to compare."
+            notes.append(Note("compare_lone_group", text))
+    for group in _measured_groups(old, new):
+        earlier = old.groups[group.name]
+        if np.isnan(conversion(earlier, group)):
+            text = (
+                f"{old.label} is in {earlier.unit} and {new.label} in {group.unit}, so their"
+                " averages, surfaces and results are not compared. Give both levels one basis."
+            )
+            notes.append(Note("compare_units_differ", text).about(group.title))
+    uneven = figures.loc[figures["judgement"] == "coverage differs", "operable_unit"].unique()
+    if len(uneven):
+        text = (
+            f"The two do not characterise the same water in {listing(uneven)}, so those changes"
+            " are not judged. tables/changes.csv also gives the areas in the water that both cover."
+        )
+        notes.append(Note("compare_coverage", text, subjects=tuple(uneven)))
+    judged = figures[figures["judgement"].isin(["increase", "decrease"])]
+    if (judged["old_lower_bound"] | judged["new_lower_bound"]).any():
+        text = (
+            "Some figures that changed are lower bounds, so a longer list of analytes or deeper"
+            " cores may be the whole cause."
+        )
+        notes.append(Note("compare_lower_bound", text))
+    if old.summary["sitemap"] != new.summary["sitemap"]:
+        text = (
+            f"The old run is from release {old.summary['sitemap']} and the new from"
+            f" {new.summary['sitemap']}, whose methods differ. To see the effect of the data alone,"
+            " run both with one release."
+        )
+        notes.append(Note("compare_releases", text))
+    return notes
+
+
+def remedy_changes(old: StoredRun, new: StoredRun) -> Outputs:
+    """The remedy added, removed and kept, as three layers, by operable unit.
+
+    A piece in water that the other run does not characterise is no evidence of change: there
+    `characterised_in_both` is false.
+    """
+    before, after = (merged(run.layers["remedy"].geometry) for run in (old, new))
+    both = characterised(old, COMBINED).intersection(characterised(new, COMBINED))
+    layers = {
+        "remedy_added": _pieces(after.difference(before), new, both),
+        "remedy_removed": _pieces(before.difference(after), old, both),
+        "remedy_kept": _pieces(after.intersection(before), new, both),
+    }
+    return Outputs(layers=layers)
+
+
+def _pieces(shape: shapely.Geometry, run: StoredRun, both: shapely.Geometry) -> gpd.GeoDataFrame:
+    m2 = unit_in_metres(run.crs) ** 2
+    rows = []
+    for unit in run.layers["operable_units"].itertuples():
+        in_unit = tidy(shape).intersection(unit.geometry)
+        parts = {True: tidy(in_unit).intersection(both), False: tidy(in_unit).difference(both)}
+        for known, part in parts.items():
+            piece = shapely.MultiPolygon(list(polygons(part, SLIVER_M2 / m2)))
+            if not piece.is_empty:
+                rows.append((unit.operable_unit, known, piece.area * m2, piece))
+    table = pd.DataFrame(
+        rows, columns=["operable_unit", "characterised_in_both", "area_m2", "geometry"]
+    )
+    table = table.astype({"operable_unit": str, "characterised_in_both": bool, "area_m2": float})
+    table.insert(3, "area_acres", table["area_m2"] / SQUARE_METRES_PER_ACRE)
+    return gpd.GeoDataFrame(table, geometry="geometry", crs=run.crs)
+
+
+def surface_ratios(old: StoredRun, new: StoredRun) -> Outputs:
+    """For each group, the newer surface over the older, in the water that both characterise."""
+    rasters, compared = {}, {}
+    for group in _measured_groups(old, new):
+        before, after = _surface(old, group.name, new), _surface(new, group.name, new)
+        factor = conversion(old.groups[group.name], group)
+        both = tidy(characterised(old, group.name).intersection(characterised(new, group.name)))
+        if before is None or after is None or np.isnan(factor) or both.is_empty:
+            continue
+        compared[group.name] = both
+        grid = build_grid([both])
+        title = f"{group.title}: {new.label} ÷ {old.label}"
+        make = partial(Field, grid, _ratio(grid.xy(), before, after, factor))
+        rasters[f"{group.name}_ratio"] = Raster(title, "ratio_of_runs", make, group.name, "ratio")
+    names = pd.Series(list(compared), dtype=str, name="contaminant")
+    water = gpd.GeoDataFrame(names, geometry=list(compared.values()), crs=new.crs)
+    return Outputs(layers={"compared_water": water}, rasters=rasters)
+
+
+def _surface(run: StoredRun, group: str, like: StoredRun) -> RasterSource | None:
+    """A group's median surface in its own unit: not over its level, which may have changed."""
+    variable = "tu" if run.groups[group].unit == TOXIC_UNITS else "value"
+    return run.raster(f"{group}_{variable}", like.crs)
+
+
+def _ratio(xy: Floats, before: RasterSource, after: RasterSource, factor: float) -> Floats:
+    earlier = before.sample(xy) * factor
+    ratio = after.sample(xy) / np.where(earlier > 0, earlier, np.nan)
+    return ratio.astype(np.float32)
+
+
+def station_changes(old: StoredRun, new: StoredRun, reoccupied_m: float) -> Outputs:
+    """The results at the places that both runs have, and those whose verdict changed."""
+    before, after = (_placed_stations(run) for run in (old, new))
+    pairs = paired_places(before, after, reoccupied_m / unit_in_metres(new.crs))
+    before = before.iloc[pairs["old"]].reset_index(drop=True)
+    after = after.iloc[pairs["new"]].reset_index(drop=True)
+    places = gpd.GeoDataFrame(
+        {
+            "operable_unit": after["operable_unit"],
+            "old_station": before["station"],
+            "new_station": after["station"],
+            "distance_m": pairs["distance"].to_numpy() * unit_in_metres(new.crs),
+        },
+        geometry=after.geometry,
+    )
+    parts = []
+    for name, group in new.groups.items():
+        if name not in old.groups:
+            continue
+        earlier = _results(before, old.groups[name]).add_prefix("old_")
+        later = _results(after, group).add_prefix("new_")
+        part = places.assign(contaminant=name, unit=group.unit).join(earlier).join(later)
+        part = part.rename(columns={"old_value": "old", "new_value": "new"})
+        part["old"] *= conversion(old.groups[name], group)
+        part["ratio"] = part["new"] / part["old"].where(part["old"] > 0)
+        parts.append(part[(part["old_verdict"] != "") & (part["new_verdict"] != "")])
+    paired = pd.concat(parts, ignore_index=True)
+    changed = paired[paired["old_verdict"] != paired["new_verdict"]].reset_index(drop=True)
+    layers = {"paired_results": paired, "verdict_changes": changed}
+    tables = {name: pd.DataFrame(layer.drop(columns="geometry")) for name, layer in layers.items()}
+    return Outputs(tables, layers)
+
+
+def _placed_stations(run: StoredRun) -> gpd.GeoDataFrame:
+    stations = run.layers["stations"]
+    return stations[~(stations.geometry.isna() | stations.geometry.is_empty)]
+
+
+def paired_places(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame, reach: float) -> pd.DataFrame:
+    """The row numbers of stations within `reach` of each other, each used once.
+
+    A name alone pairs nothing, since surveys reuse names; within reach, it comes before nearness.
+    """
+    old_tree, new_tree = (KDTree(shapely.get_coordinates(s.geometry)) for s in (old, new))
+    near = old_tree.sparse_distance_matrix(new_tree, reach, output_type="ndarray")
+    candidates = pd.DataFrame({"old": near["i"], "new": near["j"], "distance": near["v"]})
+    old_names = old["station"].to_numpy()[candidates["old"]]
+    candidates["renamed"] = old_names != new["station"].to_numpy()[candidates["new"]]
+    taken_old, taken_new, chosen = set(), set(), []
+    for pair in candidates.sort_values(["renamed", "distance", "new", "old"]).itertuples():
+        if pair.old not in taken_old and pair.new not in taken_new:
+            taken_old.add(pair.old)
+            taken_new.add(pair.new)
+            chosen.append(pair.Index)
+    return candidates.loc[chosen].sort_values("new")
+
+
+def _results(stations: pd.DataFrame, group: MappedGroup) -> pd.DataFrame:
+    """Each station's value, verdict and date. Releases before 0.3 recorded only the score."""
+    score = stations[f"{group.name}_tu"].astype(float)
+    if group.unit == TOXIC_UNITS:
+        value = score
+    else:
+        value = stations.get(f"{group.name}_value", stations.get(f"{group.name}_total_mg_kg"))
+    by_score = pd.Series(np.where(score > 1, "exceeds", "below"), stations.index)
+    verdict = stations.get(f"{group.name}_verdict", by_score).where(score.notna(), "")
+    date = stations.get(f"{group.name}_date", "")
+    return pd.DataFrame({"value": value, "verdict": verdict, "date": date})
