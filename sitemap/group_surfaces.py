@@ -23,6 +23,7 @@ from sitemap.geometry.shapes import merged
 from sitemap.notes import Note
 from sitemap.outputs import Outputs, Raster
 from sitemap.parallel import Workers
+from sitemap.station_points import group_points
 from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.remarks import remarks, settings_remarks
@@ -31,47 +32,9 @@ from sitemap.surfaces.simulation import Simulation, simulate
 from sitemap.surfaces.surface import Surface
 from sitemap.text import listing
 
-MOSTLY_LIMITS = 2  # a score is censored if its non-detects could more than double it
-# A short suite understates by at most (full suite / compounds measured) to this power.
-SHORT_SUITE_POWER = 4
-LEAST_COMPLETE_SHARE = 0.5
 MEASUREMENTS = ("pore water", "bulk scores")  # the primary and the secondary one
 
 Values = Callable[[], Floats]
-
-
-def group_points(group: Group, stations: pd.DataFrame, interpolator: Interpolator) -> Points | None:
-    """Gather a group's stations, in its own unit. None if none on the map has a value."""
-    if (points := interpolator.points(stations[group.value_column])) is None:
-        return None
-    mapped, columns = stations.iloc[points.rows], group.columns
-
-    def numbers(column: str) -> Floats:
-        return mapped[column].to_numpy(float) if column in mapped else np.full(len(mapped), np.nan)
-
-    level = group.levels(interpolator.layout.units)[points.zone]
-    detected = numbers(group.column("detected")) * level
-    at_limits = numbers(group.column("at_limits")) * level
-    limited = at_limits > MOSTLY_LIMITS * detected
-    low = np.where(limited, np.minimum(detected, points.values), points.values)
-    high = np.where(limited, np.maximum(at_limits, points.values), points.values)
-
-    short = _understated(mapped[columns.lower_bound].eq(True).to_numpy())
-    share_of_suite = numbers(columns.count) / (group.suite or np.nan)
-    is_known = (share_of_suite > 0) & (share_of_suite < 1)
-    factor = np.where(is_known, np.maximum(share_of_suite, 1e-3) ** -SHORT_SUITE_POWER, np.inf)
-    high[short] = np.maximum(high[short], points.zero_limit) * factor[short]
-
-    measured = mapped[columns.route].isin(MEASURED).to_numpy()
-    return replace(points, low=low, high=high, primary=measured, secondary=numbers(columns.esbtu))
-
-
-def _understated(lower_bound: Bools) -> Bools:
-    """Mark the scores that the surface takes as too low.
-
-    Where most scores are lower bounds, the surface is one too, and they are taken as given.
-    """
-    return lower_bound & (1 - lower_bound.mean() >= LEAST_COMPLETE_SHARE)
 
 
 @dataclass(frozen=True)
@@ -158,9 +121,15 @@ class MappedSite:
     def stations(self) -> pd.DataFrame:
         return self.scores.stations
 
-    @property
+    @cached_property
     def samples(self) -> pd.DataFrame:
-        return self.scores.tables["samples"]
+        """The samples, without the scores that are undetermined and so drive no remedy."""
+        return self.scores.decided(self.scores.tables["samples"])
+
+    @cached_property
+    def decided_stations(self) -> pd.DataFrame:
+        """The stations, without the scores that are undetermined and so drive no remedy."""
+        return self.scores.decided(self.stations)
 
     @property
     def driving(self) -> dict[Group, Surface]:
@@ -203,8 +172,8 @@ class MappedSite:
         return [Note("probability_ignored", text)]
 
     def toxic_units(self, group: Group) -> pd.Series:
-        """Each station's score; NaN off the map."""
-        return self.stations[group.columns.tu].where(self.layout.zone >= 0)
+        """Each station's score that the remedy answers to; NaN off the map."""
+        return self.decided_stations[group.columns.tu].where(self.layout.zone >= 0)
 
 
 def map_groups(
@@ -216,7 +185,8 @@ def map_groups(
     surfaces: dict[Group, Surface] = {}
     notes = []
     for group in scores.groups:
-        if (points := group_points(group, scores.stations, interpolator)) is None:
+        points = group_points(group, scores.stations, interpolator, scores.treat_undetermined)
+        if points is None:
             text = "no station on the map has a surface value, so there is no footprint."
             notes.append(Note("not_mapped", text).about(group.title))
             continue

@@ -55,6 +55,7 @@ from sitemap.samples.selection import Selection, select
 from sitemap.sampling.cores import proposed_cores
 from sitemap.sampling.pore_water import passive_sampling, pore_water_samples
 from sitemap.sampling.stations import new_stations
+from sitemap.sampling.undetermined import sample_again
 from sitemap.site import Site
 from sitemap.summary import summarise
 from sitemap.surfaces.interpolator import Interpolator, check_surface
@@ -134,6 +135,7 @@ def _score_groups(
     if tests is not None:
         tests["station"] = [survey.station_names.get(key, key) for key in tests["station"]]
     scores = score_samples(samples, scoring, tests, layout.flags if layout else None)
+    scores = replace(scores, treat_undetermined=settings.remedy.undetermined == "treat")
     return with_drivers(scores, settings.remedy.drivers)
 
 
@@ -320,11 +322,14 @@ def plan_site(site: Site, count: int) -> Outputs:
     if swac_goals(mapped.surfaces):
         simulated = simulate_groups(mapped, Workers())
         mapped, _ = with_action_levels(mapped, simulated, site.settings.remedy)
+    undetermined = sample_again(mapped)
     layers = {
-        "proposed_stations": new_stations(mapped.layout, mapped.surfaces, count),
+        "proposed_stations": new_stations(mapped.layout, mapped.surfaces, count, undetermined),
         "passive_sampling": passive_sampling(mapped.layout, mapped.scores),
         "proposed_cores": proposed_cores(mapped, site.settings.chemistry.surface_depth_m, count),
     }
+    if len(undetermined):
+        layers["sample_again"] = undetermined
     needed = pore_water_samples(mapped.scores, site.settings.chemistry)
     tables = {"pore_water_samples": needed} if len(needed) else {}
     return Outputs(tables, layers, notes=ranked(mapped.notes + mapped.scores.notes))

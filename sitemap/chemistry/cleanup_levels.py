@@ -156,16 +156,16 @@ def _unnamed_total_notes(amounts: Amounts, named: list[str]) -> list[Note]:
 def _not_judged_notes(amounts: Amounts, levels: list[Level]) -> list[Note]:
     """Name the chemicals that bioaccumulate, were detected, and have no level."""
     judged = {source for level in levels for source in _sources(level.analyte, amounts.sums)}
-    found = []
+    found = {}
     for name in filter(amounts.has, BIOACCUMULATING):
         detected = amounts.of(name).value.reported[amounts.samples.of_site]
         if judged.isdisjoint(_sources(name, amounts.sums)) and (detected > 0).any():
-            found.append(f"{name} (up to {plain_number(float(np.nanmax(detected)))} mg/kg)")
+            found[name] = f"{name} (up to {plain_number(float(np.nanmax(detected)))} mg/kg)"
     text = (
-        f"Detected, but not judged for lack of a cleanup level: {listing(found)}. Toxic units do"
-        " not cover bioaccumulation. Give each its level in [[cleanup_levels]]."
+        f"Detected, but not judged for lack of a cleanup level: {listing(found.values())}. Toxic"
+        " units do not cover bioaccumulation. Give each its level in [[cleanup_levels]]."
     )
-    return [Note("not_judged", text)] if found else []
+    return [Note("not_judged", text, subjects=tuple(found))] if found else []
 
 
 def near_matches(written: str, choices: Iterable[str]) -> str:

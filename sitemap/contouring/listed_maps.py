@@ -18,9 +18,10 @@ from sitemap.contouring.analyte_maps import (
 from sitemap.contouring.settings import MapSettings
 from sitemap.errors import InputError
 from sitemap.geometry.shapes import tidy
-from sitemap.group_surfaces import MappedSite, group_points
+from sitemap.group_surfaces import MappedSite
 from sitemap.notes import Note
 from sitemap.outputs import ListedMap, Outputs, stacked_outputs
+from sitemap.station_points import group_points
 from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.remarks import remarks

@@ -6,6 +6,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from sitemap.chemistry.groups import COMBINED, Group, judged_by_place
+from sitemap.chemistry.verdicts import Verdict
 from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.grid import Grid
 from sitemap.geometry.layout import Layout
@@ -14,6 +15,7 @@ from sitemap.geometry.thiessen import nearest_station
 from sitemap.group_surfaces import MappedSite, Simulated
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
+from sitemap.remedy.undetermined import undetermined_areas
 from sitemap.surfaces.surface import Surface
 from sitemap.text import listing
 
@@ -22,7 +24,13 @@ LEAST_SHARE = 0.005  # of the water, for a warning
 STEPS_PER_REACH = 10
 PERCENTILES = (5, 50, 95)
 _KEY = ["operable_unit", "contaminant"]
-_ADDED = ["thiessen_m2", "extrapolated_m2", "open_edge_m"]
+_ADDED = [
+    "thiessen_m2",
+    "extrapolated_m2",
+    "open_edge_m",
+    "undetermined_m2",
+    "stations_undetermined",
+]
 
 Shapes = dict[Group, shapely.MultiPolygon]
 
@@ -209,13 +217,15 @@ def areas(site: MappedSite, simulated: Simulated, footprints: Shapes, extents: S
     unknown, outputs = coverage(site, footprints, extents)
     table = drawn.drop(columns="geometry").join(unknown.set_index(_KEY), on=_KEY)
     table["thiessen_m2"] = np.concatenate(_thiessen_m2(site))
+    undetermined, of_undetermined = undetermined_areas(site, footprints)
+    table = table.join(undetermined.set_index(_KEY), on=_KEY)
     whole = _whole_site(table)
     tables = {
         "areas": _with_ranges(table, site, simulated),
         "site_areas": _with_ranges(whole, site, simulated).drop(columns="operable_unit"),
     }
     layers = {"footprints": site.layout.layer(drawn.query("area_m2 > 0"))}
-    return Outputs(tables, layers, notes=notes) + outputs
+    return Outputs(tables, layers, notes=notes) + outputs + of_undetermined
 
 
 def _by_unit(
@@ -224,16 +234,17 @@ def _by_unit(
     def count(where: pd.Series) -> np.ndarray:
         return np.bincount(site.layout.zone[where], minlength=len(site.layout.units))
 
-    scores = {group.name: site.toxic_units(group) for group in footprints}
-    tu = pd.DataFrame(scores, site.stations.index, dtype=float).max(axis=1)
+    verdicts = site.stations[[group.column("verdict") for group in footprints]]
+    on_map = site.layout.zone >= 0
+    scored = (verdicts != "").any(axis=1) & on_map
     partial = site.stations[[group.columns.lower_bound for group in footprints]].any(axis=1)
     table = site.layout.by_unit(
         merged(footprints.values()),
         contaminant=name,
         basis=basis,
-        stations=count(tu.notna()),
-        stations_exceeding=count(tu > 1),
-        lower_bound=count(partial & tu.notna()) > 0,
+        stations=count(scored),
+        stations_exceeding=count((verdicts == Verdict.EXCEEDS).any(axis=1) & on_map),
+        lower_bound=count(partial & scored) > 0,
     )
     # A unit with no stations leans on the others, and inherits their doubt.
     table.loc[table["stations"] == 0, "lower_bound"] = table["lower_bound"].any()

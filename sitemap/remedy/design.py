@@ -298,7 +298,7 @@ def account(site: MappedSite, demands: list[Demand], design: Design) -> Outputs:
 
 def stranded(site: MappedSite, remedy: shapely.Geometry, settings: RemedySettings) -> Outputs:
     """List every station above 1.0 that the remedy does not hold, and why."""
-    layout, stations = site.layout, site.stations
+    layout, stations = site.layout, site.decided_stations
     tu = stations[[group.columns.tu for group in site.driving]].astype(float)
     if settings.follow == "any-depth":
         tu = tu.assign(**{g.columns.tu: highest_at_any_depth(site, g) for g in site.driving})

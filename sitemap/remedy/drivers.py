@@ -45,7 +45,7 @@ def with_drivers(scores: Scores, drivers: list[str] | None) -> Scores:
         for group in scores.groups
         if group.in_remedy
         and group.name not in chosen
-        and (above := (scores.stations[group.columns.tu] > 1).sum())
+        and (above := (scores.decided(scores.stations)[group.columns.tu] > 1).sum())
     ]
     text = f"By `drivers`, the remedy does not answer to the exceedances of {listing(passed_over)}."
     notes = [Note("not_a_driver", text, "info")] if passed_over else []

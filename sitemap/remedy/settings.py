@@ -78,6 +78,7 @@ class Scenario(Section):
 class RemedySettings(Section):
     drivers: list[str] | None = None
     follow: Literal["surface", "any-depth"] = "surface"
+    undetermined: Literal["report", "treat"] = "report"
     outline: Layer | None = None
     exceedance_probability: Probability = 0.5
     capture: Probability | None = None

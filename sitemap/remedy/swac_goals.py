@@ -177,7 +177,8 @@ def _driven_by(site: MappedSite, rals: Group) -> MappedSite:
     surfaces[rals] = surfaces[goal].with_levels(rals.levels(site.layout.units))
     units = site.stations.set_index("station")["operable_unit"]
     stations = _with_ratios(site.stations, units, rals)
-    samples = _with_ratios(site.samples, units.loc[site.samples["station"]], rals)
+    samples = site.scores.tables["samples"]
+    samples = _with_ratios(samples, units.loc[samples["station"]], rals)
     tables = site.scores.tables | {"samples": samples}
     scores = replace(site.scores, stations=stations, groups=[*groups, rals], tables=tables)
     return replace(site, scores=scores, surfaces=surfaces)

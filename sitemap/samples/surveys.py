@@ -48,7 +48,8 @@ def _first_days(days: Ints) -> list[int]:
         if len(run) == 1 or (pauses.max() <= EVENT_DAYS and run[-1] - run[0] <= YEAR_DAYS):
             firsts.append(int(run[0]))
         else:
-            runs += np.split(run, [pauses.argmax() + 1])
+            longest = np.flatnonzero(pauses == pauses.max())
+            runs += np.split(run, [longest[len(longest) // 2] + 1])
     return sorted(firsts)
 
 

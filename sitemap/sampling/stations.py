@@ -184,12 +184,20 @@ def proposal(layout: Layout, prefix: str, xy: Floats, **columns: object) -> gpd.
     return layout.layer(table, list(points))
 
 
-def new_stations(layout: Layout, surfaces: dict[Group, Surface], count: int) -> gpd.GeoDataFrame:
-    """Propose `count` stations for the groups that drive the remedy, or for all if none does."""
+def new_stations(
+    layout: Layout, surfaces: dict[Group, Surface], count: int, undetermined: pd.DataFrame
+) -> gpd.GeoDataFrame:
+    """Propose `count` stations for the groups that drive the remedy, or for all if none does.
+
+    Up to a third go back to the first of the `undetermined` stations.
+    """
     driving = [surface for group, surface in surfaces.items() if group.in_remedy]
     driving = driving or list(surfaces.values())
-    xy, removed, reasons = _places(layout, driving, open_water(layout), count)
-    removed_m2 = removed * layout.metres_per_unit**2
+    again = undetermined[undetermined["area_at_stake_m2"] > 0].head(count // 3)
+    xy, removed, reasons = _places(layout, driving, open_water(layout), count - len(again))
+    xy = np.vstack([again[["x", "y"]].to_numpy(float), xy])
+    removed_m2 = np.append(np.full(len(again), np.nan), removed * layout.metres_per_unit**2)
+    reasons = [f"{name} is undetermined" for name in again["station"]] + reasons
     return proposal(layout, "NEW", xy, error_removed_m2=removed_m2, reason=reasons)
 
 

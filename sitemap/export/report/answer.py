@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED, Group, judged_by_place, measured_groups, swac_goals
+from sitemap.chemistry.verdicts import Doubt, doubts
 from sitemap.export.labels import (
     Row,
     amount,
@@ -45,8 +46,8 @@ class Answer:
 def answer(result: Analysis) -> Answer:
     *units, site = rows.remedy(result).to_dict("records")
     return Answer(
-        _headline(result, site),
-        _what(result),
+        _headline(result, site) + _undetermined_area(result, site),
+        _sampled(result) + _what(result),
         _swac_goals(result),
         _where(result, units) + _outside_the_remedy(result),
         _how_much(result, site),
@@ -85,6 +86,35 @@ def _headline(result: Analysis, site: Row) -> str:
     return f"{sentence}."
 
 
+def _undetermined_area(result: Analysis, site: Row) -> str:
+    """Continue the headline with the water that is undetermined, if there is any."""
+    if not (area_m2 := number(site, "undetermined_m2")) > 0:
+        return ""
+    area = result.measures.area.text(area_m2)
+    if result.summary["settings"]["remedy"]["undetermined"] == "treat":
+        return f" That includes {area} whose verdict is undetermined."
+    apart = "another " if site["area_m2"] > 0 else ""
+    return f" The verdict on {apart}{area} is undetermined."
+
+
+def _undetermined_stations(result: Analysis) -> list[str]:
+    """Say, for the drivers with the most, how many scores are undetermined, and why."""
+    causes = {g: doubts(result.stations, g) for g in judged_by_place(result.groups) if g.in_remedy}
+    causes = {group: cause[cause != Doubt.COMPOSITE] for group, cause in causes.items()}
+    sentences = []
+    for group in sorted(causes, key=lambda group: -len(causes[group]))[:MOST_STEPS]:
+        above = result.stations[group.columns.tu] > 1
+        cause = causes[group]
+        if (apparent := cause[above[cause.index]]).empty:
+            continue
+        sentences.append(
+            f"{group.title}: {len(apparent):,} of {counted(int(above.sum()), 'result')} above"
+            f" {group.threshold_text()} {'rests' if len(apparent) == 1 else 'rest'} on"
+            f" {' or '.join(apparent.value_counts().index)}."
+        )
+    return sentences
+
+
 def _why_no_remedy(result: Analysis, site: Row) -> str:
     if not any(group.in_remedy for group in result.groups):
         if all(group.screening for group in result.groups):
@@ -97,6 +127,8 @@ def _why_no_remedy(result: Analysis, site: Row) -> str:
             "No remedy is drawn, but the suite of analytes is incomplete: this does not show the"
             " sediment to be clean."
         )
+    if number(site, "undetermined_m2") > 0:
+        return "No remedy is drawn: nothing that drives it is shown to exceed."
     others = any(not group.in_remedy for group in _exceeding(result))
     what = "nothing that drives it exceeds in the" if others else "nothing exceeds in the"
     return f"No remedy is drawn: {what} mapped surface sediment."
@@ -111,6 +143,13 @@ def _exceeding(result: Analysis) -> dict[Group, Row]:
     return {group: row for group, row in scored if row["stations_exceeding"]}
 
 
+def _sampled(result: Analysis) -> list[str]:
+    period = result.summary["sampled"]["text"]
+    if not period:
+        return []
+    return [f"The sediment was sampled {'from' if ' to ' in period else 'in'} {period}."]
+
+
 def _what(result: Analysis) -> list[str]:
     exceeding = _exceeding(result)
     foremost = [group for group in exceeding if group.in_remedy] or list(exceeding)
@@ -123,6 +162,10 @@ def _what(result: Analysis) -> list[str]:
         *_naming("Exceeding, but not driving the remedy:", (group.title for group in not_driving)),
         *_naming(
             "No station is shown to exceed for", (g.title for g in by_station if g not in exceeding)
+        ),
+        *_naming(
+            "Detected, but not judged for lack of a cleanup level:",
+            (name for note in result.notes if note.code == "not_judged" for name in note.subjects),
         ),
         *dict.fromkeys(group.score.meaning for group in named if group.score.meaning),
     ]
@@ -325,7 +368,7 @@ def _causes(result: Analysis, change_m2: float) -> str:
 
 
 def _doubts(result: Analysis, site: Row) -> list[str]:
-    sentences = []
+    sentences = _undetermined_stations(result)
     if is_lower_bound(site, "area_m2"):
         sentences.append("Some scores are lower bounds, so the true area may be larger.")
     elif is_lower_bound(site, "volume_m3") and site["area_m2"] > 0:
