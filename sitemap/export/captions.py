@@ -159,5 +159,7 @@ def _sampled(dates: pd.Series) -> str:
     first, last = known.min(), known.max()
     if first.year != last.year:
         return f"Sampled {first.year} to {last.year}"
+    if last.day_of_year == 1:  # how a year with no month is read
+        return f"Sampled {last.year}"
     months = " to ".join(dict.fromkeys([first.month_name(), last.month_name()]))
     return f"Sampled {months} {last.year}"

@@ -19,9 +19,10 @@ WATER, LAND, SHORE, INK = "#dcebf5", "#f6f4ef", "#6b7c87", "#1d2429"
 LOCATOR_WATER, UNKNOWN, UNKNOWN_EDGE = "#a9cbe3", "#d9c69c", "#8c6d31"
 REMEDY, REMEDY_EDGE, EXCLUSION, LEFT = "#f2b880", "#a34a00", "#6a6a6a", "#c2007b"
 EXCEEDS, CLEAN, UNSCORED, BURIED = "#7f0000", "#ffffff", "#b8b8b8", "#6a3d9a"
-# Okabe and Ito's colours, which differ for every kind of colour vision, then four of Paul Tol's.
-GROUP_COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#d55e00", "#f0e442"]
-GROUP_COLOURS += ["#332288", "#882255", "#999933", "#117733"]
+# Okabe and Ito's colours, which differ for every kind of colour vision, and four of Paul Tol's.
+# The warm ones come last, since they hardly show on the remedy.
+GROUP_COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#332288", "#56b4e9", "#882255", "#117733"]
+GROUP_COLOURS += ["#999933", "#d55e00", "#e69f00", "#f0e442"]
 AGREEMENT = {"agrees": "#ffffff", UNEXPLAINED: LEFT, NOT_TOXIC: "#56b4e9", "no chemistry": UNSCORED}
 AGREEMENT |= {INCONCLUSIVE: "#f0e442", "chemistry undetermined": UNKNOWN}
 # route: (its name in the report's tables, its marker). Triangles are kept for bounds.
@@ -284,7 +285,7 @@ LAYERS = {
 }
 REMEDY_OUTLINE = Symbol(edge=REMEDY_EDGE, width=1)
 NOT_SCORED = Symbol(UNSCORED, SHORE, 0.3, size=3)
-UNDETERMINED_TEXT = "Undetermined: may or may not exceed"
+UNDETERMINED_TEXT = "Undetermined by its results"
 FRAME, GRID = Symbol(edge=SHORE, width=0.6), Symbol(edge="#d5d2ca", width=0.35)
 
 NONDETECT, LOWER_BOUND, SCORED = "nondetect", "lower bound", "scored"

@@ -27,11 +27,11 @@ from sitemap.export import styles
 from sitemap.export.bands import raster_scale, trace_bands
 from sitemap.export.captions import Caption, subjects, surface_captions
 from sitemap.export.maps import pool
+from sitemap.export.maps.artists import families
 from sitemap.export.maps.content import Label, MapContent, Marks
 from sitemap.export.maps.figure_list import FigureList, MapFigure, imprint_of
 from sitemap.export.maps.figures import MapJob, chart_jobs, map_jobs, mapped_rasters
 from sitemap.export.maps.labelling import Placer
-from sitemap.export.maps.lettering import families
 from sitemap.export.maps.page import Imprint, Sheet
 from sitemap.export.maps.view import Scales, best_view, either_way
 from sitemap.export.styles import Symbol
@@ -245,7 +245,7 @@ def test_any_name_is_drawn_in_a_pdf_with_an_aerial_image(poppler, need, tmp_path
 
 def placed(water, labels, corners=((0, 0), (400, 300)), marks=()):
     placer = Placer(np.array(corners), water)
-    placer.reserve(np.reshape(marks, (-1, 2)), Symbol.size / 2, marks=True)
+    placer.reserve(np.reshape(marks, (-1, 2)), Symbol.size / 2)
     return [pair for label in labels for pair in placer.label(label)]
 
 

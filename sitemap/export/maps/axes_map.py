@@ -15,15 +15,13 @@ from sitemap.export import styles
 from sitemap.export.bands import raster_scale, trace_bands
 from sitemap.export.captions import subjects
 from sitemap.export.maps import overlay
-from sitemap.export.maps.artists import map_artists, markers, patch
+from sitemap.export.maps.artists import add_fallback_fonts, map_artists, markers, patch
 from sitemap.export.maps.content import MapContent
 from sitemap.export.maps.legend import LegendEntry, legend_entries
-from sitemap.export.maps.lettering import add_fallback_fonts
 from sitemap.export.maps.page import at_scale
-from sitemap.export.maps.paper import Box
 from sitemap.export.maps.places import places_of
 from sitemap.export.maps.subjects import surface_map
-from sitemap.export.maps.view import Frame
+from sitemap.export.maps.view import Box, Frame
 from sitemap.text import plain_number
 
 MARGIN = 0.05

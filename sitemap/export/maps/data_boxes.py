@@ -1,6 +1,7 @@
 """Data boxes: a station's results as a small table, and that table as cells on a page."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from sitemap.common import Floats
 from sitemap.export.maps.content import Cell, DataBox
 from sitemap.export.maps.fonts import Words, shortened, text_width
-from sitemap.export.maps.paper import Box
+from sitemap.export.maps.view import Box
 from sitemap.measures import Unit
 from sitemap.text import plain_number, readable
 
@@ -27,32 +28,31 @@ def data_boxes(results: pd.DataFrame, length: Unit) -> list[DataBox]:
         date=pd.to_datetime(results["date"]).dt.strftime("%Y-%m-%d").fillna(""),
     )
     analytes = list(results["analyte"].unique())
-    by_station: dict[str, list] = {}
+    by_station: dict[str, list[Any]] = {}
     for result in results.itertuples():
         by_station.setdefault(str(result.station), []).append(result)
     return [_box(name, rows, analytes, length) for name, rows in by_station.items()]
 
 
-def data_box_note(results: pd.DataFrame, length: Unit) -> str:
+def data_box_note(results: pd.DataFrame) -> str:
     """What the reader needs to know of the boxes: their units, and what the shading means."""
     by_unit = results.groupby("unit", sort=False, observed=True)["analyte"].unique()
     parts = [f"{', '.join(analytes)} in {unit}" for unit, analytes in by_unit.items()]
-    if results["bottom_m"].notna().any():
-        parts.append(f"depths in {length.symbol}")
     note = f"Data boxes: {'; '.join(parts)}."
     if results["exceeds"].eq(True).any():
-        note += " Shaded results exceed their level."
+        note += " Shaded results exceed their cleanup level."
     if results["detected"].eq(False).any():
         note += " U: not detected at the limit shown."
     return note
 
 
-def _box(station: str, results: list, analytes: list[str], length: Unit) -> DataBox:
+def _box(station: str, results: list[Any], analytes: list[str], length: Unit) -> DataBox:
     """Samples go down the box and analytes across it, unless the analytes are far more."""
     samples: dict[str, dict[str, Cell]] = {}
     for result in sorted(results, key=lambda r: (r.date, np.nan_to_num(r.top_m), r.value)):
         sample = f"{result.date} {_depths(result.top_m, result.bottom_m, length)}".strip()
-        text = f"{readable(result.value)} {_qualifier(result.qualifier, result.detected)}".strip()
+        number = readable(result.value, limit=np.nan)
+        text = f"{number} {_qualifier(result.qualifier, result.detected)}".strip()
         exceeds = pd.notna(result.exceeds) and bool(result.exceeds)
         # Of a sample's repeated results the highest comes last, and so stays.
         samples.setdefault(sample or "Result", {})[result.analyte] = Cell(text, exceeds)
@@ -81,7 +81,7 @@ def _depths(top_m: float, bottom_m: float, length: Unit) -> str:
     if pd.isna(top_m) or pd.isna(bottom_m):
         return ""
     top, bottom = (plain_number(round(depth / length.size, 2)) for depth in (top_m, bottom_m))
-    return f" {top}–{bottom}"
+    return f" {top}–{bottom} {length.symbol}"
 
 
 def _qualifier(qualifier: object, detected: bool) -> str:

@@ -13,15 +13,20 @@ from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
 from sitemap.common import Floats
 from sitemap.export import styles
 from sitemap.export.maps import overlay
-from sitemap.export.maps.artists import map_artists, markers, outline_of, patch, shape_artists
+from sitemap.export.maps.artists import (
+    Lettering,
+    map_artists,
+    markers,
+    outline_of,
+    patch,
+    shape_artists,
+)
 from sitemap.export.maps.fonts import Words, text_width
 from sitemap.export.maps.labelling import PADDING
 from sitemap.export.maps.legend import Legend
-from sitemap.export.maps.lettering import Lettering
 from sitemap.export.maps.page import Page, ScaleBar, locator_water
-from sitemap.export.maps.paper import Box
 from sitemap.export.maps.pictures import aerial_in, read_logo
-from sitemap.export.maps.view import Frame, turned
+from sitemap.export.maps.view import Box, Frame, turned
 from sitemap.export.styles import FRAME, GRID, Symbol
 from sitemap.text import plain_number
 
@@ -91,7 +96,7 @@ def draw_page(page: Page) -> Figure:
         canvas.words += text.words()
     if page.logo is not None and page.imprint.logo is not None:
         logo = read_logo(page.imprint.logo)
-        spare = np.array([page.logo.width, page.logo.height])
+        spare = np.array([page.logo.width, page.logo.height], float)
         spare -= np.array(logo.size) * min(spare / logo.size)
         canvas.add_picture(np.asarray(logo), page.logo.inset(*(spare / 2)))
     canvas.figure.add_artist(Lettering(canvas.words))

@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
+import numpy as np
+import shapely
 from pyproj import Transformer
 
 from sitemap.analysis import Analysis, Comparison
@@ -15,11 +18,10 @@ from sitemap.export.maps import sheets as books
 from sitemap.export.maps import subjects as maps
 from sitemap.export.maps.content import MapContent
 from sitemap.export.maps.data_boxes import data_box_note, data_boxes
-from sitemap.export.maps.page import Imprint, Sheet
-from sitemap.export.maps.paper import Paper
+from sitemap.export.maps.page import Imprint, Page, Sheet, compose
 from sitemap.export.maps.places import Place, places_of
 from sitemap.export.maps.subjects import CUT_RASTER, Rasters
-from sitemap.export.maps.view import Frame, Scales, View, best_view, either_way
+from sitemap.export.maps.view import Frame, Paper, Scales, View, best_view, either_way
 from sitemap.measures import FEET, Unit
 from sitemap.outputs import ListedMap
 from sitemap.text import unique_slugs
@@ -53,7 +55,8 @@ class MapFigure:
     """A figure's sheets. `name` is its path in the folder of maps, without a suffix.
 
     A `book` is one PDF and an atlas, even if it has one sheet. The `index` of a book is the same
-    map on one page; its picture has the book's name.
+    map on one page; its picture has the book's name. Pages that both a PDF and a layout need are
+    `composed` beforehand; the others, by whichever process draws them.
     """
 
     name: str
@@ -61,6 +64,10 @@ class MapFigure:
     sheets: list[Sheet]
     book: bool = False
     index: bool = False
+    composed: list[Page] | None = None
+
+    def pages(self, imprint: Imprint) -> list[Page]:
+        return self.composed or [compose(sheet, imprint) for sheet in self.sheets]
 
 
 def numbered_topics(result: Analysis) -> dict[int, Topic]:
@@ -200,7 +207,7 @@ class FigureList:
         if results is None or results.empty:
             return content
         length = self._result.measures.length
-        caption = content.caption.noting(data_box_note(results, length))
+        caption = content.caption.noting(data_box_note(results))
         return replace(content, data_boxes=data_boxes(results, length), caption=caption)
 
     def _site_figures(self, number: int) -> list[MapFigure]:
@@ -208,10 +215,13 @@ class FigureList:
             topic = self._topics[number]
             sheet = Sheet(self._content(topic, self._site), self._view, str(number))
             if topic.listed and topic.listed.sheets:
-                self._of_site[number] = self._book(topic, sheet, topic.listed.sheets)
+                figures = self._book(topic, sheet, topic.listed.sheets)
             else:
                 sheet = replace(sheet, content=self._with_data_boxes(sheet.content, topic))
-                self._of_site[number] = [MapFigure(topic.name, topic.layout, [sheet])]
+                figures = [MapFigure(topic.name, topic.layout, [sheet])]
+            if topic.layout:
+                figures = [replace(each, composed=each.pages(self.imprint)) for each in figures]
+            self._of_site[number] = figures
         return self._of_site[number]
 
     def _book(self, topic: Topic, whole: Sheet, denominator: int) -> list[MapFigure]:
@@ -220,21 +230,26 @@ class FigureList:
         paper, scales = Paper(self._paper), self.imprint.scales
         centreline = self._centreline or books.west_to_east(content.water)
         units_per_point = scales.units_per_point(denominator)
-        book = books.reaches(content.water, centreline, paper.map_area, units_per_point)
+        angle = self._view.frames[0].angle
+        book = books.reaches(content.water, centreline, paper.map_area, units_per_point, angle)
         windows = [reach.frame.window for reach in book]
         content = self._with_distances(content, book[0].frame)
         caption = content.caption.noting("Areas and counts are for the whole site.")
+        # Each data box is on one sheet, the one that shows the water nearest its station.
+        waters = shapely.STRtree([reach.water for reach in book])
+        homes = [waters.nearest(shapely.Point(box.xy)) for box in content.data_boxes]
         sheets = []
         for place, (lines, labels) in enumerate(books.match_lines(book, content.water)):
             on_sheet = replace(
                 content,
                 caption=caption,
+                data_boxes=list(compress(content.data_boxes, np.equal(homes, place))),
                 outlines=[*content.outlines, lines],
                 names=[*labels, *content.names],
             )
             view, name = View(paper, [book[place].frame]), f"Sheet {place + 1} of {len(book)}"
             sheets.append(Sheet(on_sheet, view, whole.number, name, windows, place))
-        outlines, numbers = books.sheet_index(book)
+        outlines, numbers = books.sheet_index(book, self._view.frames)
         index = self._with_distances(whole.content, self._view.frames[0])
         index = replace(index, shapes=[outlines, *index.shapes], names=[*numbers, *index.names])
         return [

@@ -15,12 +15,12 @@ from PIL import Image
 
 from sitemap.analysis import Analysis
 from sitemap.export import styles
+from sitemap.export.maps.artists import add_fallback_fonts
 from sitemap.export.maps.charts import charts, core_charts
 from sitemap.export.maps.drawing import draw_page
 from sitemap.export.maps.figure_list import FigureList, MapFigure, numbered_topics
 from sitemap.export.maps.fonts import FAMILY
-from sitemap.export.maps.lettering import add_fallback_fonts
-from sitemap.export.maps.page import Imprint, compose
+from sitemap.export.maps.page import Imprint
 
 _HOUSE_STYLE: dict[Any, Any] = {
     "font.family": FAMILY,
@@ -65,8 +65,8 @@ class MapJob:
         files, pdf = {}, io.BytesIO()
         metadata = {"Title": self.figure.sheets[0].content.title, "CreationDate": None}
         with house_style(), PdfPages(pdf, metadata=metadata) as pages:
-            for sheet in self.figure.sheets:
-                drawn = draw_page(compose(sheet, self.imprint))
+            for page in self.figure.pages(self.imprint):
+                drawn = draw_page(page)
                 if not self.figure.book:
                     files[f"{self.name}.png"] = png_bytes(drawn)
                 pages.savefig(drawn)

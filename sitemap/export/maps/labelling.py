@@ -23,6 +23,7 @@ MARK_RADIUS = 3
 SLIVER = 0.15  # an area is not named in a frame that shows less of it, unless that is much to see
 LINE_SPACING, MOST_ALONG_A_LINE = 260, 5  # of the labels that repeat along a contour
 BOX_STEP, BOX_REACH = 7, 260  # how finely and how far a place for a data box is sought
+LEAST_LAND = 0.1  # of the places in reach; with less, a data box may lie over the water
 _AROUND = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _REACHES = np.array([0, 5, 11, 18, 27, 38])[:, None, None]
 _COMPASS = np.array([(np.sin(a), np.cos(a)) for a in np.radians(np.arange(0, 360, 22.5))])
@@ -52,14 +53,13 @@ class Placer:
         self._corners = corners
         self._water = water
         shapely.prepare(water)
-        # What is taken, as upright boxes. Leaders may pass over marks only on their way to a box.
+        # What is taken, as upright boxes; and the labels with their leaders, as shapes.
         self._centres, self._halves = np.empty((0, 2)), np.empty((0, 2))
-        self._is_mark = np.empty(0, bool)
+        self._shapes: list[shapely.Geometry] = []
 
-    def reserve(self, centres: Floats, half: Floats | float, marks: bool = False) -> None:
+    def reserve(self, centres: Floats, half: Floats | float) -> None:
         self._centres = np.vstack([self._centres, centres])
         self._halves = np.vstack([self._halves, np.broadcast_to(half, centres.shape)])
-        self._is_mark = np.append(self._is_mark, np.full(len(centres), marks))
 
     def label(self, label: Label) -> list[tuple[Words, Spot]]:
         """Place a label whose geometry is on the page: once, or several times along a line."""
@@ -88,33 +88,37 @@ class Placer:
         ]
 
     def box(self, anchor: Floats, half: Floats) -> Spot | None:
-        """Place a data box near its station: on land if there is room, and else over the water."""
+        """Place a data box near its station: on land, unless none is in reach. No leaders cross."""
         steps = np.arange(-BOX_REACH, BOX_REACH, BOX_STEP)
         centres = anchor + np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
         centres = centres[self._inside(centres, half + CLEARANCE)]
+        on_land = ~shapely.contains_xy(self._water, *centres.T)
+        keep_dry = on_land.mean() > LEAST_LAND if len(centres) else False
+        centres = centres[on_land] if keep_dry else centres
         starts = np.clip(anchor, centres - half, centres + half)
         lengths = np.linalg.norm(starts - anchor, axis=1)
-        costs = lengths + 0.2 * np.linalg.norm(centres - anchor, axis=1)
-        costs[shapely.contains_xy(self._water, *centres.T)] += BOX_REACH
-        order = np.argsort(costs)
+        order = np.argsort(lengths + 0.2 * np.linalg.norm(centres - anchor, axis=1))
         order = order[lengths[order] > 4 * MARK_RADIUS]
-        over_water = None
+        written = shapely.STRtree(self._shapes)
         for batch in np.array_split(order, len(order) // 150 + 1):
             free = batch[self._free(centres[batch], half)]
-            free = free[~self._crosses(starts[free], anchor, ~self._is_mark)]
-            dry = free[~self._wet(centres[free], half + CLEARANCE)]
-            if len(dry):
-                return self._take(iter([_with_leader(centres[dry[0]], half, anchor)]))
-            if len(free) and over_water is None:
-                over_water = _with_leader(centres[free[0]], half, anchor)
-        return self._take(iter([over_water])) if over_water else None
+            if keep_dry:
+                free = free[~self._wet(centres[free], half + CLEARANCE)]
+            ends = np.stack([starts[free], np.broadcast_to(anchor, starts[free].shape)], axis=1)
+            crossing, _ = written.query(shapely.linestrings(ends), "intersects")
+            free = np.delete(free, crossing)
+            if len(free):
+                return self._take(iter([_with_leader(centres[free[0]], half, anchor)]))
+        return None
 
     def _take(self, spots: Iterator[Spot]) -> Spot | None:
         """Reserve the first of the spots."""
         spot = next(spots, None)
         if spot is not None:
             self.reserve(spot.centre[None], spot.half + CLEARANCE)
+            self._shapes.append(shapely.box(*(spot.centre - spot.half), *(spot.centre + spot.half)))
             if spot.leader is not None:
+                self._shapes.append(shapely.LineString(spot.leader))
                 start, end = spot.leader
                 self.reserve(np.linspace(start, end, int(np.hypot(*(end - start)) / 4) + 2), 0)
         return spot
@@ -137,13 +141,13 @@ class Placer:
         boxes = shapely.box(*(centres - half).T, *(centres + half).T)
         return np.asarray(shapely.intersects(self._water, boxes))
 
-    def _crosses(self, starts: Floats, anchor: Floats, among: np.ndarray | bool) -> np.ndarray:
-        """Whether a leader from each start would run through one of these marks or labels."""
+    def _crosses(self, starts: Floats, anchor: Floats) -> np.ndarray:
+        """Whether a leader from each start would run through another mark or label."""
         if not len(starts):
             return np.empty(0, bool)
         longest = np.abs(starts - anchor).max()
         apart = (np.abs(self._centres - anchor) - self._halves).max(axis=1)
-        others = among & (apart >= 0) & (apart < longest) & (self._halves[:, 0] > 0)
+        others = (apart >= 0) & (apart < longest) & (self._halves[:, 0] > 0)
         along = np.linspace(starts, anchor, int(longest / 6) + 3)[:, :, None]
         within = (np.abs(along - self._centres[others]) < self._halves[others]).all(axis=3)
         return np.asarray(within.any(axis=(0, 2)))
@@ -157,7 +161,7 @@ class Placer:
         free = self._free(centres, half)
         centres, far = centres[free], far[free]
         starts = np.clip(anchor, centres - half, centres + half)
-        blocked = far & self._crosses(starts, anchor, True)
+        blocked = far & self._crosses(starts, anchor)
         for index in np.argsort(self._wet(centres, half), kind="stable"):
             if not far[index]:
                 yield Spot(centres[index], half, anchor)

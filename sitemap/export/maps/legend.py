@@ -9,7 +9,7 @@ import shapely
 from sitemap.export import styles
 from sitemap.export.maps.content import MapContent, Shapes
 from sitemap.export.maps.fonts import Words, wrapped
-from sitemap.export.maps.paper import Box
+from sitemap.export.maps.view import Box
 from sitemap.export.styles import Symbol
 
 SHAPES_HEADING = "Areas and lines"

@@ -50,7 +50,7 @@ def placer_for(content: MapContent, frame: Frame) -> Placer:
     placer = Placer(frame.box.corners, shapely.transform(content.water, frame.to_page))
     for marks in content.marks:
         seen = marks.xy[_within(frame, marks.xy)]
-        placer.reserve(frame.to_page(seen), 0.55 * marks.symbol.size, marks=True)
+        placer.reserve(frame.to_page(seen), 0.55 * marks.symbol.size)
     return placer
 
 

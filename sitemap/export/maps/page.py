@@ -16,8 +16,16 @@ from sitemap.export.maps.content import MapContent, Shapes, Source
 from sitemap.export.maps.fonts import Words, wrapped
 from sitemap.export.maps.legend import Legend, legend_entries
 from sitemap.export.maps.overlay import Overlay, annotate, locate
-from sitemap.export.maps.paper import PANEL_WIDTH, Box, Paper
-from sitemap.export.maps.view import Frame, Scales, View, north_up, round_length
+from sitemap.export.maps.view import (
+    PANEL_WIDTH,
+    Box,
+    Frame,
+    Paper,
+    Scales,
+    View,
+    north_up,
+    round_length,
+)
 from sitemap.export.styles import Symbol
 from sitemap.measures import Unit
 from sitemap.text import plain_number
@@ -28,6 +36,7 @@ PADDING = 5  # within the cells of the title block
 CREDITS_WIDTH, LOGO_WIDTH, SAMPLED_WIDTH = 118, 64, 112
 GRID_SPACING = 95  # at least
 LONGEST_STEP = 52  # of the scale bar, which has two
+MOST_COVERED = 0.15  # the share of the water that marks may hide
 SMALLEST_MARKS, VERY_CROWDED = 0.3, 0.5  # of their full size
 
 
@@ -189,14 +198,18 @@ def at_scale(content: MapContent, units_per_point: float) -> MapContent:
     if len(xy) <= styles.ALL_NAMED:
         return content
     spacing = np.median(KDTree(xy).query(xy, k=2)[0][:, 1]) / units_per_point
+    room = np.sqrt(MOST_COVERED * content.water.area / len(xy)) / units_per_point
     # Stepped, so that the maps of one site have marks of one size.
-    share = float(np.clip(np.round(spacing / (1.3 * Symbol.size), 1), SMALLEST_MARKS, 1))
-    kept, caption = [], content.caption
+    share = round(float(min(0.75 * spacing, room)) / Symbol.size, 1)
+    share = min(max(share, SMALLEST_MARKS), 1)
+    kept, counts, caption = [], [], content.caption
     for marks in content.marks:
         if share <= VERY_CROWDED and not marks.symbol.fill and len(marks.xy) > styles.ALL_NAMED:
-            caption = caption.noting(f"{marks.legend}: {len(marks.xy):,} stations, not marked.")
+            counts.append(f"{marks.legend.lower()} ({len(marks.xy):,} stations)")
         else:
             kept.append(replace(marks, symbol=marks.symbol.scaled(share)))
+    if counts:
+        caption = caption.noting(f"Not marked at this scale: {'; '.join(counts)}.")
     outlines = content.outlines
     if share <= VERY_CROWDED:
         outlines = [replace(shapes, symbol=shapes.symbol.scaled(0.6)) for shapes in outlines]

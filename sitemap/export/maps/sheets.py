@@ -10,16 +10,16 @@ from sitemap.common import Floats
 from sitemap.errors import InputError
 from sitemap.export import styles
 from sitemap.export.maps.content import Label, Shapes
-from sitemap.export.maps.paper import Box
-from sitemap.export.maps.view import Frame, turned
+from sitemap.export.maps.view import Box, Frame, turned
 from sitemap.export.styles import Symbol
-from sitemap.geometry.shapes import polygons
+from sitemap.geometry.shapes import polygons, tidy
 from sitemap.measures import Unit
 from sitemap.text import plain_number
 
 MOST_SHEETS = 200
+TURNS = (0, 8, -8, 16, -16, 24, -24)  # degrees off the river's course, to spare a second sheet
 # Lengths on the page, in points.
-OVERLAP = 26  # what a sheet shows beyond its match lines
+OVERLAP = (26, 10)  # what a sheet shows beyond its match lines, along the river and across it
 MATCH_LINE_REACH, DISTANCE_LINE_REACH = 95, 7  # how far they run on beyond the bank
 DISTANCE_SPACING = 110  # at least
 MATCH_LINE = Symbol(edge=styles.INK, width=1.2, dash="dash")
@@ -41,21 +41,26 @@ class Reach:
 
 
 def _core(frame: Frame) -> shapely.Polygon:
-    return shapely.transform(frame.box.inset(OVERLAP, OVERLAP).shape, frame.to_map)
+    return shapely.transform(frame.box.inset(*OVERLAP).shape, frame.to_map)
 
 
 def reaches(
-    water: shapely.Geometry, centreline: shapely.LineString, box: Box, units_per_point: float
+    water: shapely.Geometry,
+    centreline: shapely.LineString,
+    box: Box,
+    units_per_point: float,
+    index_angle: float = 0,
 ) -> list[Reach]:
     """Cover all the water with sheets, in order along the centreline.
 
     Each sheet begins with the first water that none has taken, and is turned to follow the next
-    stretch of the centreline. Water too wide for one sheet gets several, side by side.
+    stretch of the centreline. Water too wide for one sheet gets several, side by side. The
+    river runs the same way as on a map of the whole that is turned by `index_angle`.
     """
-    core = box.inset(OVERLAP, OVERLAP)
+    core = box.inset(*OVERLAP)
     size = np.array([core.width, core.height]) * units_per_point
-    start, end = shapely.get_coordinates(centreline)[[0, -1]]
-    half_turn = 180 if end[0] < start[0] else 0  # so that north is more often up than down
+    start, end = turned(shapely.get_coordinates(centreline)[[0, -1]], index_angle)
+    half_turn = 180 if end[0] < start[0] else 0
     made: list[Reach] = []
     remaining = polygons(water)
     while len(remaining):
@@ -67,15 +72,13 @@ def reaches(
         angle, centres = _next_stretch(remaining, centreline, size)
         for east, north in centres.tolist():
             frame = Frame(box, (east, north), (angle + half_turn) % 360, units_per_point)
+            inside = polygons(shapely.intersection(remaining, _core(frame)))
             beyond = polygons(shapely.difference(remaining, _core(frame)))
             # The tip of a slip that lies wholly in the overlap needs no sheet of its own.
-            beyond = beyond[~shapely.covers(frame.window, beyond)]
-            taken = shapely.difference(shapely.multipolygons(remaining), shapely.union_all(beyond))
-            if taken.area > units_per_point**2 or not len(beyond):
+            is_tip = shapely.covers(frame.window, beyond)
+            taken, remaining = shapely.union_all([*inside, *beyond[is_tip]]), beyond[~is_tip]
+            if taken.area > units_per_point**2 or not (made or len(remaining)):
                 made.append(Reach(frame, taken))
-            remaining = beyond
-            if not len(remaining):
-                break
     return made
 
 
@@ -89,20 +92,24 @@ def _next_stretch(
     start = max(min(first, centreline.length - size[0]), 0)
     ends = shapely.line_interpolate_point(centreline, [start, start + size[0]])
     east, north = np.diff(shapely.get_coordinates(ends), axis=0)[0]
-    angle = round(-np.degrees(np.arctan2(north, east)))
-    x, y = turned(shore, angle).T
-
-    stretch = distance <= first + size[0]
-    leftmost = x[distance <= first + size[0] / 2].min()
-    stretch &= x <= leftmost + size[0]
-    left = leftmost - size[0] / 1000  # lest a hair of water be left behind
-    if x.max() - leftmost < size[0]:  # the last sheet is centred on what is left
-        left = (leftmost + x.max() - size[0]) / 2
+    course = round(-np.degrees(np.arctan2(north, east)))
     middle = shapely.get_coordinates(centreline.interpolate(start + size[0] / 2))
-    channel = turned(middle, angle)[0, 1]
-    across = _rows(y[stretch].min(), y[stretch].max(), size[1] * 0.999, channel)
-    centres = np.column_stack([np.full(len(across), left + size[0] / 2), across])
-    return angle, turned(centres, -angle)
+
+    def centres_at(angle: float) -> Floats:
+        x, y = turned(shore, angle).T
+        leftmost = x[distance <= first + size[0] / 2].min()
+        stretch = (distance <= first + size[0]) & (x <= leftmost + size[0])
+        left = leftmost - size[0] / 1000  # lest a hair of water be left behind
+        if x.max() - leftmost < size[0]:  # the last sheet is centred on what is left
+            left = (leftmost + x.max() - size[0]) / 2
+        channel = turned(middle, angle)[0, 1]
+        across = _rows(y[stretch].min(), y[stretch].max(), size[1] * 0.999, channel)
+        centres = np.column_stack([np.full(len(across), left + size[0] / 2), across])
+        return turned(centres, -angle)
+
+    angles = (course + turn for turn in TURNS)
+    angle = next((angle for angle in angles if len(centres_at(angle)) == 1), course)
+    return angle, centres_at(angle)
 
 
 def _rows(low: float, high: float, height: float, channel: float) -> list[float]:
@@ -141,7 +148,9 @@ def _match_line(earlier: Reach, later: Reach, water: shapely.Geometry) -> shapel
     point = earlier.frame.units_per_point
     if not shapely.dwithin(earlier.water, later.water, point / 100):
         return shapely.MultiLineString()
-    both = shapely.intersection(*shapely.buffer([earlier.water, later.water], point / 100, 1))
+    both = shapely.intersection(
+        *(r.water.buffer(point / 100, quad_segs=1) for r in (earlier, later))
+    )
     others = water.difference(both.buffer(point, quad_segs=1))
     lines = []
     for ends in pairwise(earlier.core.exterior.coords):
@@ -197,15 +206,16 @@ def river_distances(
     return Shapes(shapely.MultiLineString(lines), DISTANCE_LINE, legend), labels
 
 
-def sheet_index(book: list[Reach]) -> tuple[Shapes, list[Label]]:
-    """The sheets' outlines and numbers, for the map of the whole site."""
-    outlines = shapely.MultiLineString([reach.core.exterior.coords for reach in book])
-    labels = []
+def sheet_index(book: list[Reach], frames: list[Frame]) -> tuple[Shapes, list[Label]]:
+    """The outline of what each sheet adds to those before it, and its number within the frames."""
+    outlines, labels, covered = [], [], shapely.Polygon()
+    water = shapely.union_all([reach.water for reach in book])
+    seen = shapely.union_all([frame.window for frame in frames])
     for number, reach in enumerate(book, start=1):
-        box = reach.frame.box.inset(OVERLAP, OVERLAP)
-        edges = reach.frame.to_map(
-            np.array([(box.centre[0], box.top), (box.centre[0], box.bottom)])
-        )
-        dry = max(shapely.points(edges), key=reach.water.distance)
-        labels.append(Label(f"Sheet {number}" if len(book) < 12 else str(number), dry, bold=True))
-    return Shapes(outlines, SHEET_OUTLINE, "Sheet of the map book"), labels
+        added = reach.core.difference(covered)
+        covered = covered.union(reach.core)
+        outlines.append(added.boundary)
+        land = added.intersection(seen).difference(water)
+        roomiest = shapely.maximum_inscribed_circle(tidy(land if land.area else reach.water))
+        labels.append(Label(f"Sheet {number}", shapely.get_point(roomiest, 0), bold=True))
+    return Shapes(shapely.union_all(outlines), SHEET_OUTLINE, "Sheet of the map book"), labels

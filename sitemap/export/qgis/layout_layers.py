@@ -18,7 +18,7 @@ from pyproj import CRS
 from sitemap.export.maps import overlay
 from sitemap.export.maps.content import Shapes, Source
 from sitemap.export.maps.figure_list import FigureList
-from sitemap.export.maps.page import Page, compose
+from sitemap.export.maps.page import Page
 from sitemap.export.maps.view import Frame
 from sitemap.export.qgis.elements import case, defined_by, literal, text_style
 from sitemap.export.qgis.layer_styles import rule_renderer, single_renderer
@@ -63,7 +63,7 @@ def print_figures(figures: FigureList) -> list[PrintFigure]:
         PrintFigure(
             figure.layout,
             f"{figure.name} atlas" if figure.book else figure.name,
-            [compose(sheet, figures.imprint) for sheet in figure.sheets],
+            figure.pages(figures.imprint),
             [sheet.name for sheet in figure.sheets],
             figure.book,
         )

@@ -10,8 +10,7 @@ from sitemap.export import styles
 from sitemap.export.maps import legend as legends
 from sitemap.export.maps.content import Shapes
 from sitemap.export.maps.page import GRID_SPACING, LONGEST_STEP, locator_water, stated_scale
-from sitemap.export.maps.paper import Box
-from sitemap.export.maps.view import Frame
+from sitemap.export.maps.view import Box, Frame
 from sitemap.export.qgis.elements import (
     MM_PER_POINT,
     defined_by,
