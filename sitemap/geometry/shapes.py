@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import shapely
+import shapely.affinity
 
 from sitemap.common import Floats, Objects
 from sitemap.geometry.thiessen import nearest_station, thiessen_polygons
@@ -40,3 +41,15 @@ def influence_area(
     cell = thiessen_polygons(neighbours, disc)[itself]
     parts = polygons(cell.intersection(disc).intersection(water))
     return tidy(parts[shapely.distance(parts, point).argmin()])
+
+
+def shrunk(shape: shapely.MultiPolygon, place: Floats, share: float) -> shapely.MultiPolygon:
+    """Shrink a shape towards a place within it, to that share of its area.
+
+    >>> shrunk(shapely.box(0, 0, 4, 4), np.array([0, 0]), 0.25).bounds
+    (0.0, 0.0, 2.0, 2.0)
+    """
+    if share == 1:
+        return shape
+    smaller = shapely.affinity.scale(shape, share**0.5, share**0.5, origin=tuple(place))
+    return tidy(smaller.intersection(shape))

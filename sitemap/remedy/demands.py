@@ -11,7 +11,7 @@ from sitemap.chemistry.groups import Group
 from sitemap.common import Bools, Floats, Objects
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.points import spacing
-from sitemap.geometry.shapes import covers, influence_area, merged, tidy
+from sitemap.geometry.shapes import covers, influence_area, merged, shrunk, tidy
 from sitemap.geometry.thiessen import thiessen_polygons
 from sitemap.group_surfaces import MappedSite
 from sitemap.remedy.depth.cores import xy_of
@@ -21,6 +21,9 @@ from sitemap.remedy.settings import RemedySettings
 from sitemap.surfaces.interpolator import MAX_DEFAULT_INFLUENCE_M
 
 OVERLAP_M = 0.01  # so that no crack opens between two groups' shares of the deposit
+# The shares of a station's area of influence between which the footprint takes over from it.
+BARELY_COVERED, WELL_COVERED = 0.25, 0.45
+LEAST_SHARE = 0.05  # of that area, for a station outside the footprint
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Demand:
     """What one group asks of the remedy: its footprint, and the stations above the threshold.
 
     `anchors` are those stations' places in the water. `influence` has a polygon for each one that
-    the footprint misses.
+    the footprint misses or barely takes in.
     """
 
     group: str
@@ -46,9 +49,23 @@ def demand_of(
     water: shapely.Geometry,
     radius: float,
 ) -> Demand:
-    """Add to a footprint each station `above` that it misses, with the water within `radius`."""
-    missed = np.flatnonzero(above & ~covers(shape, anchors))
-    influence = {names[i]: influence_area(anchors[i], anchors, water, radius) for i in missed}
+    """Add to a footprint the water around each station `above` that it misses or barely takes in.
+
+    That is the station's area of influence, within `radius`. It shrinks as the footprint covers
+    more of it, so that the remedy does not jump when the footprint's edge passes the station.
+    """
+    outside, influence = tidy(water.difference(shape)), {}
+    shapely.prepare(outside)
+    missed = ~covers(shape, anchors)
+    near_the_edge = shapely.dwithin(outside, shapely.points(anchors), radius)
+    for index in np.flatnonzero(above & (missed | near_the_edge)):
+        whole = influence_area(anchors[index], anchors, water, radius)
+        covered = shape.intersection(whole).area / whole.area
+        share = float(np.interp(covered, [BARELY_COVERED, WELL_COVERED], [1, 0]))
+        if missed[index]:
+            share = max(share, LEAST_SHARE)
+        if share > 0:
+            influence[names[index]] = shrunk(whole, anchors[index], share)
     return Demand(group, shape, anchors[above], influence)
 
 

@@ -9,7 +9,7 @@ import shapely
 from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.grid import TILE, Grid
-from sitemap.geometry.shapes import tidy
+from sitemap.geometry.shapes import influence_area, shrunk, tidy
 from sitemap.geometry.thiessen import nearest_station
 from sitemap.parallel import Workers
 from sitemap.surfaces import outliers
@@ -218,10 +218,8 @@ def _with_hot_spots(surface: Surface, canvas: Canvas, caps: Floats, around: Floa
     shares = np.maximum(far_above, untested)
     if not len(held := np.flatnonzero(shares > 0)):
         return surface
-    shapes = [
-        outliers.held_shape(points.xy[i], points.xy, canvas.water, canvas.hot_radius, shares[i])
-        for i in held
-    ]
+    areas = (influence_area(points.xy[i], points.xy, canvas.water, canvas.hot_radius) for i in held)
+    shapes = [shrunk(area, points.xy[i], shares[i]) for area, i in zip(areas, held, strict=True)]
     label, centre, spots = grid.labels(shapes), surface.centre.copy(), []
     inside = np.flatnonzero(label >= 0)
     for index, (station, shape) in enumerate(zip(held.tolist(), shapes, strict=True)):

@@ -9,11 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-import shapely.affinity
 from scipy.spatial import KDTree
 
 from sitemap.common import Floats, Ints
-from sitemap.geometry.shapes import influence_area, tidy
 from sitemap.surfaces.observations import Points
 
 NEIGHBOURS = 6
@@ -77,12 +75,3 @@ def capped(points: Points, cap: Floats) -> Points:
 def held_share(value: Floats, limit: Floats) -> Floats:
     """The share of its area of influence that a station is held over: its share above a limit."""
     return np.asarray(1 - limit / np.maximum(value, limit))
-
-
-def held_shape(
-    place: Floats, stations: Floats, water: shapely.MultiPolygon, radius: float, share: float
-) -> shapely.MultiPolygon:
-    """A station's area of influence, shrunk towards it to that `share` of its size."""
-    whole = influence_area(place, stations, water, radius)
-    shrunk = shapely.affinity.scale(whole, share**0.5, share**0.5, origin=tuple(place))
-    return tidy(shrunk.intersection(whole))

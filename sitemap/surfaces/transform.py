@@ -16,7 +16,7 @@ KNOTS = 81
 TAIL_DECADES = 25  # to the last knots, which is as far as single precision goes
 LEAST_SLOPE = 0.05  # of a log-normal's, so that scores still rise through a gap in the values
 LIMIT_ROUNDS = 25
-NARROWEST = 0.1  # of Silverman's bandwidth, so that equal results still have a kernel
+NARROWEST = 0.3  # of Silverman's bandwidth, so that equal results still have a kernel
 
 
 class Transform(ABC):

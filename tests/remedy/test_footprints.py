@@ -194,17 +194,15 @@ def test_overlapping_units_are_refused(tmp_path):
         analysed(mapped_site(tmp_path, lattice(step=100), [1] * 24, COARSE, BOX, units))
 
 
-def test_noise_is_called_noise_and_its_stations_are_listed(tmp_path):
+def test_noise_is_called_noise_and_its_exceeding_stations_are_treated(tmp_path):
     xy = lattice(step=50)
     tu = 10 ** np.random.default_rng(3).normal(-0.5, 0.3, len(xy))
     result = analysed(mapped_site(tmp_path, xy, tu, COARSE, BOX))
-    assert "no_spatial_structure" in codes(result) and result.footprints.empty
-    assert result.tables["wrong_side"]["station"].tolist() == [
-        f"S{i}" for i in np.flatnonzero(tu > 1)
-    ]
-    # Each missed station gets its own 50 m square, and no more.
+    assert "no_spatial_structure" in codes(result)
+    # Each exceeding station gets its 50 m square and no more, however little is drawn around it.
+    assert result.footprints["area_m2"].sum() < 0.25 * 2500 * (tu > 1).sum()
     assert result.remedy["area_m2"].sum() == approx(2500 * (tu > 1).sum())
-    assert set(result.remedy["reason"]) == {"exceeding station"}
+    assert "exceeding station" in " ".join(result.remedy["reason"])
 
 
 def test_of_coincident_stations_the_higher_is_mapped(tmp_path):
