@@ -261,12 +261,12 @@ def test_depth_comes_from_cores(tmp_path):
 
 
 def test_a_scenario_judges_the_cores_at_its_own_threshold(tmp_path):
-    """Every core is 8 TU over 0.5 TU: clean at the bottom for 1.0, and not for 0.3."""
+    """Every core is 8 TU over 0.35 TU: clean at the bottom for 1.0, and not for 0.3."""
     settings = """[surface]
     cell_size = 10
     [remedy]
     scenarios = [{ name = "Usual" }, { name = "Strict", threshold = 0.3 }]"""
-    site = mapped_site(tmp_path, lattice(step=200), [0.5] * 6, settings, BOX, rows=short_core)
+    site = mapped_site(tmp_path, lattice(step=200), [0.35] * 6, settings, BOX, rows=short_core)
     scenarios = analysed(site).tables["scenarios"]
     assert scenarios["volume_m3"].tolist() == approx([600 * 400 * 0.15, 600 * 400])
     assert scenarios["volume_is_lower_bound"].tolist() == [False, True]
