@@ -38,6 +38,7 @@ _MEDIUM_WORDS = (
 )
 _REMARK = re.compile(r" (by|via|-) .*| \([^()-]*\)$|, [^-]*$", re.I)  # "Dieldrin by GC"
 _OTHER_FORM = re.compile(r"\b(vi|iii|\d{2,3})\b|valent|methyl|inorg|tclp|splp|teq|normali", re.I)
+_LOCANTS = re.compile(r"[(\[][^()\[\]]+[)\]](?= ?[a-z])", re.I)
 _LETTER_AFTER = re.compile(r"(.*[a-z])[-_ /:(\[]+([a-z])[\W_]*")
 _ISOMER_AFTER = re.compile(  # "DDE 4,4'", "BHC (gamma)", "Dichlorobenzene, 1,4-"
     r"(.+?)[\s,_(-]+((?:[\dopm]['′’]?,?){1,8}|alpha|beta|gamma|delta|cis|trans|[αβγδ])-?\)?", re.I
@@ -229,4 +230,7 @@ class Catalogue:
         close = difflib.get_close_matches(key, alike, n=1, cutoff=0.88)
         if not close and re.match(r"c\d[a-z]{6}", key):
             close = [known for known in names if known[:2] == key[:2] and key[2:] in known]
-        return self._by_name[close[0]] if close else ""
+        analyte = self._by_name[close[0]] if close else ""
+        # Other letters in the brackets, as in benzo[j] and benzo[k], make another isomer.
+        written, meant = (squeeze("".join(_LOCANTS.findall(text))) for text in (name, analyte))
+        return "" if written and meant and written != meant else analyte

@@ -361,11 +361,19 @@ def _records(page: Page) -> Iterator[tuple[int, dict[str, str]]]:
     for number in sorted(set(page.rows) - {*page.labels, page.names_row}):
         row, in_body = page.grid[number], number not in page.head
         filled = [sample for sample in page.samples if any(row[c] for c in sample.columns)]
-        if not filled:
+        given = [unit_within(row[next(iter(sample.columns))]) for sample in page.samples]
+        of_units = in_body and any(given) and not any(map(is_result, row))
+        if of_units:  # a later row of units holds for the rows under it
+            section = "" if unit_within(section) else section
+            for sample, unit in zip(page.samples, given, strict=True):
+                sample.unit = unit or next(filter(None, given))
+        if not filled or of_units:
             heading = " ".join(filter(None, row))
-            section = heading if heading and number not in page.analytes else section
+            if heading and number not in page.analytes and not of_units:
+                section = heading
             if in_body:
                 yield number, {"Analyte": heading}
+            continue
         for sample in filled if in_body else []:
             said = {header: row[c] for c, header in (shared | sample.columns).items() if row[c]}
             unit = unit_within(section) or sample.unit or title_unit

@@ -5,6 +5,7 @@ import csv
 import datetime
 import io
 import re
+import unicodedata
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -116,7 +117,7 @@ class HeaderJudge(Protocol):
 
 def trimmed(cell: str) -> str:
     if not cell.isascii() or "\x1a" in cell:
-        cell = cell.translate(_FULL_WIDTH | _INVISIBLE)
+        cell = unicodedata.normalize("NFC", cell).translate(_FULL_WIDTH | _INVISIBLE)
     return " ".join(cell.split())
 
 

@@ -36,6 +36,7 @@ def show_survey(survey: Survey, everything: bool = False) -> None:
     else:
         counts = used["unit_as_written"].astype(str).value_counts()
         say(f"Units: {listing((f'{unit} ({count:,})' for unit, count in counts.items()), 12)}")
+        say(f"Non-detects: {(~used['detected']).sum():,} of {counted(len(used), 'result')}")
     _show_names(used, survey.catalogue, everything)
     if unknown := unknown_names(survey.rows):
         say(f"No benchmark, so not used: {listing(map(repr, unknown), limit)}")

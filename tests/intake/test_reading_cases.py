@@ -100,7 +100,8 @@ def test_names_match_by_meaning(name, analyte):
 
 
 @pytest.mark.parametrize(
-    "name", ["Solid-S", "Chromium VI", "Mercury (methyl)", "Organic nitrogen", "Inorganic C"]
+    "name",
+    ["Solid-S", "Chromium VI", "Mercury (methyl)", "Organic nitrogen", "Benzo[l]pyrene"],
 )
 def test_another_substance_is_not_offered(name):
     frame = table(f"{LONG}¶K1,Pyrene,9,mg/kg wet¶K1,Moisture,50,%¶K1,{name},1,%")
@@ -160,6 +161,21 @@ def test_depths_and_solids_must_be_possible():
 )
 def test_a_later_heading_holds_for_its_own_block(text):
     assert summary(read(table(text))) == ["K1 Pyrene = 0.1", "K2 Pyrene = 2"]
+
+
+def test_a_later_row_of_units_in_a_lab_report():
+    frame = table("Analyte,K1¶Units,ug/kg¶Pyrene,100¶Units,mg/kg¶Chrysene,2")
+    assert summary(read(frame)) == ["K1 Chrysene = 2", "K1 Pyrene = 0.1"]
+
+
+@pytest.mark.parametrize(
+    "heading", ["2019 (ug/g),,", ",,PAHs (ug/g)", ",,ug/gg", ",,ppt", ",ft,ppb"]
+)
+def test_a_later_heading_that_cannot_be_followed_is_refused(heading):
+    text = "station,bottom,Pyrene¶,cm,ppb¶K1,10,100¶{}¶K2,1,2"
+    survey, messages = outcome(table(text.format(heading)))
+    assert survey is None and "missing_codes" not in pasted(messages)
+    assert read(table(text.format("2019 (ng/g),,"))).samples["bottom_m"].tolist() == [0.1, 0.01]
 
 
 def test_a_later_block_may_be_of_other_analytes():

@@ -39,10 +39,12 @@ _NO_RIVAL = ("cas", "value", "unit")  # of two that are equally likely, neither 
 
 
 def names_a_chemical(header: str, headers: Headers) -> bool:
-    """Whether a header is an analyte, an element or the like, be it known or not."""
+    """Whether a header names an analyte, an element or the like, be it known or not."""
     name = without_unit(header)
     unknown = words.says(name, "<chemical>") and not words.hints(name)
-    return bool(headers.match(name).analyte) or words.says(name, "<element>") or unknown
+    parts = [name, *(word for word in re.findall(r"[A-Za-z]+", name) if word.lower() != "as")]
+    known = any(headers.match(part).analyte for part in parts)
+    return known or unknown or words.says(name, "<element>")
 
 
 def is_key(contents: Contents, index: int) -> bool:

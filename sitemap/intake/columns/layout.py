@@ -2,21 +2,22 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sitemap.analytes.units import is_concentration
+from sitemap.analytes.units import metres_per
 from sitemap.common import Bools, Ints
 from sitemap.errors import InputError
 from sitemap.fixes import offer
-from sitemap.intake.columns import words
+from sitemap.intake.columns.blocks import read_blocks, units_by_block
 from sitemap.intake.columns.content import Contents
-from sitemap.intake.columns.headers import Headers, unit_in
+from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.judgement import read_roles, spare_position
 from sitemap.intake.columns.remarks import unread_codes
 from sitemap.intake.columns.roles import (
     COORDINATES,
+    DEPTHS,
     Roles,
     best_columns,
     column_of,
@@ -26,9 +27,6 @@ from sitemap.intake.columns.roles import (
 from sitemap.intake.columns.wide import (
     AnalyteColumn,
     WideHeader,
-    add_blocks,
-    by_block,
-    later_headings,
     read_wide_header,
     row_of_limits,
     subheading_rows,
@@ -93,6 +91,10 @@ def find_roles(table: Table, headers: Headers) -> tuple[Roles, WideHeader, Conte
     contents = Contents(table, counted, headers)
     wide = read_wide_header(table, headers, contents, header_rows)
     roles = headers.assign(table, contents.fitness)
+    for name in set(DEPTHS) & set(roles):  # a row of units gives the depths theirs too
+        index, role = roles[name][0]
+        under = filter(metres_per, (table.columns[index][at] for at in header_rows))
+        roles[name][0] = (index, replace(role, unit=role.unit or next(under, "")))
     is_wide = not {"analyte", "cas"} & set(roles) and not all(
         headers.supports(column.name) for column in wide.columns
     )
@@ -116,19 +118,19 @@ def arrange(table: Table, headers: Headers) -> Cells | None:
     ]
     spare = spare_position(contents, roles, without_role)
     by_role |= {name: column_of(table, spare, name) for name in spare}
+    without_role = [index for index in without_role if index not in columns_of(spare, *spare)]
     by_role |= _known_names(contents, roles)
     header_rows = wide.header_rows
     origin: Ints = np.arange(len(table.rows))
     text = by_role
     if shape == "long":
         columns, notes = _side_columns(table, headers, wide)
-        by_role |= _units_by_block(table, roles, by_role, headers)
+        by_role |= units_by_block(table, roles, by_role["value"], headers)
         origin, text = _long(table, by_role, columns, without_role)
     elif shape == "wide":
-        headings = later_headings(table, wide, headers)
+        headings, faults = read_blocks(table, wide, headers)
         header_rows = header_rows + headings
-        problems += twin_analytes(table, columns, headers)
-        problems += add_blocks(table, wide, headings, headers)
+        problems += twin_analytes(table, columns, headers) + faults
         origin, text = _melt(table, roles, by_role, wide, without_role)
     return Cells(
         shape=shape,
@@ -201,26 +203,6 @@ def _known_names(contents: Contents, roles: Roles) -> dict[str, Text]:
             if distinctive and contents.share(index, str.isdigit) <= MOSTLY:
                 return {"known_as": contents.table.columns[index]}
     return {}
-
-
-def _units_by_block(
-    table: Table, roles: Roles, by_role: dict[str, Text], headers: Headers
-) -> dict[str, Text]:
-    """The units of a long table whose header gives the unit, and comes again with another."""
-
-    def unit_given(cell: str) -> str:
-        if cell[:1].isdigit() or cell[:1] == "<":
-            return ""
-        role = headers.listed(cell)
-        is_header = (role and role.name == "value") or "value" in words.hints(cell)
-        return unit_in(cell, is_concentration) if is_header or is_concentration(cell) else ""
-
-    if not (first := roles["value"][0][1].unit):
-        return {}
-    given = each_text(unit_given, by_role["value"])
-    later = {int(position): given[position] for position in np.flatnonzero(given != "")}
-    units = by_block({0: first} | later, len(given))
-    return {"unit": first_filled([column_of(table, roles, "unit"), units])}
 
 
 def _date(date: str, month: str, day: str) -> str:

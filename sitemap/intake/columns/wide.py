@@ -26,7 +26,7 @@ from sitemap.intake.values.vocabulary import (
     meaning,
     names_limits,
 )
-from sitemap.text import listing, squeeze
+from sitemap.text import listing
 
 ROWS_UNDER_HEADER = 5
 MAX_LIMIT_ROWS = 100
@@ -58,6 +58,11 @@ class AnalyteColumn:
     def reach(self) -> int:
         """The last column that could belong to it, unrecognised."""
         return max(self.indices) + 1
+
+    def at(self, position: int) -> tuple[str, str]:
+        """The name and the unit that hold for a row."""
+        begun = [start for start in self.blocks if start <= position]
+        return self.blocks[max(begun)] if begun else (self.name, self.unit)
 
     def cells(self, table: Table) -> dict[str, Text]:
         """What the column and its surroundings say of each result, by role."""
@@ -100,14 +105,17 @@ def by_block(texts: dict[int, str], count: int) -> Text:
     return from_codes(block, list(texts.values()))
 
 
-def _row(table: Table, position: int) -> list[str]:
+def cells_of_row(table: Table, position: int) -> list[str]:
     columns = range(len(table.header))
     return [table.columns[i][position] if i in table.columns else "" for i in columns]
 
 
 def subheading_rows(table: Table, headers: Headers) -> list[int]:
     """The rows just under the header that go on with it: units, short names or the merged rest."""
-    top = [_row(table, position) for position in range(min(4 * ROWS_UNDER_HEADER, len(table.rows)))]
+    top = [
+        cells_of_row(table, position)
+        for position in range(min(4 * ROWS_UNDER_HEADER, len(table.rows)))
+    ]
     numeric = [i for i, cells in enumerate(zip(*top, strict=True)) if any(map(is_result, cells))]
     matched = []
     for position, row in enumerate(top[:ROWS_UNDER_HEADER]):
@@ -130,7 +138,9 @@ def row_of_limits(table: Table, by_role: dict[str, Text]) -> list[str]:
     placed = [by_role[role] != "" for role in ("x", "longitude") if role in by_role]
     for names in (by_role[role] for role in ("station", "sample") if role in by_role):
         at = np.flatnonzero(each(names_limits, names) & ~np.any(placed, axis=0))
-        named += [(names[position], _row(table, position)) for position in at[:MAX_LIMIT_ROWS]]
+        named += [
+            (names[position], cells_of_row(table, position)) for position in at[:MAX_LIMIT_ROWS]
+        ]
     lowest = [row for name, row in named if words.is_detection_limit(name)]
     rows = {tuple(row) for row in lowest or [row for _, row in named]}
     return list(rows.pop()) if len(rows) == 1 else []
@@ -148,52 +158,6 @@ def _continues_header(
         return True
     named = any(headers.role(cell) or words.hints(cell) for cell, _ in pairs if len(cell) > 1)
     return bool(over_numbers) and (named or len(set(over_numbers)) == len(over_numbers) > 1)
-
-
-def later_headings(table: Table, wide: WideHeader, headers: Headers) -> list[int]:
-    """The rows among the results that give the analytes' names or units anew."""
-
-    def is_heading(cell: str) -> bool:
-        no_number = not cell[:1].isdigit() and cell[:1] != "<"
-        return no_number and bool(is_concentration(cell) or headers.analyte(cell))
-
-    columns = [table.columns[column.index] for column in wide.columns]
-    headed = np.flatnonzero(np.any([each(is_heading, column) for column in columns], axis=0))
-    return [
-        int(position)
-        for position in headed
-        if position not in wide.header_rows
-        and not any(is_result(column[position]) for column in columns)
-    ]
-
-
-def add_blocks(
-    table: Table, wide: WideHeader, headings: list[int], headers: Headers
-) -> list[InputError]:
-    """Let each later heading hold for the rows under it. Other columns may not change there."""
-    results = {column.index for column in wide.columns}
-    for position in headings:
-        row = _row(table, position)
-        of_units = any(is_concentration(row[index]) for index in results)
-        others = [(cell, table.header[i]) for i, cell in enumerate(row) if i not in results]
-        if not of_units and any(cell and squeeze(cell) != squeeze(name) for cell, name in others):
-            text = (
-                f"{table.source}, row {table.rows[position]}: another table begins, with other "
-                "columns. Give it a file or a sheet of its own."
-            )
-            return [InputError(text)]
-        for column in wide.columns:
-            cell = row[column.index]
-            name, unit = [(column.name, column.unit), *column.blocks.values()][-1]
-            if of_units:
-                in_header = (headers.analyte(table.header[column.index]) or ("", ""))[1]
-                unit = cell or (unit if unit == in_header else NO_UNIT_IN_ROW)
-            elif cell:
-                new_name, new_unit = headers.analyte(cell) or (cell, "")
-                same = headers.match(new_name) == headers.match(name)
-                name, unit = new_name, new_unit or (unit if same else "")
-            column.blocks[position] = (name, unit)
-    return []
 
 
 def read_wide_header(
@@ -215,7 +179,7 @@ def _add_units(
     """Gives each column its banner, and its unit from a row of units or from that banner."""
     above = table.above_header + [""] * len(table.header)
     labelled = [row for row in table.preamble if any("unit" in words.hints(c) for c in row)]
-    rows = [*labelled, above, *(_row(table, position) for position in header_rows)]
+    rows = [*labelled, above, *(cells_of_row(table, position) for position in header_rows)]
     unit_rows = [row for row in rows if any(parse_unit(row[column.index]) for column in columns)]
     for column in columns:
         start = next((i for i in range(column.index, -1, -1) if above[i]), 0)

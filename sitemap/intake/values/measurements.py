@@ -35,7 +35,7 @@ _METHOD_MEDIA = {
     # These remove the dissolved carbon first (EPA 2017 §2), so it must not be allowed for again.
     "cfree": re.compile(r"(?<!\d)(7363|8272)(?!\d)"),
 }
-_SIEVED = re.compile(r"sed\D*(16|20|6[0-4])\b", re.I)  # finer than so many µm
+_SIEVED = re.compile(r"sed\D*\d{2,4}\b", re.I)  # finer than so many µm
 _SOIL = re.compile(r"so|soils?|soil ?/ ?(solid|sed\w*)|(solid|sed\w*) ?/ ?soil", re.I)
 _SKIPPED_MEDIA = {
     "tissue": "tissue",

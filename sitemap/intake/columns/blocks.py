@@ -1,0 +1,114 @@
+"""Lets a heading among the results hold for the block of rows under it."""
+
+import re
+
+import numpy as np
+
+from sitemap.analytes.units import is_concentration, metres_per, parse_unit, unit_within
+from sitemap.errors import InputError
+from sitemap.intake.columns import words
+from sitemap.intake.columns.headers import Headers, unit_in
+from sitemap.intake.columns.roles import Roles, column_of
+from sitemap.intake.columns.wide import NO_UNIT_IN_ROW, WideHeader, by_block, cells_of_row
+from sitemap.intake.tables import Table
+from sitemap.intake.values.numbers import is_result
+from sitemap.intake.values.vocabulary import Text, each, each_text, first_filled
+from sitemap.text import squeeze
+
+_LIKE_A_UNIT = re.compile(r"\(?([a-zµμ]{0,2}g ?/ ?[a-z]+|pp[a-z])\b.{0,8}", re.I)
+
+
+def _is_unit(cell: str) -> bool:
+    """Whether a cell is a unit, be it known or misspelt."""
+    return bool(_LIKE_A_UNIT.fullmatch(cell)) or (not cell[:1].isdigit() and is_concentration(cell))
+
+
+def _title_unit(cell: str) -> str:
+    """The unit in a title or a banner, such as "2019 survey (ug/g)"."""
+    unit = unit_within(cell) if " " in cell and not is_result(cell) else ""
+    return "" if "%" in unit else unit
+
+
+def read_blocks(
+    table: Table, wide: WideHeader, headers: Headers
+) -> tuple[list[int], list[InputError]]:
+    """Give a wide table's columns their `blocks`. Returns the later headings, and their faults.
+
+    A row of names or of units holds from there on. A title cannot say which columns its unit is
+    for, so it must agree with those in force.
+    """
+
+    def is_heading(cell: str) -> bool:
+        return _is_unit(cell) or bool(cell[:1].isalpha() and headers.analyte(cell))
+
+    results = [table.columns[column.index] for column in wide.columns]
+    headed = np.any([each(is_heading, column) for column in results], axis=0)
+    titled = np.any([each(_title_unit, column) for column in table.columns.values()], axis=0)
+    headings = [
+        int(position)
+        for position in np.flatnonzero(headed | titled)
+        if position not in wide.header_rows
+        and not any(is_result(column[position]) for column in results)
+    ]
+    doubts = {at: _begin_block(table, wide, at, headers) for at in headings if headed[at]}
+    if titles := [position for position in headings if not headed[position]]:
+        measured = np.flatnonzero(np.any([each(is_result, column) for column in results], axis=0))
+        for position in titles:
+            for first in measured[measured > position][:1]:
+                doubts[position] = _against_title(cells_of_row(table, position), wide, first)
+    step = "Give that block the header and a row of units of its own, or a file of its own."
+    return headings, [
+        InputError(f"{table.source}, row {table.rows[position]}: {doubt}. {step}")
+        for position, doubt in doubts.items()
+        if doubt
+    ]
+
+
+def _begin_block(table: Table, wide: WideHeader, position: int, headers: Headers) -> str:
+    """Start a block of each analyte's column; or say why not, since no other column may change."""
+    row, results = cells_of_row(table, position), {column.index for column in wide.columns}
+    of_units = any(_is_unit(row[index]) for index in results)
+    first_rows = [table.header, *(cells_of_row(table, at) for at in wide.header_rows)]
+    for index in sorted(set(range(len(row))) - results):
+        as_first = any(squeeze(row[index]) == squeeze(cells[index]) for cells in first_rows)
+        if row[index] and not as_first and (metres_per(row[index]) or not of_units):
+            return f"{table.name_of(index)!r} becomes {row[index]!r} here"
+    for column in wide.columns:
+        cell = row[column.index]
+        name, unit = column.at(position)
+        if of_units:
+            in_header = (headers.analyte(table.header[column.index]) or ("", ""))[1]
+            unit = cell or (unit if unit == in_header else NO_UNIT_IN_ROW)
+        elif cell:
+            new_name, new_unit = headers.analyte(cell) or (cell, "")
+            same = headers.match(new_name) == headers.match(name)
+            name, unit = new_name, new_unit or (unit if same else "")
+        column.blocks[position] = (name, unit)
+    return ""
+
+
+def _against_title(title: list[str], wide: WideHeader, first_result: int) -> str:
+    written = next(filter(None, map(_title_unit, title)))
+    in_force = [parse_unit(column.at(first_result)[1]) for column in wide.columns]
+    stated = parse_unit(written)
+    if stated is None or not all(in_force) or any(u and u.scale == stated.scale for u in in_force):
+        return ""
+    return f"a title says {written}, but the rows under it would be read in other units"
+
+
+def units_by_block(table: Table, roles: Roles, values: Text, headers: Headers) -> dict[str, Text]:
+    """The units of a long table whose header gives the unit, and comes again with another."""
+
+    def unit_given(cell: str) -> str:
+        if cell[:1].isdigit() or cell[:1] == "<":
+            return ""
+        role = headers.listed(cell)
+        is_header = (role and role.name == "value") or "value" in words.hints(cell)
+        return unit_in(cell, is_concentration) if is_header or is_concentration(cell) else ""
+
+    if not (first := roles["value"][0][1].unit):
+        return {}
+    given = each_text(unit_given, values)
+    later = {int(position): given[position] for position in np.flatnonzero(given != "")}
+    units = by_block({0: first} | later, len(given))
+    return {"unit": first_filled([column_of(table, roles, "unit"), units])}
