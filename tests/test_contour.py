@@ -7,6 +7,7 @@ import pytest
 import rasterio
 import shapely
 from builders import ORIGIN, codes, command, lattice, local, mapped_site, metal_rows, row
+from common import ROOT
 from pytest import approx
 
 import sitemap
@@ -161,3 +162,41 @@ def test_concentrations_given_as_contour_levels_draw_a_warning(tmp_path):
     result = sitemap.analyse(site(tmp_path, f"contour_levels = [0.5, 25, 50]\n{LEVEL}"))
     (warning,) = [note.text for note in result.notes if note.code == "level_draws_nothing"]
     assert "at 25, 50 of" in warning and "[[maps]]" in warning
+
+
+def test_extracted_metals_and_sulfide_are_mapped_in_their_own_unit(tmp_path):
+    def rows(mg_kg, name, **place):
+        return bulk_rows(mg_kg, name, **place)[:1] + metal_rows(mg_kg, name, **place)
+
+    maps = [{"analyte": name} for name in ("Lead", "SEM lead", "Zinc", "AVS")]
+    result = listed(tmp_path, maps, "[remedy]\ndrivers = []", rows=rows)
+    assert [(each.title, each.unit) for each in result.maps] == [
+        ("Lead", "mg/kg"),
+        ("Lead (SEM)", "µmol/g"),
+        ("Zinc (SEM)", "µmol/g"),
+        ("AVS", "µmol/g"),
+    ]
+    highest = [each.stations["value"].max() for each in result.maps]
+    assert highest == approx([lead(575), 0.8 * lead(575), 0.8 * lead(575), 1.4])
+
+
+@pytest.mark.slow
+def test_a_contour_map_is_the_surface_of_a_run_whatever_the_level(tmp_path):
+    def noisy(mg_kg, name, **place):
+        value = mg_kg * np.random.default_rng(int(name[1:])).lognormal(0, 0.5)
+        return [row("Lead", value if value > 25 else "<25", "mg/kg", name, **place)]
+
+    folder = site(tmp_path, LEVEL, rows=noisy)
+    alone = sitemap.contour(sitemap.Site.load(folder).with_settings(cleanup_levels=[]), "Lead")
+    in_a_run = sitemap.analyse(folder).rasters["lead_value"].make().values
+    assert alone.rasters["lead"].make().values == approx(in_a_run, rel=1e-3)
+    names = ["maps/lead.png", "maps/lead.pdf", "rasters/lead.tif", "site.gpkg", "site.qgz"]
+    assert all((folder / "contours-lead" / name).is_file() for name in names)
+
+
+def test_the_depth_of_the_cut_is_drawn_where_there_are_cores():
+    example = sitemap.Site.load(ROOT / "example_sites" / "gasworks-reach")
+    surface, remedy = {"cell_size": 25, "simulations": 0}, {"drivers": ["metals"], "scenarios": []}
+    site = example.with_settings(surface=surface, remedy=remedy, maps=[{"show": "cut_depth"}])
+    result = sitemap.analyse(site)
+    assert [each.name for each in result.maps] == ["cut_depth", "metals_tu"]

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sitemap.analytes.units import level_unit
+from sitemap.analytes.units import UNIT_OF_MEDIUM, level_unit, parse_unit
 from sitemap.chemistry.assessment import Assessment, Scored
 from sitemap.chemistry.cleanup_levels import (
     AnalyteNames,
@@ -21,23 +21,35 @@ from sitemap.chemistry.cleanup_levels import (
     near_matches,
     site_amounts,
 )
-from sitemap.chemistry.groups import Group
+from sitemap.chemistry.groups import CLEANUP_LEVEL, Group
 from sitemap.chemistry.scores import station_table
 from sitemap.chemistry.settings import CleanupLevel, ScoringSettings
 from sitemap.chemistry.sum_definitions import with_sum_names
 from sitemap.chemistry.sums import LAB_TOTAL
-from sitemap.chemistry.verdicts import Verdict, governing_rows
-from sitemap.common import significant
+from sitemap.chemistry.verdicts import Verdict, governing_rows, judged
+from sitemap.common import Objects, significant
 from sitemap.errors import InputError
 from sitemap.notes import Note
 from sitemap.samples.matrix import Samples, blanked
 from sitemap.samples.roles import StationRole
-from sitemap.text import listing, slug
+from sitemap.text import counted, listing, slug
 
 NO_LEVEL = 1e15  # in any unit, more than a sediment can hold
 # The usual spelling of each unit, by the mg/kg in one of it.
 UNITS = {1e4: "%", 1e3: "g/kg", 1.0: "mg/kg", 1e-3: "µg/kg", 1e-6: "ng/kg"}
 IN_PERCENT = ("TOC", "Black carbon", "Solids", "Moisture")
+MEDIA = {
+    "sem": "SEM",
+    "cfree": "Cfree",
+    "porewater": "pore water",
+    "pe": "PE sampler",
+    "pdms": "PDMS sampler",
+    "pom": "POM sampler",
+}
+_DOUBTS = {
+    "G_incomplete": "the sum lacks some of its members, so its value is a lower bound",
+    "G_not_scored": "a sample has no TOC, and so no value per organic carbon",
+}
 _OF_SUMS = ("sums", "sum_members")
 
 
@@ -75,15 +87,32 @@ class Concentrations:
         self._made: dict[tuple[str, str], Concentration] = {}
 
     def of(self, written: str, unit: str | None = None) -> Concentration:
-        """An analyte at each station, in `unit`, or else in that of its level or of the lab."""
-        self._names.check_measured(written, "The map")
+        """An analyte at each station, in `unit`, or else in that of its level or of the lab.
+
+        It is that of the bulk sediment, unless its name gives another medium, as in "SEM zinc", or
+        it was measured only in another.
+        """
         analyte = self._canonical(written)
+        if medium := self._other_medium(written, analyte):
+            return self._in_medium(medium, analyte, unit)
+        self._names.check_measured(written, "The map")
         unit = unit.strip() if unit else self.usual_unit(analyte)
         if (analyte, unit) not in self._made:
-            self._made[analyte, unit] = self._concentration(analyte, unit)
+            self._made[analyte, unit] = self._in_bulk(analyte, unit)
         return self._made[analyte, unit]
 
-    def _concentration(self, analyte: str, unit: str) -> Concentration:
+    def _other_medium(self, written: str, analyte: str) -> str:
+        having = [medium for medium in MEDIA if analyte in self._samples.analytes(medium)]
+        if named := self._survey.catalogue.match(written).medium:
+            if named not in having:
+                raise InputError(
+                    f"The map names {written!r}, and the data have no {MEDIA[named]} result for"
+                    f" {analyte}."
+                )
+            return named
+        return having[0] if having and not self._amounts.has(analyte) else ""
+
+    def _in_bulk(self, analyte: str, unit: str) -> Concentration:
         samples = self._samples
         if _per_carbon(analyte, unit) and np.isnan(samples.foc).all():
             raise InputError(
@@ -91,13 +120,42 @@ class Concentrations:
                 ' dry-weight unit such as "mg/kg".'
             )
         assessment = self._assess([self._unjudged(analyte, unit)])
+        qualifiers = self._qualifiers("sediment", analyte)
+        if self.is_sum(analyte):
+            qualifiers = blanked(qualifiers, self._amounts.of(analyte).method == LAB_TOTAL)
+        return self._concentration(assessment, qualifiers)
+
+    def _in_medium(self, medium: str, analyte: str, unit: str | None) -> Concentration:
+        """A result of extraction, pore water or a sampler, in the one unit of that medium."""
+        samples, (title, usual) = self._samples, heading(medium, analyte)
+        if unit and parse_unit(unit) != parse_unit(usual):
+            raise InputError(f"The unit {unit!r} does not fit {title}, which is mapped in {usual}.")
+        group = Group(slug(title), title, CLEANUP_LEVEL, unit=usual, level=NO_LEVEL)
+        measured = samples.column(medium, analyte)
+        value = measured.at(samples.factor)
+        tu, detected, at_limits = (measured.at(f) / NO_LEVEL for f in (samples.factor, 0, 1))
+        columns, flags = judged(group, tu, detected, at_limits, tu)
+        columns |= {group.columns.tu: tu, group.value_column: value}
+        columns[group.columns.route] = np.full(len(samples), "", dtype=object)
+        columns[group.columns.lower_bound] = measured.present & ~measured.whole
+        flags["G_not_scored"] = np.zeros(len(samples), dtype=bool)
+        assessment = Assessment([Scored(group, columns, flags)])
+        return self._concentration(assessment, self._qualifiers(medium, analyte))
+
+    def _qualifiers(self, medium: str, analyte: str) -> Objects:
+        behind = self._samples.results_behind([medium], [analyte])[:, 0]
+        return self._samples.trail(behind)["qualifier"]
+
+    def _concentration(self, assessment: Assessment, qualifiers: Objects) -> Concentration:
         (scored,) = assessment.scored
-        stations, notes = station_table(samples, Assessment([scored]), {})
-        stations = stations[samples.roles == StationRole.SITE]
-        notes = [note for note in notes if note.group == analyte] + assessment.notes
+        stations, flag_notes = station_table(self._samples, Assessment([scored]), {})
+        stations = stations[self._samples.roles == StationRole.SITE]
+        notes = [
+            _without_a_level(note, scored.group) for note in flag_notes if note.listed_as in _DOUBTS
+        ]
         working = {name: table for name, table in assessment.tables.items() if name in _OF_SUMS}
-        results = self._results(samples, scored)
-        return Concentration(scored.group, stations, results, working, notes)
+        results = self._results(scored, qualifiers)
+        return Concentration(scored.group, stations, results, working, notes + assessment.notes)
 
     def _assess(self, levels: list[CleanupLevel]) -> Assessment:
         return judge_levels(self._amounts, cleanup_levels(tuple(levels), self._canonical, ()))
@@ -154,22 +212,17 @@ class Concentrations:
                 units.setdefault(analyte, Counter())[UNITS[level_unit(spelling)[0]]] += count
         return units
 
-    def _results(self, samples: Samples, scored: Scored) -> pd.DataFrame:
+    def _results(self, scored: Scored, qualifier: Objects) -> pd.DataFrame:
         """A non-detect is given at its limit, as a lab reports it."""
-        group, columns = scored.group, scored.columns
+        samples, group, columns = self._samples, scored.group, scored.columns
         detected = columns[group.column("detected")] > 0
         limit = significant(columns[group.column("at_limits")] * NO_LEVEL)
         counts = np.zeros(len(samples), dtype=bool)
         counts[governing_rows(samples, scored)] = True
         above = np.zeros(len(samples), dtype=bool)
         if levels := [level for level in self._levels(group.title) if not level.swac]:
-            judged = self._assess(levels).scored
-            above = np.any([each.verdict == Verdict.EXCEEDS for each in judged], axis=0)
-        qualifier = samples.trail(samples.results_behind(["sediment"], [group.title])[:, 0])[
-            "qualifier"
-        ]
-        if group.title in self._amounts.sums:
-            qualifier = blanked(qualifier, self._amounts.of(group.title).method == LAB_TOTAL)
+            by_level = self._assess(levels).scored
+            above = np.any([each.verdict == Verdict.EXCEEDS for each in by_level], axis=0)
         table = samples.table[["station", "sample", "date", "top_m", "bottom_m"]].assign(
             analyte=group.title,
             value=np.where(detected, columns[group.value_column], limit),
@@ -181,6 +234,23 @@ class Concentrations:
             counts=counts,
         )
         return table[samples.of_site].dropna(subset="value")
+
+
+def heading(medium: str, analyte: str) -> tuple[str, str]:
+    """What to call a result that is not of bulk sediment, and its unit.
+
+    >>> heading("sem", "Zinc"), heading("sem", "AVS")
+    (('Zinc (SEM)', 'µmol/g'), ('AVS', 'µmol/g'))
+    """
+    is_plain = analyte in ("AVS", "Total SEM")
+    title = analyte if is_plain else f"{analyte} ({MEDIA[medium]})"
+    return title, UNIT_OF_MEDIUM[medium].replace("u", "µ")
+
+
+def _without_a_level(note: Note, group: Group) -> Note:
+    """A flag's note, in words that speak of no score."""
+    stations = f"{counted(len(note.subjects), 'station')} ({listing(note.subjects, 4)})"
+    return replace(note, text=f"{stations}: {_DOUBTS[note.listed_as]}.").about(group.title)
 
 
 def _per_carbon(analyte: str, unit: str) -> bool:

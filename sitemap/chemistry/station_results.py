@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.analytes.units import level_unit
-from sitemap.chemistry.concentrations import Concentration, Concentrations
+from sitemap.chemistry.concentrations import MEDIA, Concentration, Concentrations, heading
 from sitemap.chemistry.groups import Group
 from sitemap.chemistry.scores import Scores
 from sitemap.chemistry.verdicts import Verdict
@@ -18,15 +18,6 @@ from sitemap.text import natural_key
 WHOLE_SITE = "Whole site"
 BY_DRY_WEIGHT = "DW"  # the qualifier of a result that a dry-weight level judged
 _KEY = ["analyte", "unit"]
-_MEDIA = {
-    "sediment": "",
-    "sem": "SEM",
-    "cfree": "Cfree",
-    "porewater": "pore water",
-    "pe": "PE sampler",
-    "pdms": "PDMS sampler",
-    "pom": "POM sampler",
-}
 
 
 def station_results(
@@ -103,9 +94,7 @@ def _as_reported(
 
     by_analyte = table.groupby(["medium", "analyte"], observed=True, sort=False)
     firsts = by_analyte.head(1)
-    columns = [
-        _column(row.medium, row.analyte, row.unit, concentrations) for row in firsts.itertuples()
-    ]
+    columns = [_column(row.medium, row.analyte, concentrations) for row in firsts.itertuples()]
     columns = pd.DataFrame(columns, columns=[*_KEY, "size"]).iloc[by_analyte.ngroup()]
     value = significant(table["value"].to_numpy(float) / columns["size"].to_numpy(float))
     detected, qualifier = table["detected"].to_numpy(bool), table["qualifier"].to_numpy(object)
@@ -124,21 +113,23 @@ def _as_reported(
             verdict="",
         )
     )
-    media = firsts["medium"].astype(object).map(list(_MEDIA).index).to_numpy()[by_analyte.ngroup()]
+    media = (
+        firsts["medium"]
+        .astype(object)
+        .map(["sediment", *MEDIA].index)
+        .to_numpy()[by_analyte.ngroup()]
+    )
     names = sorted(set(table["analyte"]), key=natural_key)
     return table.iloc[np.lexsort([pd.Index(names).get_indexer(table["analyte"]), media])]
 
 
-def _column(
-    medium: str, analyte: str, unit: str, concentrations: Concentrations
-) -> tuple[str, str, float]:
+def _column(medium: str, analyte: str, concentrations: Concentrations) -> tuple[str, str, float]:
     """Give an analyte's heading and unit, and the size of that unit in the medium's own."""
     if medium != "sediment":
-        heading = analyte if analyte == "AVS" else f"{analyte} ({_MEDIA[medium]})"
-        return heading, unit.replace("u", "µ"), 1.0
+        return *heading(medium, analyte), 1.0
     unit = concentrations.usual_unit(analyte)
-    heading = f"{analyte} (lab's total)" if concentrations.is_sum(analyte) else analyte
-    return heading, unit, level_unit(unit)[0]
+    title = f"{analyte} (lab's total)" if concentrations.is_sum(analyte) else analyte
+    return title, unit, level_unit(unit)[0]
 
 
 def group_swacs(averages: pd.DataFrame, groups: Sequence[Group]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from sitemap.common import Floats, significant
-from sitemap.geometry.contours import area_above, lines_at
+from sitemap.geometry.contours import area_above
 from sitemap.geometry.grid import Field
 from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import tidy
@@ -20,6 +20,7 @@ from sitemap.surfaces.surface import Surface
 from sitemap.text import listing, plain_number
 
 ANALYTE_AVERAGES = "analyte_averages"  # a table that goes into the summary statistics
+TOLERANCE = 0.02  # of a cell: how far a line may stray from the true contour
 MOST_ROUND_LEVELS = 8
 WIDE_SPAN = 8  # data whose ends differ by this factor get levels that multiply, and do not add
 TRIMMED_PERCENT = 1  # of the results at each end, so that one stray result sets no level
@@ -63,10 +64,11 @@ def contour_layers(entry: ListedMap, surface: Surface, factor: float, layout: La
     shapely.prepare(water)
     lines, above = [], [water]
     for level in entry.levels:
-        margin = surface.margin_at(level / factor, 0.5)
-        parts = shapely.get_parts(lines_at(surface.grid, margin, 0).intersection(water))
-        lines += [(level, line) for line in parts if line.length > 0]
-        above.append(tidy(area_above(surface.grid, margin).intersection(water)))
+        area = area_above(surface.grid, surface.margin_at(level / factor, 0.5), 0, TOLERANCE)
+        # The area reaches past the shore, so what lies in the water of its edge is the isoline.
+        edge = _lines_within(area.boundary, water)
+        lines += [(level, line) for line in edge]
+        above.append(tidy(area.intersection(water)))
     shapes = [tidy(wider.difference(narrower)) for wider, narrower in pairwise(above)] + above[-1:]
     names = {"map": entry.name, "analyte": entry.title}
     isolines = pd.DataFrame(lines, columns=["level", "geometry"]).astype({"level": float})
@@ -88,6 +90,11 @@ def contour_layers(entry: ListedMap, surface: Surface, factor: float, layout: La
             "classes": layout.layer(classes[classes["area_m2"] > 0]),
         },
     )
+
+
+def _lines_within(edge: shapely.Geometry, water: shapely.Geometry) -> list[shapely.Geometry]:
+    parts = shapely.get_parts(shapely.line_merge(shapely.intersection(edge, water)))
+    return [line for line in parts if line.length > 0]
 
 
 def _averages(entry: ListedMap, surface: Surface, factor: float, layout: Layout) -> pd.DataFrame:

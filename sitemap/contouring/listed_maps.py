@@ -29,6 +29,7 @@ from sitemap.surfaces.surface import Surface
 from sitemap.surfaces.validation import diagnostics
 from sitemap.text import listing, readable, slug, unique_slugs
 
+CUT_RASTER = "cut_depth_m"
 _SHOWN = {"remedy": "Remedy", "cut_depth": "Depth of cut", "drivers": "What drives the remedy"}
 _NEEDS = {
     "remedy": "a cleanup level, or results that have toxic units",
@@ -131,7 +132,7 @@ class MapMaker:
         self._parts.append(Outputs(notes=[note]))
 
     def _of_remedy(self, show: str) -> ListedMap | None:
-        raster = show if show in self._made.rasters else ""
+        raster = CUT_RASTER if show == "cut_depth" and CUT_RASTER in self._made.rasters else ""
         has_layer = show in self._made.layers and (show == "remedy" or len(self._made.layers[show]))
         if raster or has_layer:
             return ListedMap(self._free_name(show), show, _SHOWN[show], raster=raster)
@@ -188,12 +189,14 @@ class MapMaker:
         self._parts += [
             analyte_rasters(listed, surface, factor),
             Outputs(layers={"analyte_stations": layer}, notes=concentration.notes),
-            Outputs(concentration.working if not self._has_level(contaminant) else {}),
+            Outputs({} if self._has_working(group.title) else concentration.working),
         ]
         return listed
 
-    def _has_level(self, name: str) -> bool:
-        return any(group.name == name for group in self._site.scores.groups)
+    def _has_working(self, title: str) -> bool:
+        """Whether the run, or an earlier map, has tabulated this sum already."""
+        tables = [outputs.tables.get("sums") for outputs in (self._made, *self._parts)]
+        return any(table is not None and table["sum"].eq(title).any() for table in tables)
 
     def _surface_for(self, concentration: Concentration, points: Points) -> tuple[str, float]:
         """The name of the analyte's surface, and the factor from its unit to the map's.
