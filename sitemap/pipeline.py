@@ -54,8 +54,7 @@ from sitemap.samples.matrix import Samples
 from sitemap.samples.selection import Selection, select
 from sitemap.sampling.cores import proposed_cores
 from sitemap.sampling.pore_water import passive_sampling, pore_water_samples
-from sitemap.sampling.stations import new_stations
-from sitemap.sampling.undetermined import sample_again
+from sitemap.sampling.stations import new_stations, sample_again
 from sitemap.site import Site
 from sitemap.summary import summarise
 from sitemap.surfaces.interpolator import Interpolator, check_surface

@@ -55,8 +55,11 @@ def group_points(
     high = np.where(limited, np.maximum(at_limits, points.values), points.values)
 
     short = _understated(mapped[columns.lower_bound].eq(True).to_numpy())
-    share_of_suite = numbers(columns.count) / (group.suite or np.nan)
-    is_known = (share_of_suite > 0) & (share_of_suite < 1)
+    share_of_suite = numbers(group.column("share_known"))
+    if group.suite:
+        count = numbers(columns.count)  # a full suite is a lower bound only by a slow sampler
+        share_of_suite = np.where(count < group.suite, count / group.suite, np.nan)
+    is_known = share_of_suite > 0
     factor = np.where(is_known, np.maximum(share_of_suite, 1e-3) ** -SHORT_SUITE_POWER, np.inf)
     high[short] = np.maximum(high[short], points.zero_limit) * factor[short]
 

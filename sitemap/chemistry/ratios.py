@@ -96,6 +96,8 @@ def score_level(samples: Samples, level: Level, amount: Amount, stated: float | 
         group.columns.total_mg_kg: bulk.at(factor),
         **verdict,
     }
+    if incomplete.any():
+        columns[group.column("share_known")] = np.where(incomplete, amount.share_known, np.nan)
     if rule:
         columns[group.column("by_dry_level")] = scored & ~by_carbon
     flags = {"G_incomplete": incomplete, "G_not_scored": bulk.present & ~scored, **doubts}

@@ -16,13 +16,12 @@ from sitemap.chemistry.cleanup_levels import assess_levels
 from sitemap.chemistry.groups import METALS, Group
 from sitemap.chemistry.metals import assess_metals
 from sitemap.chemistry.organic_groups import assess_organics
-from sitemap.chemistry.reference import reference_account
 from sitemap.chemistry.settings import ScoringSettings
 from sitemap.chemistry.sum_definitions import DIOXIN_TEQ
 from sitemap.chemistry.sums import supported_sums
 from sitemap.chemistry.toxicity import compare
 from sitemap.chemistry.verdicts import Verdict, at_stations, governing_table
-from sitemap.common import Bools, packaged_table
+from sitemap.common import Bools, Objects, packaged_table
 from sitemap.errors import InputError
 from sitemap.fixes import as_toml
 from sitemap.notes import Note, as_html
@@ -181,6 +180,56 @@ def sampling_account(samples: Samples, scored: list[Scored], stations: pd.DataFr
         "sample_results": selection.choices,
     }
     return Assessment(tables=tables, notes=notes)
+
+
+def reference_account(stations: pd.DataFrame, roles: Objects, groups: list[Group]) -> Assessment:
+    """Tabulate the stations that are not the site's, and sum up each group by role."""
+    off_site = stations[roles != StationRole.SITE].drop(columns="operable_unit")
+    if off_site.empty:
+        return Assessment()
+    off_site.insert(1, "role", roles[roles != StationRole.SITE])
+    names = tuple(off_site["station"])
+    text = (
+        f"{counted(len(names), 'reference or background station')} ({listing(names, 4)}): scored,"
+        " but left out of the surfaces, the goals and the remedy. See the reference_summary table."
+    )
+    notes = [Note("reference_stations", text, "info", subjects=names)]
+    for group in groups:
+        notes += _reference_notes(off_site, group)
+    rows = [
+        _role_summary(scored, group, role)
+        for group in groups
+        for role in StationRole
+        if len(scored := stations[roles == role].dropna(subset=group.columns.tu))
+    ]
+    tables = {"reference_stations": off_site.reset_index(drop=True)}
+    return Assessment(tables=tables, notes=notes) + Assessment(
+        tables={"reference_summary": pd.DataFrame(rows)}
+    )
+
+
+def _role_summary(scored: pd.DataFrame, group: Group, role: StationRole) -> dict[str, object]:
+    values, verdict = scored[group.value_column], scored[group.column("verdict")]
+    return {
+        "contaminant": group.name,
+        "role": role.value,
+        "stations": len(scored),
+        "stations_exceeding": int((verdict == Verdict.EXCEEDS).sum()),
+        "stations_undetermined": int((verdict == Verdict.UNDETERMINED).sum()),
+        "lowest": values.min(),
+        "median": values.median(),
+        "highest": values.max(),
+        "unit": group.unit,
+    }
+
+
+def _reference_notes(off_site: pd.DataFrame, group: Group) -> list[Note]:
+    names = off_site.loc[off_site[group.column("verdict")] == Verdict.EXCEEDS, "station"]
+    text = (
+        f"{counted(len(names), 'reference or background station')} ({listing(names, 4)}) above"
+        f" {group.limit_text}. Either the level lies below background, or the station is affected."
+    )
+    return [Note("reference_exceeds", text).about(group.title, names)] if len(names) else []
 
 
 def _assess(

@@ -92,6 +92,7 @@ def lab_total_notes(amounts: Amounts, name: str) -> list[Note]:
     amount = amounts.of(name)
     higher = (amount.method == LAB_TOTAL) & amount.summed.detected
     higher &= amount.lab.reported > AGREEMENT * amount.summed.reported
+    higher &= amount.share_measured >= 0.5  # a far shorter list is expected to give less
     if not (differs := amount.differs | higher).any():
         return []
     first = np.flatnonzero(differs)[0]

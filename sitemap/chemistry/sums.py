@@ -69,7 +69,7 @@ class Amount:
 
     `chosen` is the index of the sum in `ways` that was compared with the `lab` total, or −1.
     `summed` is that sum, and `value` whichever of the two stands. `highest_limit` is that of any
-    one member, whether or not it is in the sum.
+    one member, whether or not it is in the sum, and `share_measured` is of the required members.
     """
 
     value: Measured
@@ -80,6 +80,12 @@ class Amount:
     lab: Measured
     differs: Bools
     highest_limit: Floats
+    share_measured: Floats
+
+    @property
+    def share_known(self) -> Floats:
+        """The share of the members that is accounted for: all, if the lab gives a total too."""
+        return np.where(self.lab.present, 1, self.share_measured)
 
 
 def compounds_of(analyte: str) -> list[str]:
@@ -182,15 +188,17 @@ class Amounts:
         chosen = self._preferred(ways)
         summed, method = Measured.nothing(count), np.full(count, "", dtype=object)
         all_limits, highest_limit = np.zeros(count), np.zeros(count)
+        share = np.ones(count)
         for index, way in enumerate(ways):
             used = chosen == index
             summed = way.total.where(used, summed)
             method[used] = way.method.name
             all_limits[used] = way.limits[used].sum(axis=1)
             highest_limit[used] = way.limits[used].max(axis=1)
+            share[used] = 1 - way.missing[used] / len(way.method.weights or way.analytes)
         if definition.name not in self.sums:
             lab, differs = Measured.nothing(count), np.zeros(count, dtype=bool)
-            return Amount(summed, method, ways, chosen, summed, lab, differs, highest_limit)
+            return Amount(summed, method, ways, chosen, summed, lab, differs, highest_limit, share)
 
         same = self._reported([definition.name])
         for index, way in enumerate(ways):
@@ -206,13 +214,16 @@ class Amounts:
 
         stands = lab.present & ~summed.present
         stands |= short & lab_is_higher
+        # A total that only agrees with a short list may be its sum. But labs choose which Aroclors
+        # to report by the patterns that they see, so there it is the whole.
+        stands |= short & (method == "Aroclors") & lab.detected & ~lab_is_lower
         stands |= lab.present & ~summed.detected & (short | lab.detected)
         if self.prefer_lab_totals:
             stands = lab.present
         method[stands] = LAB_TOTAL
         highest_limit[stands] = 0
         value = lab.where(stands, summed)
-        return Amount(value, method, ways, chosen, summed, lab, differs, highest_limit)
+        return Amount(value, method, ways, chosen, summed, lab, differs, highest_limit, share)
 
     def _reported(self, names: Iterable[str]) -> Measured:
         """The first of these totals that each sample reports."""

@@ -293,7 +293,7 @@ def read_results(
             name: [table.header[i] for i, _ in assigned] for name, assigned in cells.roles.items()
         },
         column_uses=uses,
-        rows=_with_names(rows, cells).assign(outcome=ledger.outcomes),
+        rows=_with_names(rows, cells).assign(outcome=ledger.outcomes, depth_only=entry.depth_only),
         crs=crs,
         problems=ledger.problems,
         position_problems=places.problems,

@@ -35,6 +35,7 @@ class Data(TableFile):
     depth_unit: str | None = None
     qualifiers: dict[str, Literal["nondetect", "detected", "rejected"]] = {}
     nondetect_codes: list[Scalar] = []
+    depth_only: bool = False
 
 
 class Toxicity(TableFile):

@@ -18,6 +18,7 @@ from sitemap.remedy.depth.cores import xy_of
 from sitemap.remedy.depth.model import Depth
 from sitemap.remedy.footprints import Delineation, footprint
 from sitemap.remedy.settings import RemedySettings
+from sitemap.remedy.undetermined import undetermined_water
 from sitemap.surfaces.interpolator import MAX_DEFAULT_INFLUENCE_M
 
 OVERLAP_M = 0.01  # so that no crack opens between two groups' shares of the deposit
@@ -88,6 +89,8 @@ def surface_demands(
             shape = delineation.footprints[group]
         else:
             shape = footprint(surface, site.layout.water, threshold, probability)
+        if site.scores.treat_undetermined:
+            shape = merged([shape, undetermined_water(site, group)])
         demands.append(_demand(site, group, shape, site.toxic_units(group), threshold, settings))
     return demands
 
@@ -117,7 +120,9 @@ def any_depth_demands(
 def highest_at_any_depth(site: MappedSite, group: Group) -> pd.Series:
     """Find each station's score at the surface or below it, whichever is higher."""
     below = site.samples[~site.samples["surface"]].groupby("station")[group.columns.tu].max()
-    both = site.stations[[group.columns.tu]].assign(below=site.stations["station"].map(below))
+    both = site.decided_stations[[group.columns.tu]].assign(
+        below=site.stations["station"].map(below)
+    )
     return both.astype(float).max(axis=1)
 
 

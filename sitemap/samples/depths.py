@@ -18,6 +18,7 @@ class Layer(StrEnum):
     SURFACE = "surface"
     COMPOSITE = "long composite"  # starts in the surface layer, but lies mostly below it
     SUBSURFACE = "subsurface"
+    DEPTH_ONLY = "for depth only"  # from a table that the settings keep out of the surface
 
 
 def layers(samples: pd.DataFrame, rules: SampleRules) -> Objects:
@@ -35,6 +36,7 @@ def layers(samples: pd.DataFrame, rules: SampleRules) -> Objects:
     deepest_bottom = half_inside if rules.surface_bottom_m is None else rules.surface_bottom_m
     conditions = {
         Layer.SUBSURFACE.value: top >= rules.surface_depth_m,
+        Layer.DEPTH_ONLY.value: samples.get("depth_only", np.zeros(len(top), dtype=bool)),
         Layer.COMPOSITE.value: bottom > deepest_bottom + ROUNDING_M,
     }
     chosen = np.select(list(conditions.values()), list(conditions), Layer.SURFACE.value)

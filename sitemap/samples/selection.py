@@ -28,6 +28,7 @@ _WHY_IT_COUNTS = {
     Layer.SURFACE: "a surface sample",
     Layer.COMPOSITE: "a long composite, which any surface sample of the place outranks",
     Layer.SUBSURFACE: "below the surface layer",
+    Layer.DEPTH_ONLY: "serves depth alone, as depth_only says",
 }
 
 
@@ -118,11 +119,13 @@ def _in_window(results: pd.DataFrame, rules: SampleRules) -> tuple[pd.DataFrame,
 
 
 def _samples(results: pd.DataFrame, rules: SampleRules) -> pd.DataFrame:
-    first_rows = results.drop_duplicates("sample_id").sort_values("sample_id", ignore_index=True)
+    # A sample that two tables give is a surface sample if either lets it be.
+    first_rows = results.sort_values("depth_only", kind="stable")
+    first_rows = first_rows.drop_duplicates("sample_id").sort_values("sample_id", ignore_index=True)
     samples = first_rows[[*SAMPLE, "survey"]].astype({"station": str, "sample": str})
     days = surveys.sampling_days(samples)
     events = surveys.find_events(samples["station"], days)
-    return samples.assign(layer=layers(samples, rules), event=events, day=days)
+    return samples.assign(layer=layers(first_rows, rules), event=events, day=days)
 
 
 def _stations(read: Survey, samples: pd.DataFrame, rules: SampleRules) -> pd.DataFrame:
@@ -161,7 +164,7 @@ def _choices(
     usable: pd.DataFrame, standing: pd.DataFrame, set_aside: pd.Series, rules: SampleRules
 ) -> pd.DataFrame:
     """Tabulate every usable result. One that stands for several has their sample and value."""
-    columns = [*SAMPLE, "medium", "analyte", "value", "detected", "qualifier"]
+    columns = [*SAMPLE, "medium", "analyte", "value", "detected", "qualifier", "depth_only"]
     table = pd.concat([standing[columns], usable[columns].drop(index=standing.index)]).sort_index()
     layer = pd.Series(layers(table, rules), table.index)
     reason = set_aside.reindex(table.index).fillna(layer.map(_WHY_IT_COUNTS))

@@ -10,14 +10,17 @@ import shapely
 from scipy import special
 
 from sitemap.chemistry.groups import Group
+from sitemap.chemistry.verdicts import Doubt, doubts
 from sitemap.common import Floats, Ints
 from sitemap.geometry.grid import Grid
 from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import covers, merged, tidy
 from sitemap.geometry.thiessen import nearest_station
+from sitemap.group_surfaces import MappedSite
 from sitemap.intake.crs import WGS84, transform
 from sitemap.remedy.areas import open_edge, unsupported
 from sitemap.remedy.footprints import footprint
+from sitemap.remedy.undetermined import station_waters
 from sitemap.surfaces.simulation import doubt, sample_cells
 from sitemap.surfaces.surface import Surface
 
@@ -25,6 +28,11 @@ BLOCK_CELLS = 1200
 CANDIDATE_EVERY = 3
 SPREAD_CELLS = 20_000
 SHORE_CLEARANCE_M = 2
+ADVICE = {
+    Doubt.LIMITS: "ask for detection limits below the level",
+    Doubt.LOW_TOC: "measure TOC with a lower limit, and pore water",
+    Doubt.COMPOSITE: "take a surface sample",
+}
 
 
 def expected_error(mean: Floats, variance: Floats, learned: Floats) -> Floats:
@@ -182,6 +190,29 @@ def proposal(layout: Layout, prefix: str, xy: Floats, **columns: object) -> gpd.
         }
     )
     return layout.layer(table, list(points))
+
+
+def sample_again(site: MappedSite) -> gpd.GeoDataFrame:
+    """List each undetermined station once, with what to ask for, by the area that rests on it."""
+    rows = []
+    for group in site.surfaces:
+        waters = station_waters(site, group)
+        for row, cause in doubts(site.stations, group).items():
+            area = waters[row].area if row in waters.index else 0
+            area_m2 = area * site.layout.metres_per_unit**2
+            rows.append((row, group.title, ADVICE[cause], area_m2))
+    table = pd.DataFrame(rows, columns=["row", "contaminants", "reason", "area_at_stake_m2"])
+
+    def listed(texts: pd.Series) -> str:
+        return "; ".join(texts.unique())
+
+    table = table.groupby("row").agg(
+        {"contaminants": listed, "reason": listed, "area_at_stake_m2": "max"}
+    )
+    table = site.stations[["station", "operable_unit", "x", "y"]].join(table, how="inner")
+    table = table.sort_values("area_at_stake_m2", ascending=False, kind="stable")
+    table.insert(1, "rank", range(1, len(table) + 1))
+    return site.layout.points(table, site.stations)
 
 
 def new_stations(

@@ -264,6 +264,24 @@ def test_a_core_changes_no_station_that_has_a_grab():
         assert stations["pb_value"].dropna().equals(by_station(score(grabs, LEAD))["pb_value"])
 
 
+def test_a_table_for_depth_only_gives_no_surface_score():
+    grabs = pd.DataFrame([lead(20, "A", depth_top=0, depth_bottom=0.1)])
+    cores = pd.DataFrame([lead(900, name, depth_top=0, depth_bottom=0.15) for name in "AB"])
+    data = [{"path": grabs}, {"path": cores, "depth_only": True}]
+    result = sitemap.score(
+        sitemap.Site([d | {"depth_unit": "m"} for d in data], cleanup_levels=[LEAD])
+    )
+    assert by_station(result)["pb_value"].dropna().to_dict() == {"A": 20}
+    assert result.stations["pb_buried_tu"].tolist() == [9, 9]
+    assert result.tables["sample_results"]["reason"].str.contains("depth_only").sum() == 2
+
+
+def test_a_labs_total_that_agrees_with_a_short_list_is_complete():
+    rows = [row("Aroclor 1254", 40, "mg/kg"), row("Total PCBs", 41, "mg/kg")]
+    station = score(rows, PCB).stations.iloc[0]
+    assert (station.pcb_value, station.pcb_lower_bound) == (41, False)
+
+
 def test_a_small_change_in_the_results_makes_a_small_change_in_each_station():
     rows = database(8, ISOMERS)
     nudged = rows.assign(value=rows["value"] * 1.001)
