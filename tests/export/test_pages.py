@@ -42,8 +42,8 @@ data_box_stations = ["S5", "S18"]
 """
 
 
-def river_site(folder, output=""):
-    """2 km of straight river, in which lead rises tenfold every 1,000 m from 10 mg/kg."""
+def river_site(folder, output="", bend=0):
+    """2 km of river, in which lead rises tenfold every 1,000 m from 10 mg/kg."""
 
     def rows(mg_kg, name, **place):
         sample = {"date": "2021-06-15", **place}
@@ -55,7 +55,12 @@ def river_site(folder, output=""):
 
     xy, settings = lattice(2000, 200, 100), SETTINGS.format(output=output)
     lead, water = 10 ** (1 + xy[:, 0] / 1000), shapely.box(0, 0, 2000, 200)
-    return mapped_site(folder, xy, lead, settings, water, rows=rows)
+
+    def bent(xy):
+        return xy + np.outer(np.abs(xy[:, 0] - 1000), (0, bend))
+
+    water = shapely.transform(shapely.segmentize(water, 1000), bent)
+    return mapped_site(folder, bent(xy), lead, settings, water, rows=rows)
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +139,41 @@ def test_a_metric_page_on_a3_has_no_other_units(tmp_path, need):
     assert not re.search(r"acres|\bft\b|feet|\bmi\b|yd", text)
     size = re.search(rb"/MediaBox \[ 0 0 (\S+) (\S+) \]", remedy.read_bytes()).groups()
     assert np.array(size, float) / 72 * 25.4 == approx([420, 297])
+
+
+@pytest.fixture(scope="module")
+def kept_project(tmp_path_factory):
+    """A bent river's project from a run with a level of 100, among the files of a run with 500."""
+    folder = river_site(tmp_path_factory.mktemp("kept"), bend=0.6)
+    settings = (folder / "site.toml").read_text() + '[[maps]]\ngroup = "lead"\n'
+    (folder / "site.toml").write_text(settings)
+    earlier = sitemap.run(folder, folder / "earlier", quick=True)
+    (folder / "site.toml").write_text(settings.replace("level = 100", "level = 500"))
+    later = sitemap.run(folder, quick=True)
+    return later, shutil.copy(earlier.folder / "site.qgz", later.folder / "kept.qgz")
+
+
+@pytest.mark.slow
+def test_qgis_prints_the_book_as_an_atlas_and_with_the_latest_figures(
+    desktop, kept_project, tmp_path, need
+):
+    need(shutil.which("pdftotext"), "Poppler")
+    result, project = kept_project
+    book, single = "Lead (mg/kg): map book", "Lead, concentration (mg/kg)"
+    arguments = {"project": project, "names": [book, single], "scratch": tmp_path}
+    files = desktop.session("printing.export_layouts", tmp_path, arguments)
+    pages = pages_of(files[book], "-layout")
+    assert len(pages) == 3
+    for number, page in enumerate(pages, start=1):
+        assert f"Sheet {number} of 3" in page and "1:4,800 on letter paper" in page
+    # The sheets are turned either way, and a box's row reads as a line only if its text is level.
+    for results in (r"2021-06-15\s+35\s+5 U", r"2021-06-15\s+708\s+60"):
+        assert sum(len(re.findall(results, page)) for page in pages) == 1
+    (page,) = pages_of(files[single])
+    acres = float(re.search(r"Footprint ([\d.]+) acres", page)[1])
+    assert acres == approx(result.areas["area_acres"].iloc[0], rel=0.05)
+    assert acres == approx(300 * 200 / 4047, rel=0.15)  # the last 300 m are above 500 mg/kg
+    assert "500 mg/kg" in page and "100 mg/kg" not in page
 
 
 @pytest.mark.parametrize("name", ["site.toml", "missing.png"])

@@ -33,7 +33,6 @@ from sitemap.text import plain_number
 DPI = 150
 DETAIL = 0.12  # in points; smaller wiggles are not drawn
 COORDINATE_SIZE = 6
-_HALO = Symbol("#ffffff", opacity=0.88)
 _DART = np.array([(0, 6), (4.5, -12), (0, -7.5), (-4.5, -12)])
 
 
@@ -106,7 +105,7 @@ def draw_page(page: Page) -> Figure:
 def _draw_overlay(canvas: _Canvas, written: overlay.Overlay) -> None:
     for kind, symbol in overlay.SYMBOLS.items():
         canvas.add_shapes(written.shapes.get(kind, []), symbol)
-    canvas.add_shapes([_halo(words) for words in written.words if words.halo], _HALO)
+    canvas.add_shapes([_halo(words) for words in written.words if words.halo], overlay.HALO)
     canvas.words += written.words
 
 

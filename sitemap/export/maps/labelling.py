@@ -23,6 +23,7 @@ MARK_RADIUS = 3
 SLIVER = 0.15  # an area is not named in a frame that shows less of it, unless that is much to see
 LINE_SPACING, MOST_ALONG_A_LINE = 260, 5  # of the labels that repeat along a contour
 BOX_STEP, BOX_REACH = 7, 260  # how finely and how far a place for a data box is sought
+BOX_LEADER = 40  # the best length, which leaves other leaders a way between a box and the bank
 LEAST_LAND = 0.1  # of the places in reach; with less, a data box may lie over the water
 _AROUND = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _REACHES = np.array([0, 5, 11, 18, 27, 38])[:, None, None]
@@ -88,7 +89,10 @@ class Placer:
         ]
 
     def box(self, anchor: Floats, half: Floats) -> Spot | None:
-        """Place a data box near its station: on land, unless none is in reach. No leaders cross."""
+        """Place a data box near its station: on land, unless none is in reach.
+
+        Its leader crosses no label or box, and another leader only if there is no other way.
+        """
         steps = np.arange(-BOX_REACH, BOX_REACH, BOX_STEP)
         centres = anchor + np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
         centres = centres[self._inside(centres, half + CLEARANCE)]
@@ -97,19 +101,23 @@ class Placer:
         centres = centres[on_land] if keep_dry else centres
         starts = np.clip(anchor, centres - half, centres + half)
         lengths = np.linalg.norm(starts - anchor, axis=1)
-        order = np.argsort(lengths + 0.2 * np.linalg.norm(centres - anchor, axis=1))
+        order = np.argsort(
+            np.abs(lengths - BOX_LEADER) + 0.2 * np.linalg.norm(centres - anchor, axis=1)
+        )
         order = order[lengths[order] > 4 * MARK_RADIUS]
         written = shapely.STRtree(self._shapes)
+        is_label = shapely.area(written.geometries) > 0
+        crossing_a_leader: list[int] = []
         for batch in np.array_split(order, len(order) // 150 + 1):
             free = batch[self._free(centres[batch], half)]
             if keep_dry:
                 free = free[~self._wet(centres[free], half + CLEARANCE)]
             ends = np.stack([starts[free], np.broadcast_to(anchor, starts[free].shape)], axis=1)
-            crossing, _ = written.query(shapely.linestrings(ends), "intersects")
-            free = np.delete(free, crossing)
-            if len(free):
-                return self._take(iter([_with_leader(centres[free[0]], half, anchor)]))
-        return None
+            leader, crossed = written.query(shapely.linestrings(ends), "intersects")
+            if len(clear := np.delete(free, leader)):
+                return self._take(_with_leader(centres[i], half, anchor) for i in clear)
+            crossing_a_leader += list(np.delete(free, leader[is_label[crossed]]))
+        return self._take(_with_leader(centres[i], half, anchor) for i in crossing_a_leader)
 
     def _take(self, spots: Iterator[Spot]) -> Spot | None:
         """Reserve the first of the spots."""

@@ -16,7 +16,8 @@ from sitemap.export.styles import ALL_NAMED, Symbol
 
 # How many of its highest stations a crowded page labels: a whole map, and a sheet of a book.
 HIGHEST_NAMED, HIGHEST_ON_A_SHEET = 8, 30
-MOST_MISSES = 6  # data boxes that find no room, after which a frame is taken to be full
+MOST_MISSES = 12  # data boxes that find no room, after which a frame is taken to be full
+HALO = Symbol("#ffffff", opacity=0.88)  # behind a label
 _RULE = "#8a949b"
 # The kinds of shape, from the bottom up.
 SYMBOLS = {

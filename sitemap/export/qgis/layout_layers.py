@@ -20,7 +20,7 @@ from sitemap.export.maps.content import Shapes, Source
 from sitemap.export.maps.figure_list import FigureList
 from sitemap.export.maps.page import Page
 from sitemap.export.maps.view import Frame
-from sitemap.export.qgis.elements import case, defined_by, literal, text_style
+from sitemap.export.qgis.elements import case, colour, defined_by, literal, text_style
 from sitemap.export.qgis.layer_styles import rule_renderer, single_renderer
 from sitemap.export.qgis.layer_tree import ProjectLayer, vector_id
 from sitemap.export.styles import Symbol
@@ -160,7 +160,8 @@ def _overlay_features(
         features += _shape_features(kind, shapely.transform(shapes, frame.to_map), name)
     for words in written.words:
         point = shapely.Point(frame.to_map(np.array([words.x, words.y])))
-        features.append((WORDS, vars(words) | {"frame": name, "geometry": point}))
+        place = {"frame": name, "geometry": point, "angle": words.angle - frame.angle}
+        features.append((WORDS, vars(words) | place))
     return features
 
 
@@ -258,9 +259,12 @@ def _labelling() -> Element:
         Show=_IN_THIS_FRAME,
         Size='"size"',
         Bold='"bold"',
-        BufferDraw='"halo"',
-        LabelRotation='-"angle" - @map_rotation',
+        ShapeDraw='"halo"',
+        LabelRotation='-"angle"',
         OffsetQuad='5 - 2 * "align"',  # QGIS numbers right of the point 5, and left of it 3
     )
-    text = text_style(6, halo=True, fieldName="text", isExpression=0)
+    text = text_style(6, fieldName="text", isExpression=0)
+    halo = {"shapeType": 0, "shapeSizeType": 0, "shapeSizeX": 0.35, "shapeSizeUnit": "MM"}
+    paled = {"shapeFillColor": colour("#ffffff"), "shapeOpacity": overlay.HALO.opacity}
+    text.append(node("background", shapeDraw=1, shapeBorderWidth=0, **halo, **paled))
     return node("labeling", node("settings", text, on_the_point, always, by_feature), type="simple")

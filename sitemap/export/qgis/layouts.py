@@ -240,9 +240,9 @@ class PrintLayout:
             texts = {}
             for index, (text, symbol) in enumerate(self._symbols.items()):
                 texts[f"label-{index}"] = "\n".join(self._page.legend.lines(text))
-                if symbol.size < legends.LEAST_MARK:
-                    larger = symbol_element(legends.legible(symbol), 0)
-                    texts[f"custom-symbol-{index}"] = xml_text(larger)
+                # Of a legible size, and in no class's colour.
+                plain = symbol_element(legends.legible(symbol), 0)
+                texts[f"custom-symbol-{index}"] = xml_text(plain)
             entries.append(entry(self._marks[0], heading(content.marks_heading, order) | texts))
         others = []
         for drawn in (*reversed(self._outlines), *reversed(self._shapes)):
@@ -343,7 +343,8 @@ class PrintLayout:
             shown = f"[% {self._from_page(text_column(text.name))} %]"
             if text.name == "scale":  # it follows the map, if the user zooms it
                 scale = "map_get(item_variables('map'), 'map_scale')"
-                ratio, feet = f"[% {_with_commas(scale)} %]", f"[% round({scale} / 12, 1) %]"
+                ratio = f"[% {_with_commas(scale)} %]"
+                feet = f"[% replace(format_number({scale} / 12, 1, 'en'), '.0', '') %]"
                 shown = stated_scale(page.paper, page.imprint.scales, ratio, feet)
             size = min(other.texts[index].size for other in self._figure.pages)
             style = font("LabelFont", size, text.bold), _colour("FontColor", text.colour)
