@@ -36,7 +36,7 @@ def group_points(
     With `treat_undetermined`, an undetermined score is taken as it stands.
     """
     doubt = doubts(stations, group).reindex(stations.index)
-    values = stations[group.value_column].mask(_needless_composites(group, stations, doubt))
+    values = _surface_values(group, stations)
     # Of stations at one spot, a verdict outranks an undetermined score.
     rank = values if treat_undetermined else values.mask(doubt.notna())
     if (points := interpolator.points(values, rank)) is None:
@@ -75,16 +75,13 @@ def group_points(
     return _censored(points, undetermined, least, np.where(may_exceed, at_limits, level))
 
 
-def _needless_composites(group: Group, stations: pd.DataFrame, doubt: pd.Series) -> pd.Series:
-    """Mark the long composites to leave out, since surface samples are at least half of all.
-
-    One that exceeds stays, so that it shows on the map; but not in an average of the surface.
-    """
-    has_value = stations[group.value_column].notna()
-    composite = stations.get(group.column("long_composite"), has_value & False)
-    if composite[has_value].mean() > 1 - LEAST_COMPLETE_SHARE:
-        return has_value & False
-    return composite & (doubt.notna() | group.swac)
+def _surface_values(group: Group, stations: pd.DataFrame) -> pd.Series:
+    """Give each station's value, but not that of a long composite if at least half are not."""
+    values = stations[group.value_column]
+    composite = stations.get(group.column("long_composite"))
+    if composite is None or composite[values.notna()].mean() > 1 - LEAST_COMPLETE_SHARE:
+        return values
+    return values.mask(composite)
 
 
 def _understated(lower_bound: Bools) -> Bools:

@@ -17,14 +17,14 @@ XY = lattice(step=STEP)
 TRUTH = 100 * cone(XY, radius=130)
 
 
-def site(values, undetected=(), level=LEAD, **settings):
+def site(values, undetected=(), level=LEAD, more_rows=(), **settings):
     rows = [
         row("Lead", value, "mg/kg", f"S{i}", x=x, y=y, qualifier="U" if i in undetected else "")
         for i, ((x, y), value) in enumerate(zip(ORIGIN + XY, values, strict=True))
     ]
     water = shapely.box(*ORIGIN, *(ORIGIN + np.array([600, 400])))
     return sitemap.Site(
-        {"path": pd.DataFrame(rows), "crs": UTM},
+        {"path": pd.DataFrame([*rows, *more_rows]), "crs": UTM, "depth_unit": "m"},
         crs=UTM,
         boundary={"path": water, "crs": UTM},
         cleanup_levels=[level],
@@ -67,6 +67,14 @@ def test_treated_undetermined_water_is_all_in_the_remedy():
     undetermined = local(result.layers["undetermined"])
     assert undetermined.area == approx(3 * STEP**2, rel=0.01)
     assert undetermined.difference(local(result.remedy)).area < 1
+
+
+def test_a_long_composite_moves_no_surface_but_is_treated_if_it_exceeds(all_detected):
+    x, y = ORIGIN + 50
+    core = row("Lead", 90_000, "mg/kg", "Z", x=x, y=y, depth_top=0, depth_bottom=1.2)
+    result = sitemap.analyse(site(TRUTH, more_rows=[core]))
+    assert result.areas["area_m2"].tolist() == approx(all_detected.areas["area_m2"].tolist())
+    assert local(result.remedy).contains(shapely.Point(50, 50))
 
 
 def test_the_size_of_a_limit_does_not_move_an_average():
