@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import get_args
 from xml.etree import ElementTree
@@ -20,7 +21,7 @@ from sitemap.export.qgis.layout_layers import figure_tables, print_figures
 from sitemap.export.qgis.project import write_plan_project, write_project
 from sitemap.export.rasters import write_raster
 from sitemap.export.settings import Format, OutputSettings
-from sitemap.export.tables import write_csv, write_tables
+from sitemap.export.tables import table_file, write_csv, write_tables
 from sitemap.export.vector import WRITERS, as_os_errors, write_geopackage, written
 from sitemap.intake.settings import Inputs
 from sitemap.parallel import Workers
@@ -53,6 +54,7 @@ def output_options(
 
 
 Progress = Callable[[str, float], None]
+POOLED_CELLS = 200_000  # a smaller table is written sooner than it is sent to another process
 
 
 def write_deliverables(
@@ -62,12 +64,13 @@ def write_deliverables(
     report: Progress,
     figures: FigureQueue | None = None,
 ) -> None:
-    """`figures` may have a pool of processes, which then draws while the data are written."""
+    """`figures` may have a pool of processes, to draw and to make the large CSV files."""
     report("Writing rasters", 0)
     imprint = imprint_of(result, options.aerial, options.logo)
     if options.quick:
         bands = _write_rasters(folder / "rasters", result, set(), report)
         _write_data(folder, result, FigureList(result, bands, imprint), options, report)
+        write_tables(folder, result.stations, result.tables)
         return
     # Imported here, so that a quick run loads neither Matplotlib nor the report's libraries.
     from sitemap.export.maps.figures import chart_jobs, map_jobs, mapped_rasters
@@ -75,11 +78,15 @@ def write_deliverables(
     from sitemap.export.workbook import write_workbook
 
     figures = figures or FigureQueue()
+    large = {name: table for name, table in result.tables.items() if table.size > POOLED_CELLS}
+    small = {name: table for name, table in result.tables.items() if name not in large}
+    figures.submit(partial(table_file, name, table) for name, table in large.items())
     figures.submit(chart_jobs(result))
     bands = _write_rasters(folder / "rasters", result, mapped_rasters(result), report)
     maps = FigureList(result, bands, imprint)
     figures.submit(map_jobs(maps))
     _write_data(folder, result, maps, options, report)
+    write_tables(folder, result.stations, small)
     if result.groups:
         write_workbook(folder / "tables.xlsx", result)
     report("Drawing maps", 0.5)
@@ -112,7 +119,6 @@ def _write_data(
             WRITERS[name](folder / name, result)
     scales = {name: bands.scale for name, bands in maps.rasters.items()}
     write_project(folder / "site.qgz", result, layers, scales, printed, maps.imprint)
-    write_tables(folder, result.stations, result.tables)
     summary = json.dumps(result.summary, indent=1, ensure_ascii=False, allow_nan=False)
     (folder / "summary.json").write_text(summary, "utf-8")
 

@@ -1,14 +1,13 @@
 """Writes tables as CSV files that Excel and QGIS both read correctly."""
 
 import codecs
-import io
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-CHUNK_ROWS = 20_000
+CHUNK_ROWS = 40_000
 _FORMULA = re.compile(r"[=+\-@\t\r](?![\d.]+$)(?=.)", re.S)
 
 
@@ -37,14 +36,20 @@ def _spelled(column: pd.Series) -> pd.Series:
     return pd.Series(np.array([*texts, ""], dtype=object)[codes], dtype=object)  # a blank is −1
 
 
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """A table in UTF-8, with the mark that Excel needs where the text is not plain ASCII."""
+    header = pd.DataFrame(columns=[_as_text(name) for name in table])
+    parts = [header.to_csv(index=False, lineterminator="\n").encode()]
+    for start in range(0, len(table), CHUNK_ROWS):
+        chunk = table.iloc[start : start + CHUNK_ROWS]
+        texts = pd.DataFrame({name: _spelled(column) for name, column in chunk.items()})
+        parts.append(texts.to_csv(index=False, header=False, lineterminator="\n").encode())
+    mark = b"" if all(part.isascii() for part in parts) else codecs.BOM_UTF8
+    return b"".join([mark, *parts])
+
+
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table in UTF-8, with the mark that Excel needs where the text is not plain ASCII."""
-    texts = pd.DataFrame({_as_text(name): _spelled(column) for name, column in table.items()})
-    content = io.BytesIO()
-    texts.to_csv(content, index=False, lineterminator="\n", chunksize=CHUNK_ROWS)
-    written = content.getvalue()
-    with path.open("wb") as file:
-        file.writelines([b"" if written.isascii() else codecs.BOM_UTF8, written])
+    path.write_bytes(csv_bytes(table))
 
 
 def write_tables(folder: Path, stations: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
@@ -54,3 +59,8 @@ def write_tables(folder: Path, stations: pd.DataFrame, tables: dict[str, pd.Data
     for name, table in tables.items():
         if len(table.columns):
             write_csv(folder / "tables" / f"{name}.csv", table)
+
+
+def table_file(name: str, table: pd.DataFrame) -> dict[str, bytes]:
+    """A table's file by its path in the result, for a pool of processes to make."""
+    return {f"tables/{name}.csv": csv_bytes(table)}

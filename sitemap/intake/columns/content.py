@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from sitemap.intake.values.qualifiers import is_known
 from sitemap.intake.values.vocabulary import each, is_given, meaning
 
 MAX_SPELLINGS = 300  # the commonest of a column, which stand for it
+REMEMBERED_GROUPS = 12
 MAX_EXAMPLES = 4
 _CAS = re.compile(r"\d{2,7}-\d\d-\d")
 _DATE = re.compile(r"\d{1,4}[/.-] ?\w{1,9}[/.-] ?\d\d|(19|20)\d{6}$|.*[a-z]{3}.*\d\d", re.I)
@@ -76,6 +77,7 @@ class Contents:
         self.numbers = cache(self._numbers)
         self.analytes = cache(self._analytes)
         self.fits = cache(self._fits)
+        self._groups = lru_cache(maxsize=REMEMBERED_GROUPS)(self._group)
 
     def codes(self, index: int) -> Ints:
         return np.asarray(self.table.columns[index].codes[self.rows])
@@ -133,11 +135,14 @@ class Contents:
 
     def groups(self, columns: list[int]) -> Ints:
         """A number for each row, the same where the rows agree in all these columns."""
-        group = np.zeros(len(self.rows), dtype=np.int64)
-        for index in columns:
-            size = len(self.table.columns[index].categories)
-            group = pd.factorize(group * size + self.codes(index))[0]
-        return group
+        return self._groups(tuple(columns))
+
+    def _group(self, columns: tuple[int, ...]) -> Ints:
+        """Each candidate is tried with the same first columns, whose groups are remembered."""
+        if not columns:
+            return np.zeros(len(self.rows), dtype=np.int64)
+        size = len(self.table.columns[columns[-1]].categories)
+        return pd.factorize(self._groups(columns[:-1]) * size + self.codes(columns[-1]))[0]
 
     def distinct(self, columns: list[int]) -> int:
         return int(self.groups(columns).max(initial=-1)) + 1
