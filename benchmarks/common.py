@@ -21,23 +21,29 @@ ROOT = Path(__file__).parents[1]
 FIELD_DATA = Path(os.environ.get("SITEMAP_FIELD_DATA", ROOT.parent / "shared" / "field-data"))
 
 
+def interpolator_for(water, xy, cells, covariates=(), **keys):
+    """An interpolator for stations in a water, in metres, with the keys of [surface]."""
+    frame = gpd.GeoDataFrame({"name": ["water"]}, geometry=[water], crs=UTM)
+    stations = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "far": False})
+    layout = lay_out(Outlines(Drawn("water", frame)), stations, frame.crs, 100)
+    settings = SurfaceSettings(cell_size=float(np.sqrt(water.area / cells)), **keys)
+    return Interpolator(layout, settings, Workers(), covariates)
+
+
 def default_surface(water, xy, values, cells=20_000, covariates=(), bulk=None, limits=None, **keys):
     """The surface that `sitemap run` makes of these toxic units, with the keys of [surface].
 
     `bulk` holds the bulk scores, and which values are pore water's. `limits` holds each value's low
     and high. A covariate has a `name` and a `sample(xy)`.
     """
-    frame = gpd.GeoDataFrame({"name": ["water"]}, geometry=[water], crs=UTM)
-    stations = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "far": False})
-    layout = lay_out(Outlines(Drawn("water", frame)), stations, frame.crs, 100)
-    settings = SurfaceSettings(cell_size=float(np.sqrt(water.area / cells)), **keys)
-    points = Points.exact(xy, layout.zone, values)
+    interpolator = interpolator_for(water, xy, cells, covariates, **keys)
+    points = Points.exact(xy, interpolator.layout.zone, values)
     if limits is not None:
         points = replace(points, low=limits[0], high=limits[1])
     if bulk is not None:
         points = replace(points, secondary=bulk[0], primary=bulk[1])
     with one_blas_thread():
-        return Interpolator(layout, settings, Workers(), covariates).surface("", points, np.ones(1))
+        return interpolator.surface("", points, np.ones(1))
 
 
 def wrong_share(footprint, site):

@@ -6,7 +6,7 @@ rasters are all made here, and later stages take them as plain values.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import cache, cached_property, partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,6 @@ from sitemap.outputs import Outputs, Raster
 from sitemap.parallel import Workers
 from sitemap.station_points import group_points
 from sitemap.surfaces.interpolator import Interpolator
-from sitemap.surfaces.observations import Points
 from sitemap.surfaces.remarks import remarks, settings_remarks
 from sitemap.surfaces.settings import SurfaceSettings
 from sitemap.surfaces.simulation import Simulation, simulate
@@ -182,26 +181,31 @@ def map_groups(
     advance: Callable[[float], None] = lambda share: None,
 ) -> MappedSite:
     """Make the surface of each group. `advance` is told of each share of the work that is done."""
-    surfaces: dict[Group, Surface] = {}
-    notes = []
-    for group in scores.groups:
+
+    @cache
+    def surface_of(group: Group) -> Surface | None:
         points = group_points(group, scores.stations, interpolator, scores.treat_undetermined)
         if points is None:
+            return None
+        return interpolator.surface(
+            group.name,
+            points,
+            group.levels(interpolator.layout.units),
+            lambda share: advance(share / len(scores.groups)),
+            scores=not group.has_concentrations,
+            measurements=MEASUREMENTS,
+        )
+
+    surfaces, notes = {}, []
+    for group in scores.groups:
+        leader = _leader(group, scores, interpolator)
+        if (surface := surface_of(leader)) is None:
             text = "no station on the map has a surface value, so there is no footprint."
             notes.append(Note("not_mapped", text).about(group.title))
             continue
-        levels = group.levels(interpolator.layout.units)
-        if (shared := _same_results(group, points, surfaces, interpolator)) is not None:
-            surfaces[group] = interpolator.judged(shared, levels)
-        else:
-            surfaces[group] = interpolator.surface(
-                group.name,
-                points,
-                levels,
-                lambda share: advance(share / len(scores.groups)),
-                scores=not group.has_concentrations,
-                measurements=MEASUREMENTS,
-            )
+        if leader != group:
+            surface = interpolator.judged(surface, group.levels(interpolator.layout.units))
+        surfaces[group] = surface
         notes += remarks(group.title, surfaces[group], interpolator)
         notes += _pore_water_notes(group, surfaces[group])
     if not surfaces:
@@ -212,17 +216,23 @@ def map_groups(
     return MappedSite.of(scores, interpolator, surfaces, notes)
 
 
-def _same_results(
-    group: Group, points: Points, surfaces: dict[Group, Surface], interpolator: Interpolator
-) -> Surface | None:
-    """Find the surface already made of these concentrations: an analyte has one for all levels."""
-    variogram = interpolator.given_variogram(group.name)
-    for other, surface in surfaces.items():
-        alike = group.has_concentrations and other.has_concentrations
-        same_variogram = interpolator.given_variogram(other.name) == variogram
-        if alike and same_variogram and points.same_as(surface.points):
-            return surface
-    return None
+def _leader(group: Group, scores: Scores, interpolator: Interpolator) -> Group:
+    """Find the group whose surface this one takes: an analyte has one for all of its levels.
+
+    Among those with the same concentrations it is a goal for the average, or else the lowest level.
+    """
+    if not group.has_concentrations:
+        return group
+    values, variogram = scores.stations[group.value_column], interpolator.given_variogram
+    alike = [
+        other
+        for other in scores.groups
+        if other.has_concentrations
+        and scores.stations[other.value_column].equals(values)
+        and variogram(other.name) == variogram(group.name)
+    ]
+    units = interpolator.layout.units
+    return min(alike, key=lambda other: (not other.swac, other.levels(units).min()))
 
 
 def _pore_water_notes(group: Group, surface: Surface) -> list[Note]:

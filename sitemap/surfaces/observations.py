@@ -58,12 +58,6 @@ class Points:
         """The values with each zero at its limit, for a scale that has no place for zero."""
         return np.where(self.values > 0, self.values, self.zero_limit)
 
-    def same_as(self, other: "Points") -> bool:
-        """Whether both have the same stations, with the same values and limits."""
-        return np.array_equal(self.rows, other.rows) and np.allclose(
-            [self.values, self.low, self.high], [other.values, other.low, other.high], 1e-9, 0
-        )
-
     def as_given(self, values: Floats) -> "Points":
         """These stations with exact values, and no limits."""
         return replace(self, values=values, low=values, high=values)

@@ -1,13 +1,17 @@
 """The tables that let a reviewer judge a surface, and krige it again with another program."""
 
+import math
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from sitemap.common import Bools, Floats
+from sitemap.geometry.distances import Space
+from sitemap.geometry.grid import Field, Grid, build_grid
 from sitemap.geometry.layout import Layout
-from sitemap.outputs import Outputs
+from sitemap.outputs import Outputs, Raster
 from sitemap.surfaces.leave_one_out import validated_points
 from sitemap.surfaces.model import Part
 from sitemap.surfaces.remarks import describe
@@ -15,6 +19,7 @@ from sitemap.surfaces.surface import Surface
 from sitemap.surfaces.transform import NormalScores
 from sitemap.surfaces.variogram import empirical
 
+MOST_COORDINATE_CELLS = 1_000_000
 _WHY = {
     "straight": "no channel or land between the stations calls for another, or the settings ask",
     "water": "land lies between near stations, or the settings ask",
@@ -43,7 +48,31 @@ def diagnostics(surfaces: dict[str, Surface], layout: Layout, ratios: bool = Tru
         key: pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
         for key, tables in parts.items()
     }
-    return Outputs(joined)
+    return Outputs(joined, rasters=_channel_rasters(list(surfaces.values())))
+
+
+def _channel_rasters(surfaces: list[Surface]) -> dict[str, Raster]:
+    """Each cell's coordinates across and along the channel, if a surface is kriged in them."""
+    kriged = [s for s in surfaces if s.model.parts and s.space.name == "channel"]
+    if not kriged:
+        return {}
+    grid, space = kriged[0].grid, kriged[0].space
+    if len(grid) > MOST_COORDINATE_CELLS:
+        step = math.ceil(math.sqrt(len(grid) / MOST_COORDINATE_CELLS))
+        grid = build_grid(kriged[0].units, grid.cell * step)
+    return {
+        f"channel_{name}": Raster(
+            f"Distance {name} the channel (CRS unit)",
+            "coordinate",
+            partial(_coordinate, grid, space, axis),
+        )
+        for axis, name in enumerate(("across", "along"))
+    }
+
+
+def _coordinate(grid: Grid, space: Space, axis: int) -> Field:
+    tiles = [space.embed(grid.xy(cells))[:, axis] for cells in grid.tiles.values()]
+    return Field(grid, np.concatenate(tiles).astype(np.float32))
 
 
 def _richest(surface: Surface) -> list[Part]:
@@ -95,7 +124,10 @@ def _variograms(surface: Surface, layout: Layout) -> dict[str, pd.DataFrame]:
 
 
 def _kriged(surface: Surface) -> dict[str, pd.DataFrame]:
-    """The coordinates, values and error variances of the site's system, and any table of scores."""
+    """The coordinates, values and error variances of the site's system.
+
+    With them go any table of normal scores, and the cells that hot spots take over.
+    """
     if not surface.model.parts:
         return {}
     part = _richest(surface)[0]
@@ -111,6 +143,11 @@ def _kriged(surface: Surface) -> dict[str, pd.DataFrame]:
     if isinstance(scale := surface.transform, NormalScores):
         scores = {"normal_score": scale.scores, "log10_value": scale.logs}
         tables["normal_scores"] = pd.DataFrame(scores)
+    if surface.hot_spots and len(surface.grid) <= MOST_COORDINATE_CELLS:
+        cells = np.unique(np.concatenate([spot.cells for spot in surface.hot_spots]))
+        x, y = surface.grid.xy(cells).T
+        held = surface.values(surface.centre[cells])
+        tables["held_cells"] = pd.DataFrame({"x": x, "y": y, "value": held})
     return tables
 
 
