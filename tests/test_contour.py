@@ -194,6 +194,18 @@ def test_a_contour_map_is_the_surface_of_a_run_whatever_the_level(tmp_path):
     assert all((folder / "contours-lead" / name).is_file() for name in names)
 
 
+def test_a_high_limit_and_a_long_composite_count_as_in_the_remedy(tmp_path):
+    def rows(mg_kg, name, **place):
+        value = "<5000" if name == "S20" else mg_kg
+        bottom = 120 if name in ("S2", "S11") else 10
+        return [row("Lead", value, "mg/kg", name, top_cm=0, bottom_cm=bottom, **place)]
+
+    result = listed(tmp_path, [{"analyte": "Lead", "unit": "ug/kg"}], LEVEL, rows=rows)
+    assert list(result.tables["models"]["contaminant"]) == ["lead"]
+    labels = result.maps[0].stations.set_index("station")["label"]
+    assert labels["S20"] == "<5,000,000" and not {"S2", "S11"} & set(labels.index)
+
+
 def test_the_depth_of_the_cut_is_drawn_where_there_are_cores():
     example = sitemap.Site.load(ROOT / "example_sites" / "gasworks-reach")
     surface, remedy = {"cell_size": 25, "simulations": 0}, {"drivers": ["metals"], "scenarios": []}

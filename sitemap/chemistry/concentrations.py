@@ -119,7 +119,7 @@ class Concentrations:
                 f"{analyte} cannot be given in {unit}, since no sample has TOC. Add TOC, or use a"
                 ' dry-weight unit such as "mg/kg".'
             )
-        assessment = self._assess([self._unjudged(analyte, unit)])
+        assessment = self._assess([self._level_for(analyte, unit)])
         qualifiers = self._qualifiers("sediment", analyte)
         if self.is_sum(analyte):
             qualifiers = blanked(qualifiers, self._amounts.of(analyte).method == LAB_TOTAL)
@@ -164,12 +164,21 @@ class Concentrations:
         levels = self._settings.cleanup_levels
         return [level for level in levels if self._canonical(level.analyte) == analyte]
 
-    def _unjudged(self, analyte: str, unit: str) -> CleanupLevel:
-        """A level that nothing exceeds, with the name and the rules of the site's own, if any."""
-        levels = self._levels(analyte)
-        alike = [level for level in levels if level_unit(level.unit)[1] == level_unit(unit)[1]]
+    def _level_for(self, analyte: str, unit: str) -> CleanupLevel:
+        """The site's own level in this unit, so that a map has the stations that its remedy has.
+
+        Where there is none on this basis, it is a level that nothing exceeds.
+        """
+        levels, (size, per_carbon) = self._levels(analyte), level_unit(unit)
+        alike = [level for level in levels if level_unit(level.unit)[1] == per_carbon]
+        for level in alike:
+            if level.toc_range is None:  # which would mix two bases in one column
+                factor = level_unit(level.unit)[0] / size
+                by_unit = {name: value * factor for name, value in level.by_unit.items()}
+                changed = {"unit": unit, "level": level.level * factor, "by_unit": by_unit}
+                return level.model_copy(update=changed)
         return CleanupLevel(
-            name=alike[0].group_name if alike else slug(analyte),
+            name=slug(analyte),
             analyte=analyte,
             level=NO_LEVEL,
             unit=unit,
@@ -216,7 +225,7 @@ class Concentrations:
         """A non-detect is given at its limit, as a lab reports it."""
         samples, group, columns = self._samples, scored.group, scored.columns
         detected = columns[group.column("detected")] > 0
-        limit = significant(columns[group.column("at_limits")] * NO_LEVEL)
+        limit = significant(columns[group.column("at_limits")] * group.levels(samples.units))
         counts = np.zeros(len(samples), dtype=bool)
         counts[governing_rows(samples, scored)] = True
         above = np.zeros(len(samples), dtype=bool)

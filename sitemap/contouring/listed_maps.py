@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.chemistry.cleanup_levels import near_matches
-from sitemap.chemistry.concentrations import Concentration, Concentrations
+from sitemap.chemistry.concentrations import NO_LEVEL, Concentration, Concentrations
 from sitemap.chemistry.groups import Group, measured_groups
 from sitemap.contouring.analyte_maps import (
     analyte_rasters,
@@ -159,14 +159,15 @@ class MapMaker:
 
     def _of_analyte(self, entry: MapSettings, concentration: Concentration) -> ListedMap:
         group, layout = concentration.group, self._site.layout
-        points = group_points(group, concentration.stations, self._interpolator)
+        treat = self._site.scores.treat_undetermined and group.level < NO_LEVEL
+        points = group_points(group, concentration.stations, self._interpolator, treat)
         if points is None:
             raise InputError(
                 f"{group.title} cannot be mapped: no station on the map has a surface result for"
                 " it. Check the boundary, and the depths and dates of its samples."
             )
         contaminant, factor = self._surface_for(concentration, points)
-        surface, stations = self._surfaces[contaminant], self._stations(concentration)
+        surface, stations = self._surfaces[contaminant], self._stations(concentration, points)
         detections = stations.loc[stations["detected"], "value"]
         if detections.empty:
             text = "it was detected at no station, so the map shows only detection limits."
@@ -243,10 +244,15 @@ class MapMaker:
         places = site.stations.loc[site.layout.zone >= 0, ["station", "operable_unit", "x", "y"]]
         return places.merge(results, on="station")
 
-    def _stations(self, concentration: Concentration) -> pd.DataFrame:
+    def _stations(self, concentration: Concentration, points: Points) -> pd.DataFrame:
         """The result that stands for each station, with the `label` that a map gives it."""
         results = concentration.results
-        table = self._on_map(results[results["counts"]]).drop(columns="counts")
+        # A long composite that the surface leaves out is no station of the map either.
+        unused = concentration.stations.drop(index=concentration.stations.index[points.rows])
+        flag = concentration.group.column("long_composite")
+        composites = unused.loc[unused[flag], "station"] if flag in unused else []
+        shown = results["counts"] & ~results["station"].isin(composites)
+        table = self._on_map(results[shown]).drop(columns="counts")
         labels = [
             _label(row.value, row.detected, row.lower_bound, row.qualifier)
             for row in table.itertuples()
