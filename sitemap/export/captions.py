@@ -81,6 +81,14 @@ def _of_footprint(result: Analysis, row: Row, unit: str | None, subject: Subject
     caption = _common_caption(result, row, unit, subject.groups)
     if all(unit in group.without_action for group in subject.groups):
         return replace(caption, subtitle="No RAL is needed: the average meets its goal")
+    by_dry_weight = subject.groups[0].column("by_dry_level")
+    stations = _stations_in(result, unit)
+    count = stations[by_dry_weight].eq(True).sum() if by_dry_weight in stations else 0
+    if count and subject.name != COMBINED:
+        caption = caption.noting(
+            f"At {counted(count, 'station')} with unusual or unknown organic carbon the dry-weight"
+            " level applies; the map shows the same multiple of the level."
+        )
     area = "No footprint"
     if row["area_m2"]:
         area = f"Footprint {amount(row, 'area_m2', result.measures)}"
@@ -111,12 +119,16 @@ def _of_remedy(result: Analysis, row: Row, unit: str | None) -> Caption:
     return caption
 
 
+def _stations_in(result: Analysis, unit: str | None) -> pd.DataFrame:
+    stations = pd.DataFrame(result.layers["stations"])
+    return stations if unit is None else stations[stations["operable_unit"] == unit]
+
+
 def _common_caption(result: Analysis, row: Row, unit: str | None, groups: list[Group]) -> Caption:
     """The dates, the water of which nothing can be said, and the cautions."""
-    stations = result.layers["stations"]
-    here = stations["operable_unit"] == unit if unit is not None else slice(None)
+    stations = _stations_in(result, unit)
     columns = [group.source.column("date") for group in groups]
-    dates = [stations[column][here] for column in columns if column in stations]
+    dates = [stations[column] for column in columns if column in stations]
     notes = [
         f"{words}: {amount(row, column, result.measures)}."
         for column, words in _UNKNOWN_WATER.items()

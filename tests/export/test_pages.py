@@ -13,7 +13,7 @@ from PIL import Image
 from pytest import approx
 
 import sitemap
-from sitemap.export.captions import Caption
+from sitemap.export.captions import Caption, subjects, surface_captions
 from sitemap.export.maps import sheets
 from sitemap.export.maps.content import MapContent, Marks
 from sitemap.export.maps.data_boxes import data_boxes
@@ -256,3 +256,18 @@ def test_1700_stations_leave_most_of_the_water_in_sight():
     (drawn,) = content.marks
     assert shapely.multipoints(xy).buffer(drawn.symbol.size / 2, 2).area < 0.2 * water.area
     assert "odd (300 stations)" in content.caption.notes[0]
+
+
+def test_a_map_says_where_the_dry_weight_level_applies(tmp_path):
+    def rows(toc, name, **place):
+        return [row("Total PCBs", 200, "ug/kg", name, **place), row("TOC", toc, "%", name, **place)]
+
+    level = 'name = "pcb"\nanalyte = "Total PCBs"\nlevel = 12\nunit = "mg/kg OC"\n'
+    level += 'toc_range = [0.5, 4]\ndry_level = 130\ndry_unit = "ug/kg"'
+    settings = f"[surface]\ncell_size = 20\nsimulations = 0\n[[cleanup_levels]]\n{level}"
+    xy = lattice(step=100)
+    toc = np.where(np.arange(len(xy)) < 3, 0.3, 1 + xy[:, 0] / 300)
+    water = shapely.box(0, 0, 600, 400)
+    result = sitemap.analyse(mapped_site(tmp_path, xy, toc, settings, water, rows=rows))
+    caption = surface_captions(result, subjects(result)[0])[None]
+    assert any(note.startswith("At 3 stations") for note in caption.notes)

@@ -41,6 +41,8 @@ def data_box_note(results: pd.DataFrame) -> str:
     note = f"Data boxes: {'; '.join(parts)}."
     if results["exceeds"].eq(True).any():
         note += " Shaded results exceed their cleanup level."
+    if results["qualifier"].astype(str).str.contains("J").any():
+        note += " J: estimated."
     if results["detected"].eq(False).any():
         note += " U: not detected at the limit shown."
     return note

@@ -80,7 +80,8 @@ def numbered_topics(result: Analysis) -> dict[int, Topic]:
 def _usual_topics(result: Analysis) -> list[Topic]:
     """Those with a layout come first, so that the layouts' numbers have no gaps."""
     # With one driving group, a unit's combined and driver maps would only repeat its others.
-    repeated = () if len(driving(result)) > 1 else (*result.layers["operable_units"].operable_unit,)
+    units = tuple(result.layers["operable_units"]["operable_unit"])
+    repeated = () if len(driving(result)) > 1 else units
     surfaces, others = [], []
     for subject in subjects(result):
         group, draw = subject.groups[0], partial(maps.surface_map, subject=subject)
@@ -144,7 +145,7 @@ def imprint_of(
     summary, output = result.summary, result.summary["settings"]["output"]
     boundary, length = result.layers["boundary"], result.measures.length
     middle = boundary.geometry.iloc[0].centroid
-    to_degrees = Transformer.from_crs(boundary.crs, boundary.crs.geodetic_crs, always_xy=True)
+    to_degrees = Transformer.from_crs(boundary.crs, "EPSG:4326", always_xy=True)
     east, north = to_degrees.transform(middle.x, middle.y)
     position = f"{abs(north):.3f}° {'N' if north >= 0 else 'S'},"
     position += f" {abs(east):.3f}° {'E' if east >= 0 else 'W'}"

@@ -83,9 +83,10 @@ def text_column(name: str) -> str:
 
 def kind_of(shapes: Shapes) -> str:
     """What tells some shapes from the others of their figure, in this run and in the next."""
-    symbol, source = shapes.symbol, shapes.source
-    look = slug(f"{symbol.fill} {symbol.edge} {symbol.width} {symbol.dash}")
-    return f"{source.layer} {source.value} {look}" if source else look
+    drawn_as = "area" if shapes.symbol.is_area else "line"
+    if shapes.source is None:
+        return shapes.legend or f"{drawn_as} {shapes.symbol.fill}"
+    return f"{shapes.source.layer} {shapes.source.value} {drawn_as}"
 
 
 def figure_tables(figures: list[PrintFigure], crs: CRS) -> dict[str, gpd.GeoDataFrame]:
@@ -194,8 +195,8 @@ class LayoutLayers:
 
     def of_shapes(self, figure: PrintFigure, shapes: Shapes) -> ProjectLayer | None:
         """None if the result has no such layer."""
-        kind = kind_of(shapes)
         if shapes.source is None:
+            kind = kind_of(shapes)
             dimension = 2 if shapes.geometry.area else 1
             test = f'"kind" = {literal(kind)} AND "sheet" = {THIS_SHEET}'
             style = [rule_renderer([("", test, shapes.symbol)], dimension)]
@@ -211,7 +212,8 @@ class LayoutLayers:
             if same_features and not labelled and xml_text(layer.style[0]) == xml_text(renderer):
                 return layer
         title = shapes.source.layer.replace("_", " ").capitalize()
-        return self._layer(shapes.source, kind, title, [renderer], dimension)
+        look = f"{shapes.symbol.fill} {shapes.symbol.edge} {shapes.symbol.width:g}"
+        return self._layer(shapes.source, look, title, [renderer], dimension)
 
     def of_marks(self, figure: PrintFigure, symbols: dict[str, Symbol]) -> ProjectLayer:
         """The figure's stations, with a rule for each legend text and the surface's colours."""
@@ -232,10 +234,10 @@ class LayoutLayers:
         return self._layer(Source(MARKS, "figure", figure.key), "", "Stations", style, 0)
 
     def _layer(
-        self, source: Source, kind: str, title: str, style: list[Element], dimension: int
+        self, source: Source, variant: str, title: str, style: list[Element], dimension: int
     ) -> ProjectLayer:
         layer_id = vector_id(
-            f"layout_{source.layer}", re.sub(r"\W+", "_", f"{source.value} {kind}")
+            f"layout_{source.layer}", re.sub(r"\W+", "_", f"{source.value} {variant}")
         )
         layer = ProjectLayer(layer_id, f"Layout: {title}", _address(source), style, dimension)
         return self.hidden.setdefault(layer_id, layer)
