@@ -263,9 +263,11 @@ def _put_layers(
 def _appearance(layer: QgsMapLayer) -> dict[str, str]:
     style = QDomDocument()
     layer.exportNamedStyle(style, QgsReadWriteContext(), _STYLE)
+    is_vector = isinstance(layer, QgsVectorLayer)
     return {
         "name": layer.name(),
-        "filter": layer.subsetString() if isinstance(layer, QgsVectorLayer) else "",
+        "filter": layer.subsetString() if is_vector else "",
+        "shapes": str(int(layer.geometryType())) if is_vector else "",
         "style": fingerprint(style),
     }
 
@@ -280,7 +282,8 @@ def _refresh(
     layer.setCrs(made.crs())
     if now["name"] == before.get("name"):
         layer.setName(made.name())
-    if now["style"] == before.get("style"):
+    # An empty layer may have no kind of shape. When it gets one, QGIS drops its style.
+    if now["style"] == before.get("style") or new["shapes"] != before.get("shapes", new["shapes"]):
         style = QDomDocument()
         made.exportNamedStyle(style)
         layer.importNamedStyle(style, _STYLE | QgsMapLayer.StyleCategory.Fields)

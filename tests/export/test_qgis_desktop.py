@@ -50,6 +50,8 @@ def moved(tmp_path_factory, port):
     water = shapely.box(0, 0, 600, 400)
     site = mapped_site(folder / "site", xy, cone(xy), settings, water, extra=mercury)
     write_aerial(site / "aerial.tif")
+    (site / "aerial.tif.aux.xml").write_text("<PAMDataset/>")  # as QGIS leaves beside an image
+    sitemap.run(site, quick=True)
     shutil.move(sitemap.run(site, quick=True).folder, folder / "moved")
     shutil.rmtree(site)
     return folder / "moved" / "site.qgz"

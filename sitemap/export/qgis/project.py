@@ -1,19 +1,23 @@
 """Writes a QGIS project, with its layer panel, map themes and print layouts, without QGIS."""
 
+import shutil
+import warnings
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
+from urllib.parse import quote
 from xml.etree.ElementTree import Element
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import rasterio
 from pyproj import CRS
 
 from sitemap.analysis import Analysis
+from sitemap.export.folder import caches_of
 from sitemap.export.maps.page import Imprint
 from sitemap.export.maps.pictures import read_logo
-from sitemap.export.qgis.backdrop import backdrop
 from sitemap.export.qgis.elements import QGIS_VERSION, document
 from sitemap.export.qgis.layer_styles import dimension_of
 from sitemap.export.qgis.layer_tree import (
@@ -22,6 +26,7 @@ from sitemap.export.qgis.layer_tree import (
     ProjectLayer,
     site_panel,
     switched_on,
+    vector_id,
     vector_layer,
 )
 from sitemap.export.qgis.layout_layers import LayoutLayers, PrintFigure
@@ -31,6 +36,10 @@ from sitemap.export.xml import node
 
 MARGIN = 0.04  # around the site in the opening view, as a share of its length
 MORE = "More layers"
+AERIAL_FOLDER = "aerial"
+LARGEST_COPY_BYTES = 200_000_000  # a larger image is linked where it lies
+TILE_CRS = CRS.from_epsg(3857)
+DEEPEST_ZOOM = 19
 
 
 def write_project(
@@ -43,7 +52,7 @@ def write_project(
 ) -> None:
     """Writes the project of a run or of a contour map."""
     output = result.summary["settings"]["output"]
-    beneath = backdrop(path.parent, imprint.aerial, output["basemap"])
+    beneath = _backdrop(path.parent, imprint.aerial, output["basemap"])
     panel = site_panel(result, layers, scales, beneath)
     if imprint.logo is not None:
         read_logo(imprint.logo).save(path.with_name(LOGO_FILE))
@@ -97,6 +106,46 @@ def write_qgz(
     )
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(path.with_suffix(".qgs").name, document(root))
+
+
+def _backdrop(folder: Path, aerial: Path | None, basemap: str | None) -> list[ProjectLayer]:
+    """What lies under the result, from the top: the user's aerial image, and a basemap."""
+    layers = []
+    if aerial is not None:
+        layers.append(_aerial_layer(folder, aerial))
+    if basemap is not None:
+        layers.append(_tile_layer(basemap))
+    return layers
+
+
+def _aerial_layer(folder: Path, aerial: Path) -> ProjectLayer:
+    """The image is copied to the folder if it can be, so that the two can move as one."""
+    with rasterio.open(aerial) as image:
+        crs, transform = CRS.from_user_input(image.crs), image.transform
+        files = [Path(name) for name in image.files if name not in caches_of(image.files[0])]
+        is_mosaic = image.driver == "VRT"  # it names other files by their paths
+    source = aerial.absolute().as_posix()
+    if not is_mosaic and sum(file.stat().st_size for file in files) <= LARGEST_COPY_BYTES:
+        (folder / AERIAL_FOLDER).mkdir()
+        for file in files:
+            shutil.copyfile(file, folder / AERIAL_FOLDER / file.name)
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.open(folder / AERIAL_FOLDER / aerial.name) as copy,
+        ):
+            is_placed = copy.transform == transform  # a cache may have been all that placed it
+        if is_placed:
+            source = f"./{AERIAL_FOLDER}/{aerial.name}"
+        else:
+            shutil.rmtree(folder / AERIAL_FOLDER)
+    return ProjectLayer(vector_id("aerial"), "Aerial image", source, [], None, True, crs=crs)
+
+
+def _tile_layer(address: str) -> ProjectLayer:
+    source = f"type=xyz&url={quote(address, safe=':/?%')}&zmin=0&zmax={DEEPEST_ZOOM}"
+    return ProjectLayer(
+        vector_id("basemap"), "Basemap", source, [], None, True, crs=TILE_CRS, tiles=True
+    )
 
 
 def _crs(crs: CRS) -> Element:

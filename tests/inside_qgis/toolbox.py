@@ -1,0 +1,283 @@
+"""A day's work with the plugin: from three loaded layers to an edited remedy and its figure."""
+
+from pathlib import Path
+
+import processing
+from analyst import (
+    area_of,
+    export,
+    install,
+    layer_named,
+    open_dialog,
+    open_files,
+    panel,
+    photograph,
+    press_run,
+    run,
+    settle,
+    when_shown,
+)
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsLayoutItemLabel,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QColor
+from qgis.utils import iface, unloadPlugin
+
+LEAD = {"ANALYTE": "Lead", "LEVEL": 100, "UNIT": "mg/kg"}
+
+
+def whole_day(plugin, program, site, scratch, outline):
+    install(plugin, program)
+    scratch, found = Path(scratch), {}
+    out = scratch / "out"
+    data = load_layers(Path(site))
+    provider = QgsApplication.processingRegistry().providerById("sitemap")
+    found["algorithms"] = sorted(algorithm.name() for algorithm in provider.algorithms())
+    found["first"] = first_run(data, out, scratch)
+    data["READING"] = found["first"]["corrections"]
+    group = QgsProject.instance().layerTreeRoot().children()[0]
+    found["cancelled"] = cancelled_run(data, out, group)
+    found["edited"] = edited_outline(out, group, outline, scratch)
+    found["reopened"] = after_reopening(data, out, scratch)
+    found["others"] = other_algorithms(data, Path(site), out, scratch)
+    found["model"] = in_a_model(data, scratch)
+    found["batch"] = batch_dialog()
+    unloadPlugin("sitemap_qgis")
+    found["unloaded"] = QgsApplication.processingRegistry().providerById("sitemap") is None
+    return found
+
+
+def load_layers(site):
+    """Filtered points from a CSV file, the water as a temporary layer, and a selection of units."""
+    address = f"{(site / 'lead.csv').as_uri()}?type=csv&xField=x&yField=y&crs=EPSG:26918"
+    results = QgsVectorLayer(address, 'Lead\'s "results"', "delimitedtext")
+    results.setSubsetString("\"Ref\" <> 'rogue'")
+    water = QgsVectorLayer(str(site / "water.gpkg")).materialize(QgsFeatureRequest())
+    water.setName("Shore")
+    units = QgsVectorLayer(str(site / "all_units.gpkg"), "Units")
+    units.selectByExpression("\"OU\" <> 'Everything'")
+    QgsProject.instance().addMapLayers([results, units, water])
+    settle()
+    QgsProject.instance().setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
+    return {
+        "RESULTS": results.id(),
+        "BOUNDARY": water.id(),
+        "UNITS": QgsProcessingFeatureSourceDefinition(units.id(), True),
+        "UNIT_NAMES": "OU",
+        "CELL_SIZE": 10,
+    }
+
+
+def first_run(data, out, scratch):
+    """The table is corrected in its dialog, and the analyte is picked from the list."""
+    found = {}
+
+    def correct(review):
+        found["refusal"] = review.remarks.toPlainText()
+        rows = {review.columns.item(r, 0).text(): r for r in range(review.columns.rowCount())}
+        found["values"] = review.columns.item(rows["Ref"], 4).text()
+        offers = range(review.suggestions.rowCount())
+        found["offered"] = [review.suggestions.item(row, 2).text() for row in offers]
+        found["before_ticking"] = review.corrections()
+        photograph(review, scratch / "refused.png")
+        review.suggestions.item(found["offered"].index("Ref"), 0).setCheckState(
+            Qt.CheckState.Checked
+        )
+        found["ticked"] = review.corrections()
+        review.suggestions.item(found["offered"].index("Ref"), 0).setCheckState(
+            Qt.CheckState.Unchecked
+        )
+        review.columns.cellWidget(rows["Ref"], 1).setCurrentText("station")
+        review.columns.item(rows["Lead"], 3).setText("mg/kg")
+        review.again_button.click()
+        found["remarks"] = review.remarks.toPlainText()
+        photograph(review, scratch / "review.png")
+        review.accept()
+
+    dialog = open_dialog("footprints", **data, LEVEL=100, UNIT="mg/kg", OUTPUT=str(out))
+    widgets = dialog.mainWidget().wrappers
+    when_shown("ReadingDialog", correct)
+    widgets["READING"].button.click()
+    found["corrections"] = widgets["READING"].parameterValue()
+    analytes = widgets["ANALYTE"].box
+    analytes.showPopup()
+    analytes.hidePopup()
+    found["analytes"] = [analytes.itemText(row) for row in range(analytes.count())]
+    analytes.setCurrentIndex(analytes.findText("Lead"))
+    photograph(dialog, scratch / "dialog.png")
+    found |= press_run(dialog)
+    photograph(dialog, scratch / "log.png")
+    dialog.close()
+    photograph(iface.mainWindow(), scratch / "first.png")
+    root = QgsProject.instance().layerTreeRoot()
+    return found | {
+        "root": [node.name() for node in root.children()],
+        "panel": panel(root.children()[0]),
+        "area": area_of(layer_named("Remedy")),
+        "layouts": [layout.name() for layout in layouts()],
+        "words": export(remedy_layout(), scratch / "first-figure.png"),
+        "settings": (out / "site.toml").read_text("utf-8"),
+    }
+
+
+def layouts():
+    return QgsProject.instance().layoutManager().printLayouts()
+
+
+def remedy_layout():
+    return next(
+        layout for layout in layouts() if layout.name().endswith((": Remedy", ": Remedy map"))
+    )
+
+
+def files_of(folder):
+    return {str(path): path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
+def cancelled_run(data, out, group):
+    before = files_of(out)
+    dialog = open_dialog("footprints", **data, **LEAD | {"LEVEL": 50}, OUTPUT=str(out))
+
+    def cancel_once_started():
+        if dialog.feedback is not None and dialog.feedback.progress() > 0:
+            dialog.cancelButton().click()
+
+    found = press_run(dialog, cancel_once_started)
+    dialog.close()
+    return found | {"unchanged": files_of(out) == before, "panel": panel(group)}
+
+
+def edited_outline(out, group, outline, scratch):
+    """The remedy is restyled and redrawn, with its edits unsaved, and a layout gets a label."""
+    remedy = layer_named("Remedy")
+    remedy.renderer().symbol().setColor(QColor("#123456"))
+    label = QgsLayoutItemLabel(remedy_layout())
+    label.setText("Draft for review")
+    remedy_layout().addLayoutItem(label)
+    remedy.startEditing()
+    first, *others = (feature.id() for feature in remedy.getFeatures())
+    remedy.deleteFeatures(others)
+    remedy.changeGeometry(first, QgsGeometry.fromWkt(outline))
+    held = watch_delivery(out)
+    dialog = open_dialog("quantities", OUTLINE=remedy.id(), CUT_DEPTH=0.5, QUICK=True)
+    found = press_run(dialog)
+    dialog.close()
+    photograph(iface.mainWindow(), scratch / "edited.png")
+    return found | {
+        "held": list(held),
+        "panel": panel(group),
+        "area": area_of(remedy),
+        "colour": remedy.renderer().symbol().color().name(),
+        "words": export(remedy_layout(), scratch / "edited-figure.png"),
+        "layouts": [layout.name() for layout in layouts()],
+        "files": sorted(path.name for path in out.iterdir()),
+    }
+
+
+def watch_delivery(out):
+    """A list that gets the files which QGIS still has open whenever a result is delivered."""
+    from sitemap_qgis import algorithms
+
+    held, sitemap = [], algorithms.sitemap
+
+    def watched(arguments, feedback):
+        if arguments[0] == "deliver":
+            held.append(open_files(out))
+        return sitemap(arguments, feedback)
+
+    algorithms.sitemap = watched
+    return held
+
+
+def after_reopening(data, out, scratch):
+    """The project is saved and opened again, and the last run is repeated with another level."""
+    project = QgsProject.instance()
+    project.write(str(scratch / "mine.qgz"))
+    iface.newProject(False)
+    iface.addProject(str(scratch / "mine.qgz"))
+    settle()
+    site = {"SITE": str(out / "site.toml"), "QUICK": True, "OUTPUT": str(out)}
+    found = run("footprints", **site, **LEAD | {"LEVEL": 200})
+    root = project.layerTreeRoot()
+    surface = next(layer for layer in root.checkedLayers() if layer.providerType() == "gdal")
+    return found | {
+        "root": [node.name() for node in root.children()],
+        "panel": panel(root.children()[0]),
+        "area": area_of(layer_named("Remedy")),
+        "colour": layer_named("Remedy").renderer().symbol().color().name(),
+        "classes": [label for label, _ in surface.legendSymbologyItems()],
+        "layouts": [layout.name() for layout in layouts()],
+    }
+
+
+def other_algorithms(data, site, out, scratch):
+    root, found = QgsProject.instance().layerTreeRoot(), {}
+    table = {"RESULTS": str(site / "lead.csv"), "READING": data["READING"], "CELL_SIZE": 20}
+    found["no_crs"] = run("check", **table, **LEAD)
+    found["check"] = run("check", **table, **LEAD, CRS="EPSG:26918")
+    points = table | {"RESULTS": data["RESULTS"]}
+    found["unknown"] = run("contour", **points, ANALYTE="--Leed", OUTPUT=str(scratch / "unknown"))
+    found["no_level"] = run("footprints", **points, ANALYTE="Lead", OUTPUT=str(scratch / "unknown"))
+    found["own_folder"] = run("footprints", **points, **LEAD, OUTPUT=str(site))
+    runs = {
+        "contour": points | {"ANALYTE": "Lead", "LEVELS": "50, 100, 200"},
+        "plan": {"COUNT": 3},
+        "compare": {"OLD": str(site / "output"), "NEW": str(out)},
+    }
+    for name, values in runs.items():
+        found[name] = run(name, **values, OUTPUT=str(scratch / name))
+        found[name]["panel"] = panel(root.children()[0])
+        found[name]["all_surfaces"] = panel(root)["surfaces"]
+        photograph(iface.mainWindow(), scratch / f"{name}.png")
+    isolines = layer_named("Lead: isolines")
+    found["levels"] = sorted({feature["level"] for feature in isolines.getFeatures()})
+    found["proposed"] = QgsVectorLayer(found["plan"]["results"]["PROPOSED_STATIONS"]).featureCount()
+    return found
+
+
+def in_a_model(data, scratch):
+    """A model, run in the background, that hands the remedy on to one of QGIS's algorithms."""
+    model, source = QgsProcessingModelAlgorithm("m", "g"), QgsProcessingModelChildParameterSource
+    draw = QgsProcessingModelChildAlgorithm("sitemap:footprints")
+    values = {name: data[name] for name in ("RESULTS", "READING")} | LEAD
+    for name, value in (values | {"CELL_SIZE": 20, "QUICK": True, "NAME": "Modelled"}).items():
+        draw.addParameterSources(name, [source.fromStaticValue(value)])
+    drawn = model.addChildAlgorithm(draw)
+    save = QgsProcessingModelChildAlgorithm("native:savefeatures")
+    save.addParameterSources("INPUT", [source.fromChildOutput(drawn, "REMEDY")])
+    save.addParameterSources("OUTPUT", [source.fromStaticValue(str(scratch / "modelled.gpkg"))])
+    model.addChildAlgorithm(save)
+    model.setProvider(QgsApplication.processingRegistry().providerById("model"))
+    dialog = processing.createAlgorithmDialog(model)
+    dialog.show()
+    found = {"log": press_run(dialog)["log"]}
+    dialog.close()
+
+    from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
+
+    editor = ModelerParametersDialog(draw.algorithm(), model, drawn)
+    kept = editor.createAlgorithm().parameterSources()["ANALYTE"][0].staticValue()
+    top = QgsProject.instance().layerTreeRoot().children()[0].name()
+    return found | {"analyte_in_editor": kept, "group": top}
+
+
+def batch_dialog():
+    """The values that a row of the batch dialog hands to the algorithm."""
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("sitemap:contour")
+    dialog = BatchAlgorithmDialog(algorithm, iface.mainWindow())
+    row = {w.parameterDefinition().name(): w for w in dialog.mainWidget().wrappers[0] if w}
+    row["ANALYTE"].box.setEditText("Zinc")
+    return {"ANALYTE": row["ANALYTE"].parameterValue(), "beside": sorted(row["ANALYTE"].beside)}
