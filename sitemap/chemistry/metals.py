@@ -17,6 +17,7 @@ from sitemap.samples.matrix import LOW_FOC, NONE, Measured, Samples, any_of, tak
 from sitemap.text import listing
 
 TOTAL_SEM = "Total SEM"
+SILVER = "Silver"  # the one of the six that has no chronic value
 MOST_HARDNESS_MG_L = 400  # 40 CFR 131.36(c)(4)(i)
 HIGH_MERCURY_SHARE = 0.01  # of ΣSEM; §4.2.1 says only "high concentrations"
 LEAST_CAPACITY = 1e-3  # µmol/g; keeps the toxic units finite where AVS and carbon are both nil
@@ -39,7 +40,7 @@ def molar_masses() -> pd.Series:
 
 def chronic_values(water: str | None, hardness_mg_l: Floats) -> Floats:
     """Table 4-1 in µg/L, as samples by the five metals; unstated water takes the stricter."""
-    table = {name: column.to_numpy() for name, column in metal_table().iloc[1:].items()}
+    table = {name: column.to_numpy() for name, column in metal_table().drop(SILVER).items()}
     hardness = np.where(hardness_mg_l > 0, np.minimum(hardness_mg_l, MOST_HARDNESS_MG_L), np.nan)
     ln = np.log(hardness)[:, None]
     dissolved = table["dissolved_factor"] + table["dissolved_factor_slope"] * ln
@@ -62,6 +63,17 @@ class Solids:
     mercury: Floats
     avs: Measured
     foc: Floats
+
+    @property
+    def silver(self) -> Floats:
+        """The SEM silver that was detected; NaN where it was not measured."""
+        return self.sem.reported[:, metal_table().index.get_loc(SILVER)]
+
+    @property
+    def has_other_five(self) -> Bools:
+        """Whether every metal but silver was measured, or the lab gives their sum."""
+        others = self.sem.present[:, metal_table().index != SILVER]
+        return np.asarray(others.all(axis=1) | self.lab_total.present)
 
     def of_six(self, factor: float) -> Floats:
         singles = total(self.sem.at(factor) * self.sulfide_per_metal)
@@ -109,7 +121,7 @@ def gather_metals(
 ) -> tuple[Solids, Dissolved]:
     """Give each sample its solids and pore water: its own, or those that `pairing` finds."""
     names, factor, itself = list(metal_table().index), samples.factor, np.arange(len(samples))
-    with_chronic_value = names[1:]
+    with_chronic_value = [name for name in names if name != SILVER]
     has_water = any_of(samples.has_itself(["porewater"], with_chronic_value))
     extracted = samples.measure("sem", [*names, TOTAL_SEM])
     solid = pairing.solid_sources(
@@ -152,7 +164,7 @@ def _solids(samples: Samples, source: Ints) -> Solids:
 
 def silver_in(samples: Samples, medium: str) -> Floats:
     """Give the silver detected in a sample or, if it has no such result, the nearest in time."""
-    silver = samples.column(medium, "Silver")
+    silver = samples.column(medium, SILVER)
     nearest = samples.nearest_in_time(~silver.present, silver.present, silver.reported)
     return np.where(silver.present, silver.reported, taken(silver.reported, nearest))
 
@@ -195,6 +207,7 @@ class _Benchmarks:
 
 
 def assess_metals(samples: Samples, settings: ScoringSettings) -> Assessment:
+    """Score the metals in each sample, or say why they cannot be scored."""
     names = list(metal_table().index)
     if not (measured := list(filter(samples.has, [*names, TOTAL_SEM]))):
         return Assessment()
@@ -217,17 +230,16 @@ def assess_metals(samples: Samples, settings: ScoringSettings) -> Assessment:
 
 
 def _benchmarks(samples: Samples, water: str | None, threshold: float) -> _Benchmarks:
+    """Set each sample's solids and pore water against the two benchmarks."""
     solids, dissolved = gather_metals(samples, water, threshold)
-    sem, avs = solids.sem, solids.avs
+    avs, has_silver = solids.avs, ~np.isnan(solids.silver)
     # Silver has no chronic value, so only sulfide can rule it out (§4.2.2).
-    bulk_silver = silver_in(samples, "sediment") / molar_masses()["Silver"]
-    silver = (
-        np.where(sem.present[:, 0], sem.reported[:, 0], bulk_silver) * solids.sulfide_per_metal[0]
-    )
+    bulk_silver = silver_in(samples, "sediment") / molar_masses()[SILVER]
+    silver = np.where(has_silver, solids.silver, bulk_silver)
+    silver *= metal_table().loc[SILVER, "sulfide_per_metal"]
     free_silver = silver > np.maximum(np.nan_to_num(avs.reported) - solids.counted_mercury, 0)
     free_silver |= silver_in(samples, "porewater") > 0
-    five = sem.present[:, 1:].all(axis=1) | solids.lab_total.present
-    solid_whole = five & (sem.present[:, 0] | avs.detected) & avs.present
+    solid_whole = solids.has_other_five & (has_silver | avs.detected) & avs.present
     # AVS changes with the season, so another survey's does not clear pore water that exceeds.
     other_survey = samples.event[solids.source] != samples.event[dissolved.source]
     other_survey &= solid_whole & (dissolved.units(samples.factor) > 1)
@@ -246,6 +258,7 @@ def _with_index(threshold: float) -> Group:
 
 
 def _score(samples: Samples, benchmarks: _Benchmarks, water: str | None) -> Scored:
+    """Make the columns and flags of the metals."""
     factor, solids, dissolved = samples.factor, benchmarks.solids, benchmarks.water
     tu, solid_tu = benchmarks.tu(factor, factor), benchmarks.solid_tu(factor, factor)
     detected, at_limits = benchmarks.tu(0, factor), benchmarks.tu(1, 0)
@@ -270,7 +283,7 @@ def _score(samples: Samples, benchmarks: _Benchmarks, water: str | None) -> Scor
         **verdict,
     }
     has_water, by_solid = dissolved.metals.present.any(axis=1), ~np.isnan(solid_tu)
-    silver_unknown = by_solid & ~solids.sem.present[:, 0] & ~solids.avs.detected
+    silver_unknown = by_solid & np.isnan(solids.silver) & ~solids.avs.detected
     flags = {
         "G_incomplete": incomplete,
         "G_not_scored": ~scored & (~np.isnan(solids.summed(factor)) | has_water),
@@ -280,7 +293,7 @@ def _score(samples: Samples, benchmarks: _Benchmarks, water: str | None) -> Scor
         & (benchmarks.lesser_failure(factor, factor) > 1),
         "avs_other_survey": benchmarks.avs_of_other_survey
         & (solids.summed(factor) <= solids.avs.at(factor)),
-        "no_hardness": has_water & np.isnan(dissolved.chronic[:, 0]),
+        "no_hardness": has_water & any_of(np.isnan(dissolved.chronic)),
         "hardness_capped": has_water
         & (water != "marine")
         & (dissolved.hardness_mg_l > MOST_HARDNESS_MG_L),
@@ -342,7 +355,7 @@ def _solid_flags(samples: Samples, solids: Solids) -> dict[str, Bools]:
         "metals_no_toc": np.isnan(solids.foc),
         "avs_season": (day > AVS_SEASON[1]) & (day < AVS_SEASON[0]),
         "avs_depth": deep.to_numpy(),
-        "silver_not_measured": ~solids.sem.present[:, 0] & solids.avs.detected,
+        "silver_not_measured": np.isnan(solids.silver) & solids.avs.detected,
         "sem_mercury_counted": solids.counted_mercury > 0,
         "sem_mercury_minor": ~np.isnan(solids.mercury) & (solids.counted_mercury == 0),
         **{name: flag[solids.source] for name, flag in samples.carbon_flags.items()},
@@ -362,9 +375,9 @@ def _working_table(samples: Samples, benchmarks: _Benchmarks, rows: Ints) -> pd.
     sem[TOTAL_SEM] = counted[TOTAL_SEM] = solids.lab_total.at(factor)
     names = list(sem.columns)
 
-    with_chronic_value = metals.drop("Silver")
+    with_chronic_value = metals.drop(SILVER)
     dissolved = pd.DataFrame(water.metals.at(factor), columns=with_chronic_value)
-    dissolved["Silver"] = samples.column("porewater", "Silver").at(factor)
+    dissolved[SILVER] = samples.column("porewater", SILVER).at(factor)
     dissolved = dissolved.reindex(columns=names)
     chronic = pd.DataFrame(water.chronic, columns=with_chronic_value).reindex(columns=names)
     columns = {

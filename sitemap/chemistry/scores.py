@@ -43,7 +43,7 @@ class StationFlags:
 
     def add(self, flag: str, where: Bools, group: Group | None = None) -> None:
         general = group is not None and flag.startswith("G_")
-        code = f"{group.name}{flag[1:]}" if group and general else flag
+        code = group.column(flag.removeprefix("G_")) if group and general else flag
         if code in self._raised:
             where = where | self._raised[code][2]
         if where.any():

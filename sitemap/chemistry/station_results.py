@@ -11,7 +11,7 @@ from sitemap.chemistry.groups import Group
 from sitemap.chemistry.scores import Scores
 from sitemap.chemistry.verdicts import Verdict
 from sitemap.common import significant
-from sitemap.samples.depths import Layer
+from sitemap.samples.depths import DepthLayer
 from sitemap.samples.matrix import DESCRIPTION
 from sitemap.text import natural_key
 
@@ -86,8 +86,8 @@ def _as_reported(
 ) -> pd.DataFrame:
     """Take each station's highest detection, or else its lowest limit, in the lab's own unit."""
     elsewhere = reported["analyte"].isin(worked_out) & (reported["medium"] == "sediment")
-    table = reported[reported["counts"] & (reported["layer"] != Layer.SUBSURFACE) & ~elsewhere]
-    is_surface = table["layer"] == Layer.SURFACE
+    table = reported[reported["counts"] & (reported["layer"] != DepthLayer.SUBSURFACE) & ~elsewhere]
+    is_surface = table["layer"] == DepthLayer.SURFACE
     strength = table["value"].where(table["detected"], -table["value"])
     table = table.iloc[np.lexsort([strength, is_surface])]
     table = table.drop_duplicates(["station", "medium", "analyte"], keep="last").sort_index()

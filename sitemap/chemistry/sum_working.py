@@ -207,13 +207,13 @@ def _repeated_peak_notes(name: str, amount: Amount) -> list[Note]:
         for columns in _equal_columns(values[amount.chosen == index][:, single]):
             numbers = sorted(int(way.analytes[single[i]].removeprefix(PCB)) for i in columns)
             peaks[f"{PCB}{numbers[0]}"] = PCB + "/".join(map(str, numbers))
-    pairs = ", ".join(f'"{first}" = "{peak}"' for first, peak in peaks.items())
     text = (
-        f"{name}: the congeners of {listing(peaks.values())} have the same results, and each was"
-        " counted. If they co-elute, the sum is too high. To count each peak once, add to [[data]],"
-        f" with the names on the left as your file spells them:\nanalytes = {{ {pairs} }}"
+        f"the congeners of {listing(peaks.values())} have the same results, and each was counted."
+        " If they co-elute, the sum is too high. To count each peak once, add to [[data]], with"
+        " the names on the left as your file spells them:"
     )
-    return [Note("sum_repeated_peak", text)] if peaks else []
+    fix = offer("if they co-elute", analytes=peaks)
+    return [Note("sum_repeated_peak", text).offering(fix).about(name)] if peaks else []
 
 
 def _equal_columns(values: Floats) -> list[Ints]:

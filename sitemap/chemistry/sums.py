@@ -27,7 +27,7 @@ _GROUP_OF_ISOMER = {
 }
 
 
-class _Evidence(IntEnum):
+class _Grounds(IntEnum):
     """What speaks for one way to sum a sample, weakest first."""
 
     NONE = 0
@@ -320,22 +320,22 @@ class Amounts:
         of the short lists. But a short list is a lower bound, so it stands if it shows more.
         """
         chosen = np.full(len(self.samples), -1)
-        best = np.full(len(self.samples), _Evidence.NONE)
+        best = np.full(len(self.samples), _Grounds.NONE)
         most = np.full(len(self.samples), np.nan)  # what the chosen way allows
-        evidence = [_evidence(way, ways) for way in ways]
+        grounds = [_grounds(way, ways) for way in ways]
         for index, way in enumerate(ways):
-            better = evidence[index] > best
-            chosen[better], best[better] = index, evidence[index][better]
+            better = grounds[index] > best
+            chosen[better], best[better] = index, grounds[index][better]
             most[better] = np.where(way.total.whole, way.total.at(1), way.total.reported)[better]
         for index, way in enumerate(ways):
-            shows_more = evidence[index] == _Evidence.SHORT_DETECTION
+            shows_more = grounds[index] == _Grounds.SHORT_DETECTION
             shows_more &= way.total.reported > AGREEMENT * most
             chosen[shows_more], most[shows_more] = index, way.total.reported[shows_more]
         return chosen
 
 
-def _evidence(way: Summed, ways: list[Summed]) -> Ints:
-    """Give each sample the `_Evidence` for one of the ways.
+def _grounds(way: Summed, ways: list[Summed]) -> Ints:
+    """Give each sample the `_Grounds` for one of the ways.
 
     Decachlorobiphenyl is a congener, a homologue and a surrogate for Aroclors. So a member that
     two ways share does not speak for either.
@@ -346,14 +346,14 @@ def _evidence(way: Summed, ways: list[Summed]) -> Ints:
     detected = way.results.detected[:, telling].any(axis=1)
     measured = way.results.present[:, telling].any(axis=1)
     conditions = {
-        _Evidence.NONE: ~(way.reporting & way.total.present),
-        _Evidence.MAPPED_NAMES: np.full(len(way.reporting), way.method.name == MAPPED_NAMES),
-        _Evidence.DETECTION: detected & way.total.whole,
-        _Evidence.LIMIT: measured & way.total.whole,
-        _Evidence.SHORT_DETECTION: detected,
-        _Evidence.SHORT_LIMIT: measured,
+        _Grounds.NONE: ~(way.reporting & way.total.present),
+        _Grounds.MAPPED_NAMES: np.full(len(way.reporting), way.method.name == MAPPED_NAMES),
+        _Grounds.DETECTION: detected & way.total.whole,
+        _Grounds.LIMIT: measured & way.total.whole,
+        _Grounds.SHORT_DETECTION: detected,
+        _Grounds.SHORT_LIMIT: measured,
     }
-    return np.select(list(conditions.values()), list(conditions), _Evidence.SHARED)
+    return np.select(list(conditions.values()), list(conditions), _Grounds.SHARED)
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def _fit(tu: pd.Series, percent: pd.Series, endpoint: str) -> dict[str, object]:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ToxicityComparison:
     """`tier` has a value per station."""
 
     tables: dict[str, pd.DataFrame]
@@ -97,7 +97,7 @@ def compare(
     groups: list[Group],
     toxic_below: float,
     latest_only: bool = False,
-) -> Comparison:
+) -> ToxicityComparison:
     """Judge each test against its control, and set the outcome beside the station's chemistry.
 
     The tests of `stations` whose `role` is not the site's are fitted with the rest, as in EPA 2017
@@ -105,7 +105,7 @@ def compare(
     """
     tests, notes = _at_stations(tests, stations["station"])
     if tests["control"].all():
-        return Comparison({}, np.full(len(stations), "", dtype=object), notes)
+        return ToxicityComparison({}, np.full(len(stations), "", dtype=object), notes)
     table = _judged(_against_controls(tests), toxic_below)
     table = _worst(_against_references(table, stations), latest_only)
     columns = [group.columns.tu for group in groups]
@@ -128,7 +128,7 @@ def compare(
     table["agreement"] = np.select(list(agreements.values()), list(agreements), NOT_TOXIC)
     tables = {"toxicity": table, "toxicity_response": responses(table, [*columns, "max_tu"])}
     notes += _doubts(table) + _unreplicated(table)
-    return Comparison(tables, _last_tier(table, stations, groups, exceeds), notes)
+    return ToxicityComparison(tables, _last_tier(table, stations, groups, exceeds), notes)
 
 
 def _at_stations(tests: pd.DataFrame, stations: pd.Series) -> tuple[pd.DataFrame, list[Note]]:

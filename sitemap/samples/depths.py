@@ -14,7 +14,7 @@ from sitemap.text import counted, listing, plain_number
 ROUNDING_M = 0.005  # as from feet to centimetres
 
 
-class Layer(StrEnum):
+class DepthLayer(StrEnum):
     SURFACE = "surface"
     COMPOSITE = "long composite"  # starts in the surface layer, but lies mostly below it
     SUBSURFACE = "subsurface"
@@ -22,7 +22,7 @@ class Layer(StrEnum):
 
 
 def layers(samples: pd.DataFrame, rules: SampleRules) -> Objects:
-    """Give each sample its `Layer`. One with no stated depth is a surface sample.
+    """Give each sample its `DepthLayer`. One with no stated depth is a surface sample.
 
     At least half of a surface sample lies in the surface layer; or, if the site gives
     `surface_bottom_m`, it starts there and ends no deeper than that.
@@ -35,11 +35,11 @@ def layers(samples: pd.DataFrame, rules: SampleRules) -> Objects:
     half_inside = 2 * rules.surface_depth_m - top
     deepest_bottom = half_inside if rules.surface_bottom_m is None else rules.surface_bottom_m
     conditions = {
-        Layer.SUBSURFACE.value: top >= rules.surface_depth_m,
-        Layer.DEPTH_ONLY.value: samples.get("depth_only", np.zeros(len(top), dtype=bool)),
-        Layer.COMPOSITE.value: bottom > deepest_bottom + ROUNDING_M,
+        DepthLayer.SUBSURFACE.value: top >= rules.surface_depth_m,
+        DepthLayer.DEPTH_ONLY.value: samples.get("depth_only", np.zeros(len(top), dtype=bool)),
+        DepthLayer.COMPOSITE.value: bottom > deepest_bottom + ROUNDING_M,
     }
-    chosen = np.select(list(conditions.values()), list(conditions), Layer.SURFACE.value)
+    chosen = np.select(list(conditions.values()), list(conditions), DepthLayer.SURFACE.value)
     return chosen.astype(object)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.common import Bools, Floats, Ints, Objects
-from sitemap.samples.depths import Layer
+from sitemap.samples.depths import DepthLayer
 from sitemap.samples.roles import StationRole
 from sitemap.samples.selection import Selection
 from sitemap.samples.surveys import highest_at_place, iso_dates, latest_at_place
@@ -88,8 +88,8 @@ class Samples:
 
         is_bulk = results["medium"].isin(["sediment", "sem"]) & ~results["analyte"].isin(SUPPORTING)
         has_bulk = np.bincount(results["sample_id"], is_bulk, len(table)) > 0
-        self._grab: Bools = (table["layer"] == Layer.SURFACE).to_numpy()
-        self.composite: Bools = (table["layer"] == Layer.COMPOSITE).to_numpy()
+        self._grab: Bools = (table["layer"] == DepthLayer.SURFACE).to_numpy()
+        self.composite: Bools = (table["layer"] == DepthLayer.COMPOSITE).to_numpy()
         self.surface: Bools = self._grab | (self.composite & ~self.at_place(self._grab & has_bulk))
         self.table = table.drop(columns=["event", "day"]).assign(surface=self.surface)
 

@@ -13,7 +13,7 @@ from sitemap.intake.crs import unit_in_metres
 from sitemap.intake.survey import Survey
 from sitemap.notes import Note
 from sitemap.samples import surveys
-from sitemap.samples.depths import Layer, layers
+from sitemap.samples.depths import DepthLayer, layers
 from sitemap.samples.duplicates import AVERAGED, choose_duplicates
 from sitemap.samples.repeats import SAMPLE, choose_repeats, repeat_notes, with_runs_joined
 from sitemap.samples.roles import StationRole, station_roles
@@ -25,10 +25,10 @@ OUT_OF_WINDOW = "outside the dates in the settings"
 STOOD_IN = "its isomers or co-elution were used instead"
 SUPERSEDED = "a later survey of the place counts"
 _WHY_IT_COUNTS = {
-    Layer.SURFACE: "a surface sample",
-    Layer.COMPOSITE: "a long composite, which any surface sample of the place outranks",
-    Layer.SUBSURFACE: "below the surface layer",
-    Layer.DEPTH_ONLY: "serves depth alone, as depth_only says",
+    DepthLayer.SURFACE: "a surface sample",
+    DepthLayer.COMPOSITE: "a long composite, which any surface sample of the place outranks",
+    DepthLayer.SUBSURFACE: "below the surface layer",
+    DepthLayer.DEPTH_ONLY: "serves depth alone, as depth_only says",
 }
 
 
@@ -151,7 +151,7 @@ def _superseded(
     station = pd.Index(stations["station"]).get_indexer(of_sample["station"])
     surface = of_sample[["day", "event"]].assign(
         station=station, medium=results["medium"], analyte=results["analyte"]
-    )[of_sample["layer"] == Layer.SURFACE]
+    )[of_sample["layer"] == DepthLayer.SURFACE]
     superseded = []
     for _, measured in surface.groupby(["medium", "analyte"], observed=True):
         rows, event, day = (measured[name].to_numpy() for name in ("station", "event", "day"))

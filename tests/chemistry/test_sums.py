@@ -1,7 +1,6 @@
 """Sums of congeners and isomers, on synthetic results whose totals can be added by hand."""
 
 import itertools
-import tomllib
 
 import pandas as pd
 import pytest
@@ -136,7 +135,7 @@ def test_a_peak_repeated_with_no_qualifier_is_named_and_the_advice_counts_it_onc
     result = scored(stations, "Total PCBs")
     (note,) = (n for n in result.notes if n.code == "sum_repeated_peak")
     assert result.stations["x_value"].tolist() == [4, 6, 10]
-    mended = scored(stations, "Total PCBs", tomllib.loads(note.text.splitlines()[-1]))
+    mended = scored(stations, "Total PCBs", {line.key: line.value for line in note.fix})
     assert mended.stations["x_value"].tolist() == [3, 4, 6]
     assert "sum_repeated_peak" not in codes(mended)
 
