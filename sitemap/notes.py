@@ -17,6 +17,8 @@ from sitemap.common import packaged_table
 from sitemap.fixes import Fix, as_lines
 from sitemap.text import listing
 
+FOREMOST = 4  # warnings, to which the details of an answer give way
+
 
 @dataclass(frozen=True)
 class Note:
@@ -75,7 +77,7 @@ class Consequence(IntEnum):
 
 @dataclass(frozen=True, order=True)
 class Kind:
-    """`topic` names a lesser kind in a few words, and `action` is the step that it calls for."""
+    """`topic` names the kind in a few words, and `action` is the step that it calls for."""
 
     consequence: Consequence
     place: int
@@ -101,7 +103,7 @@ def kind_of(note: Note) -> Kind:
     """
     kinds = _kinds()
     code = note.listed_as or note.code
-    unlisted = Kind(Consequence.ANSWER, len(kinds), code)
+    unlisted = Kind(Consequence.ANSWER, len(kinds), code, code.removeprefix("G_").replace("_", " "))
     return kinds.get(code, unlisted)
 
 
@@ -136,17 +138,22 @@ def condensed(notes: Iterable[Note]) -> list[Note]:
     return shown
 
 
-def abridged(notes: Iterable[Note], words: int) -> tuple[list[Note], list[str]]:
-    """The condensed warnings to show in full, and the topics of those that do not fit in `words`.
+def abridged(notes: Iterable[Note], words: int, lesser_words: int) -> tuple[list[Note], list[str]]:
+    """The condensed warnings to show in full, and the topics of the others, gravest first.
 
-    A warning about the input or the answer is always shown, however many words that takes.
+    A doubt about the input is always shown. The first few warnings, if they bear on the answer,
+    are shown while they fit in `words`, and any other only while all fit in `lesser_words`.
     """
-    shown, topics = [], []
+    shown: list[Note] = []
+    topics: list[str] = []
+    spent = 0
     for note in condensed(note for note in notes if note.level == "warning"):
-        kind = kind_of(note)
-        words -= len(note.text.split())
-        if words >= 0 or kind.consequence.grave:
+        kind, length = kind_of(note), len(note.text.split())
+        foremost = kind.consequence.grave and len(shown) < FOREMOST
+        room = words if foremost else lesser_words
+        if kind.consequence is Consequence.INPUT or (not topics and spent + length <= room):
             shown.append(note)
+            spent += length
         else:
             topics.append(kind.topic)
     return shown, list(dict.fromkeys(topics))

@@ -18,6 +18,8 @@ def test_the_public_names():
         "Site",
         "SitemapError",
         "analyse",
+        "compare",
+        "contour",
         "interpolate",
         "krige",
         "plan",

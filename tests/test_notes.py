@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from builders import row, scores
 from common import ROOT
 
 import sitemap
@@ -27,15 +28,20 @@ def test_warnings_are_ranked_by_what_they_could_do():
     assert ranked(notes) == [UNREAD, OUTLINE, UNLISTED, FLAT, LOW_AVS, REMARK]
 
 
-def test_a_grave_warning_is_shown_in_full_however_little_room_there_is():
-    shown, topics = abridged([LOW_AVS, FLAT, UNLISTED, OUTLINE, UNREAD, REMARK], words=0)
-    assert shown == [UNREAD, OUTLINE, UNLISTED]
-    assert topics == ["no spatial structure", "low AVS"]
+def test_a_doubt_about_the_input_is_shown_in_full_however_little_room_there_is():
+    shown, topics = abridged([LOW_AVS, FLAT, UNLISTED, OUTLINE, UNREAD, REMARK], 0, 0)
+    assert shown == [UNREAD]
+    assert topics == ["assumed outline", "never heard of", "no spatial structure", "low AVS"]
+
+
+def test_warnings_about_the_answer_take_the_room_before_lesser_ones():
+    shown, topics = abridged([LOW_AVS, FLAT, UNLISTED, OUTLINE, REMARK], 100, 0)
+    assert (shown, topics) == ([OUTLINE, UNLISTED], ["no spatial structure", "low AVS"])
 
 
 def test_lesser_warnings_are_shown_while_there_is_room():
-    assert abridged([LOW_AVS, FLAT], words=10) == ([FLAT], ["low AVS"])
-    assert abridged([LOW_AVS, FLAT], words=18) == ([FLAT, LOW_AVS], [])
+    assert abridged([LOW_AVS, FLAT], 100, lesser_words=10) == ([FLAT], ["low AVS"])
+    assert abridged([LOW_AVS, FLAT], 100, lesser_words=18) == ([FLAT, LOW_AVS], [])
 
 
 def buried(name, title, stations):
@@ -83,7 +89,7 @@ def test_the_table_of_codes_lists_only_codes_that_exist():
     assert [code for code in table["code"] if code.removeprefix("G_") not in source] == []
     kinds = [kind_of(Note(code, "")) for code in table["code"]]
     assert kinds == sorted(kinds)
-    assert all(kind.topic for kind in kinds if kind.consequence > Consequence.ANSWER)
+    assert all(kind.topic for kind in kinds if kind.consequence > Consequence.INPUT)
 
 
 def test_score_and_plan_show_every_warning(capsys):
@@ -101,9 +107,34 @@ def test_the_bare_passaic_run_is_short_and_has_the_answer(field_data, capsys):
     progress_words = 25
     assert len(printed.split()) <= 380 - progress_words
     assert re.search(r"The remedy covers \d+ acres", printed)
-    assert "The footprint is larger: it includes clean patches" in printed
+    assert "is above that range because it takes every place whose chance" in printed
     assert re.search(r"PAHs +37 of 40", printed)
     assert "Warning: No boundary was given" in printed and "low AVS" in printed
+
+
+@pytest.mark.slow
+def test_the_bare_duwamish_run_tells_the_truth_in_one_screen(field_data, capsys):
+    site = sitemap.Site.load(field_data / "lower-duwamish" / "results.zip", "EPSG:2285")
+    results.show_result(sitemap.analyse(site.with_settings(surface={"cell_size": 50})))
+    printed = capsys.readouterr().out
+    progress_words = 25
+    assert len(printed.split()) <= 450 - progress_words
+    assert "sampled from 1990 to 2010" in printed and "Undetermined stations" in printed
+    assert re.search(r"not judged for lack of a cleanup level.*?: Total PCBs", printed)
+    assert "Dioxin TEQ" in printed and "\nNext: " in printed
+
+
+def test_chemicals_with_no_level_are_ranked_by_their_screening_ratios(tmp_path):
+    """The ER-Ms of ORNL 1997 Table 1: zinc 410, copper 270 and mercury 0.71 mg/kg."""
+    results = {"Zinc": 820, "Copper": 2700, "Mercury": 0.355, "Chromium": 1, "Lead": 5000}
+    rows = [row(name, value, "mg/kg") for name, value in results.items()]
+    level = '[[cleanup_levels]]\nanalyte = "Lead"\nlevel = 450\nunit = "mg/kg"'
+    scored = scores(tmp_path, rows, level)
+    table = scored.tables["unjudged"]
+    assert table["analyte"].tolist() == ["Copper", "Zinc", "Mercury", "Chromium"]
+    assert table["screening_ratio"][:3].tolist() == pytest.approx([10, 2, 0.5])
+    (note,) = [note for note in scored.notes if note.code == "not_judged"]
+    assert "Copper (10×), Zinc (2.0×), Mercury (0.50×) and 1 more" in note.text
 
 
 def test_a_windows_console_gets_plain_signs(monkeypatch):

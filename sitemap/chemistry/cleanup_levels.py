@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
 from sitemap.analytes.catalogue import MEMBER_OF
 from sitemap.analytes.congeners import AROCLOR, COELUTING, compounds_in, congener_name
@@ -15,6 +16,7 @@ from sitemap.chemistry.screening import (
     benchmark_table,
     named_benchmark,
     screening_level,
+    screening_ratios,
     screening_tables,
     with_background,
 )
@@ -32,9 +34,10 @@ from sitemap.errors import InputError
 from sitemap.intake.survey import Survey
 from sitemap.notes import Note
 from sitemap.samples.matrix import Samples
-from sitemap.text import listing, plain_number, unique_slugs
+from sitemap.text import listing, rounded, unique_slugs
 
 BIOACCUMULATING = ("Total PCBs", "Dioxin TEQ", "Total DDx", "Mercury")
+MOST_UNJUDGED = 5  # that a warning names, besides those
 # A group whose name is another's with one of these after it would share a column with it.
 _COLUMN_ENDINGS = ("_buried", "_average_after", "_ral")
 
@@ -61,7 +64,7 @@ def assess_levels(
     assessment = Assessment(tables=screening_tables(amounts, benchmarks))
     assessment += judge_levels(amounts, levels, unjudged_sums)
     notes = _unnamed_total_notes(amounts, [*(level.analyte for level in levels), *unjudged_sums])
-    return assessment + Assessment(notes=notes + _not_judged_notes(amounts, levels))
+    return assessment + Assessment(notes=notes) + _unjudged(amounts, levels, benchmarks)
 
 
 def site_amounts(samples: Samples, settings: Chemistry, canonical: Callable[[str], str]) -> Amounts:
@@ -153,19 +156,54 @@ def _unnamed_total_notes(amounts: Amounts, named: list[str]) -> list[Note]:
     return notes
 
 
-def _not_judged_notes(amounts: Amounts, levels: list[Level]) -> list[Note]:
-    """Name the chemicals that bioaccumulate, were detected, and have no level."""
+def _unjudged(amounts: Amounts, levels: list[Level], benchmarks: pd.DataFrame) -> Assessment:
+    """List the detected chemicals that have neither a level nor toxic units, and warn of them."""
+    samples = amounts.samples
+    kinds = samples.selection.read.catalogue.kinds
+    scored_kinds = ("organic", "sem_metal") if samples.has("AVS") else ("organic",)
     judged = {source for level in levels for source in _sources(level.analyte, amounts.sums)}
-    found = {}
-    for name in filter(amounts.has, BIOACCUMULATING):
-        detected = amounts.of(name).value.reported[amounts.samples.of_site]
-        if judged.isdisjoint(_sources(name, amounts.sums)) and (detected > 0).any():
-            found[name] = f"{name} (up to {plain_number(float(np.nanmax(detected)))} mg/kg)"
+    judged |= {name for name, kind in kinds.items() if kind in scored_kinds}
+    listed_as = {listed: name for name, listed in LISTED_AS.items()}
+    benchmarks = benchmarks.assign(analyte=benchmarks["analyte"].replace(listed_as))
+    names = dict.fromkeys([*BIOACCUMULATING, *benchmarks["analyte"]])
+    lacking = [
+        name
+        for name in filter(amounts.has, names)
+        if judged.isdisjoint(_sources(name, amounts.sums))
+    ]
+    # A sum speaks for its members, and for any shorter sum of them.
+    members = {name: _members(name, amounts.sums) for name in lacking}
+    lacking = [name for name in lacking if not any(members[name] < m for m in members.values())]
+    table = screening_ratios(amounts, lacking, benchmarks)
+    if table.empty:
+        return Assessment()
+    return Assessment(tables={"unjudged": table}, notes=_not_judged_notes(table))
+
+
+def _members(name: str, sums: Mapping[str, Sum]) -> set[str]:
+    """The single analytes that a sum is made of; an analyte is its own one member."""
+    return set(sums[name].members) if name in sums else {name}
+
+
+def _not_judged_notes(table: pd.DataFrame) -> list[Note]:
+    """Name the worst by their screening ratios, and every chemical that bioaccumulates."""
+    bioaccumulates = table["analyte"].isin(BIOACCUMULATING)
+    concerning = table[(table["screening_ratio"] > 1) | bioaccumulates]
+    if concerning.empty:
+        return []
+    named = concerning[bioaccumulates[concerning.index] | (concerning.index < MOST_UNJUDGED)]
+    ratios = [
+        row.analyte
+        if np.isnan(ratio := row.screening_ratio)
+        else f"{row.analyte} ({rounded(ratio)}×)"
+        for row in named.itertuples()
+    ]
+    rest = f" and {more} more in unjudged.csv" if (more := len(table) - len(named)) else ""
     text = (
-        f"Detected, but not judged for lack of a cleanup level: {listing(found.values())}. Toxic"
-        " units do not cover bioaccumulation. Give each its level in [[cleanup_levels]]."
+        "Detected, but not judged for lack of a cleanup level (highest result ÷ screening"
+        f" benchmark): {', '.join(ratios)}{rest}. Give each its level in [[cleanup_levels]]."
     )
-    return [Note("not_judged", text, subjects=tuple(found))] if found else []
+    return [Note("not_judged", text, subjects=tuple(concerning["analyte"]))]
 
 
 def near_matches(written: str, choices: Iterable[str]) -> str:

@@ -21,6 +21,8 @@ from sitemap.text import listing
 ONE_PERCENT = 0.01
 # The names under which the published tables list these sums.
 LISTED_AS = {"Total DDx": "Total DDT", "Total chlordane": "Chlordane"}
+# For ranking chemicals that have no level: those above which effects are likely come first.
+RANKING_BENCHMARKS = ("ER-M", "PEL", "Consensus PEC", "Washington SQS")
 
 
 class Outcome(IntEnum):
@@ -171,6 +173,31 @@ def _rows(amounts: Amounts, analyte: str, benchmarks: dict[str, list[Any]]) -> p
             outcome = np.select(list(conditions.values()), list(conditions), Outcome.PASS)
             columns[row.benchmark] = _worst(samples, outcome, counts)
     return pd.DataFrame(columns).loc[highest >= 0]
+
+
+def screening_ratios(
+    amounts: Amounts, analytes: list[str], benchmarks: pd.DataFrame
+) -> pd.DataFrame:
+    """Divide each analyte's highest surface detection by a dry-weight benchmark, worst first.
+
+    That is the first of `RANKING_BENCHMARKS` that it has. With none, it has no ratio.
+    """
+    samples, rows = amounts.samples, []
+    dry_weight = benchmarks[~benchmarks["at_1_pct_toc"]]
+    for analyte in analytes:
+        value = amounts.of(analyte).value
+        detected = samples.current(value.present) & samples.of_site & (value.reported > 0)
+        if not detected.any():
+            continue
+        levels = dry_weight[dry_weight["analyte"] == analyte].set_index("benchmark")["level_mg_kg"]
+        benchmark = next((name for name in RANKING_BENCHMARKS if name in levels), "")
+        stations = len(np.unique(samples.station[detected]))
+        highest = value.reported[detected].max()
+        rows.append((analyte, stations, highest, benchmark, levels.get(benchmark, np.nan)))
+    columns = ["analyte", "stations_detected", "highest_mg_kg", "benchmark", "level_mg_kg"]
+    table = pd.DataFrame(rows, columns=columns)
+    table["screening_ratio"] = table["highest_mg_kg"] / table["level_mg_kg"]
+    return table.sort_values("screening_ratio", ascending=False, kind="stable", ignore_index=True)
 
 
 def screening_level(

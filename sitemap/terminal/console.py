@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -13,12 +13,15 @@ from rich.table import Table
 
 from sitemap.notes import Note, abridged, condensed
 from sitemap.terminal.encoding import printable
-from sitemap.text import readable
+from sitemap.text import listing, readable
 
 MAX_ROWS = 60
 ROOMY_WIDTH = 100
 LOGGED_STEP = 0.2  # of a run, between two lines of progress
-WARNING_WORDS = 140  # that a run may spend before it names lesser warnings by topic alone
+SCREEN_WORDS = 420  # that the answer of a run may take, besides its lines of progress
+RESERVE_WORDS = 70  # of those, which only the foremost warnings may use
+MOST_TOPICS, TOPIC_WORDS = 8, 30  # of the line that names the other warnings
+WARNING_WORDS = 140  # that `check` may spend on the warnings of the scores
 _ALWAYS_SAID = ("crs_assumed", "columns_inferred", "code_meaning", "not_a_driver")
 _AS_JSON = ContextVar("progress as JSON", default=False)
 
@@ -103,11 +106,21 @@ def show_notes(notes: list[Note], everything: bool = False) -> None:
             say(f"Note: {note.text}")
 
 
-def show_gravest_notes(notes: list[Note], rest_in: str) -> None:
-    """The warnings that matter most in full, and the others by their topics."""
-    shown, topics = abridged(notes, WARNING_WORDS)
-    for note in shown:
-        say(f"Warning: {note.text}", "yellow")
+def word_count(texts: Iterable[object]) -> int:
+    return sum(len(str(text).split()) for text in texts)
+
+
+def gravest_warnings(notes: list[Note], rest_in: str, words: int) -> list[str]:
+    """The warnings that matter most in full, and the others by their topics, in about `words`."""
+    words -= TOPIC_WORDS
+    shown, topics = abridged(notes, words, words - RESERVE_WORDS)
+    lines = [f"Warning: {note.text}" for note in shown]
     if topics:
-        say(f"Lesser warnings, in {rest_in}: {'; '.join(topics)}.", "yellow")
+        lines.append(f"More warnings, in {rest_in}: {listing(topics, MOST_TOPICS)}.")
+    return lines
+
+
+def show_gravest_notes(notes: list[Note], rest_in: str, words: int = SCREEN_WORDS) -> None:
+    for line in gravest_warnings(notes, rest_in, words):
+        say(line, "yellow")
     show_notes([note for note in notes if note.level != "warning"])

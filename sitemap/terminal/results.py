@@ -3,17 +3,29 @@
 import pandas as pd
 
 from sitemap.analysis import Analysis, Comparison, Plan
-from sitemap.chemistry.groups import COMBINED, PAH
+from sitemap.chemistry.groups import COMBINED, PAH, judged_by_place
 from sitemap.chemistry.overview import exceedances
 from sitemap.chemistry.scores import Scores
 from sitemap.export.labels import Row, cell, number, titles, with_bound_marks
 from sitemap.export.report import changes, rows
 from sitemap.export.report.answer import answer
+from sitemap.notes import FOREMOST, condensed, kind_of
 from sitemap.outputs import ListedMap
 from sitemap.samples.surveys import sampled
-from sitemap.terminal.console import say, show_gravest_notes, show_notes, show_table
+from sitemap.terminal.console import (
+    MAX_ROWS,
+    SCREEN_WORDS,
+    TOPIC_WORDS,
+    say,
+    show_gravest_notes,
+    show_notes,
+    show_table,
+    word_count,
+)
 from sitemap.terminal.reading import show_source
 from sitemap.text import counted, listing, plain_number, readable, rounded
+
+MOST_CONTAMINANTS = 5  # in the table of a run
 
 
 def show_scores(scores: Scores) -> None:
@@ -54,16 +66,43 @@ def show_counts(scores: Scores) -> None:
 
 
 def show_result(result: Analysis, quick: bool = False) -> None:
-    for source in result.summary["sources"]:
-        show_source(source["name"], source["description"], source["rows"], source["outcomes"])
+    """Print the answer in one screen. Where warnings crowd it, the report has the details."""
     words = answer(result)
-    say(f"\n{words.headline}", "bold")
-    for sentence in words.ranges + words.swac_goals + words.doubts:
-        say(sentence)
-    show_table(_footprint_table(result), " are in tables/areas.csv")
-    show_gravest_notes(result.notes, "summary.json" if quick else "the report")
+    foremost_groups, others = _by_exceeding_stations(result)
+    table = _footprint_table(result, foremost_groups)
+    below_table = [f"Also exceeding, in tables/areas.csv: {listing(others, 3)}."] if others else []
+    rest_in = "summary.json" if quick else "the report"
     report = "" if quick else "report.html, or "
-    say(f"Results are in {result.folder}: open {report}site.qgz in QGIS.")
+    opening = [*dict.fromkeys(map(_rows_used, result.summary["sources"])), *words.sampled]
+    closing = [
+        f"Next: {words.next_step}",
+        f"Results are in {result.folder}: open {report}site.qgz in QGIS.",
+    ]
+    cells = table.head(MAX_ROWS).to_numpy().ravel()
+    room = SCREEN_WORDS - word_count([*opening, words.headline, *table, *cells, *closing])
+    room -= word_count(below_table)
+    sentences = words.ranges + words.swac_goals + words.doubts
+    foremost = [note for note in condensed(result.notes) if kind_of(note).consequence.grave]
+    foremost = [note for note in foremost if note.level == "warning"][:FOREMOST]
+    if word_count([*sentences, *(note.text for note in foremost)]) > room - TOPIC_WORDS:
+        sentences = words.brief
+    for line in opening:
+        say(line)
+    say(f"\n{words.headline}", "bold")
+    for sentence in sentences:
+        say(sentence)
+    show_table(table, " are in tables/areas.csv")
+    for line in below_table:
+        say(line)
+    show_gravest_notes(result.notes, rest_in, room - word_count(sentences))
+    for line in closing:
+        say(line)
+
+
+def _rows_used(source: Row) -> str:
+    used = source["outcomes"].get("used", 0)
+    rest = "; `sitemap check` explains the rest" if used < source["rows"] else ""
+    return f"{source['name']}: {used:,} of {counted(source['rows'], 'row')} used{rest}."
 
 
 def show_contours(result: Analysis) -> None:
@@ -109,11 +148,21 @@ def _validation_sentence(result: Analysis, listed: ListedMap) -> str:
     return ""
 
 
-def _footprint_table(result: Analysis) -> pd.DataFrame:
+def _by_exceeding_stations(result: Analysis) -> tuple[list[str], list[str]]:
+    """The names of the groups for the table, and the titles of the others that exceed."""
+    counts = result.tables["site_areas"].set_index("contaminant")["stations_exceeding"]
+    ranked = sorted(result.groups, key=lambda g: (not g.in_remedy, -counts.get(g.name, 0)))
+    rest = judged_by_place(ranked[MOST_CONTAMINANTS:])
+    others = [group.title for group in rest if counts.get(group.name, 0)]
+    return [group.name for group in ranked[:MOST_CONTAMINANTS]], others
+
+
+def _footprint_table(result: Analysis, contaminants: list[str]) -> pd.DataFrame:
     """Each operable unit's remedy, under the contaminants that have something to show there."""
     names, lines = titles(result.groups) | {g.name: g.title_with_role for g in result.groups}, []
     remedies = {row["operable_unit"]: row for row in result.tables["remedy"].to_dict("records")}
     areas, measures = rows.areas(result).head(len(result.areas)), result.measures
+    areas = areas[areas["contaminant"].isin([*contaminants, COMBINED])]
     of_footprint = {
         "Stations\nabove": "stations_above",
         f"Footprint\n{measures.area.symbol}": measures.column("area_m2"),
@@ -137,7 +186,7 @@ def _footprint_table(result: Analysis) -> pd.DataFrame:
 
 
 def _has_something(row: Row) -> bool:
-    signs = ("stations_exceeding", "area_m2", "lower_bound")
+    signs = ("stations_exceeding", "area_m2")
     return row["contaminant"] == COMBINED or any(number(row, sign) > 0 for sign in signs)
 
 
@@ -175,6 +224,8 @@ def show_plan(plan: Plan) -> None:
             say(_pore_water_need(row))
     if len(cores := plan.layers.get("proposed_cores", [])):
         say(f"Where to core next: {listing(cores['station'])}, in the layer proposed_cores.")
+    if len(again := plan.layers.get("sample_again", [])):
+        say(f"Undetermined, so sample again: {listing(again['station'].unique())}.")
     say(f"The plan is in {plan.folder}: plan.gpkg for QGIS, plan.gpx for a GPS.")
 
 

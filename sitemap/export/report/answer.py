@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED, Group, judged_by_place, measured_groups, swac_goals
-from sitemap.chemistry.verdicts import Doubt, doubts
+from sitemap.chemistry.verdicts import Doubt, Verdict, doubts
 from sitemap.export.labels import (
     Row,
     amount,
@@ -31,9 +31,11 @@ _PLAN = "Run “sitemap plan” to see where more samples would reduce the doubt
 
 @dataclass(frozen=True)
 class Answer:
-    """Each part but the headline is a list of sentences."""
+    """Each part but the headline is a list of sentences. `brief` is for a crowded console."""
 
     headline: str
+    sampled: list[str]
+    brief: list[str]
     what: list[str]
     swac_goals: list[str]
     where: list[str]
@@ -42,11 +44,18 @@ class Answer:
     doubts: list[str]
     next_steps: list[str]
 
+    @property
+    def next_step(self) -> str:
+        """The first step for the console, where each doubt about the input has its own fix."""
+        return next(step for step in self.next_steps if step != _CHECK_INPUT)
+
 
 def answer(result: Analysis) -> Answer:
     *units, site = rows.remedy(result).to_dict("records")
     return Answer(
         _headline(result, site) + _undetermined_area(result, site),
+        _sampled(result),
+        _brief(result, site),
         _sampled(result) + _what(result),
         _swac_goals(result),
         _where(result, units) + _outside_the_remedy(result),
@@ -144,10 +153,34 @@ def _exceeding(result: Analysis) -> dict[Group, Row]:
 
 
 def _sampled(result: Analysis) -> list[str]:
-    period = result.summary["sampled"]["text"]
+    """Say how many stations were sampled, and when."""
+    period, surveys = result.summary["sampled"]["text"], result.tables["surveys"]
+    stations = counted(result.summary["stations"], "station")
     if not period:
-        return []
-    return [f"The sediment was sampled {'from' if ' to ' in period else 'in'} {period}."]
+        return [f"The samples are from {stations}, and have no dates."]
+    count = int((surveys["stations_counted"] > 0).sum())
+    pooled = f", in {count} surveys" if count > 1 else ""
+    when = f"{'from' if ' to ' in period else 'in'} {period}"
+    return [f"The sediment was sampled {when}, at {stations}{pooled}."]
+
+
+def _brief(result: Analysis, site: Row) -> list[str]:
+    """The area's range and why it differs, the SWAC goals, and what is undetermined."""
+    stations, counts = result.stations, {}
+    for group in judged_by_place([group for group in result.groups if group.in_remedy]):
+        undetermined = stations[group.column("verdict")] == Verdict.UNDETERMINED
+        counts[group.title] = int((undetermined & (stations[group.columns.tu] > 1)).sum())
+    most_first = sorted(filter(counts.__getitem__, counts), key=lambda title: -counts[title])
+    listed = listing((f"{title} ({counts[title]:,})" for title in most_first), MOST_STEPS)
+    undetermined_stations = (
+        f"Undetermined stations, above 1.0 on detection limits or low TOC: {listed}."
+    )
+    return [
+        *_area_range(result, site),
+        *_why_they_differ(result, site),
+        *_swac_goals(result),
+        *([undetermined_stations] if listed else []),
+    ]
 
 
 def _what(result: Analysis) -> list[str]:
@@ -299,16 +332,21 @@ def _buried(result: Analysis) -> list[str]:
     ]
 
 
-def _ranges(result: Analysis, site: Row) -> list[str]:
-    sentences = []
+def _area_range(result: Analysis, site: Row) -> list[str]:
     if amount(site, "area_m2_range", result.measures):
         area = _range(result, site, "area_m2", "thiessen_m2")
         others = any(not group.in_remedy for group in _exceeding(result))
         opening = "For what drives the remedy, the" if others else "The"
-        sentences.append(f"{opening} area that truly exceeds is {area}.")
+        return [f"{opening} area that truly exceeds is {area}."]
+    if site["area_m2"] > 0 and not number(site, "area_p95_m2") >= 0:
+        return ["No range could be calculated for the area."]
+    return []
+
+
+def _ranges(result: Analysis, site: Row) -> list[str]:
+    sentences = _area_range(result, site)
+    if amount(site, "area_m2_range", result.measures):
         sentences += _what_is_left(result, site)
-    elif site["area_m2"] > 0 and not number(site, "area_p95_m2") >= 0:
-        sentences.append("No range could be calculated for the area.")
     sentences += _why_they_differ(result, site)
     if number(site, "neat_volume_p95_m3") > 0:
         volume = _range(result, site, "neat_volume_m3", "thiessen_volume_m3")
