@@ -86,9 +86,10 @@ def contours(site: MappedSite) -> Outputs:
             continue
         for ratio in sorted({*site.settings.contour_levels, 1.0}):
             lines = _contour(surface, ratio, site.layout.water)
-            rows += [(group.name, ratio, line) for line in lines]
-    table = pd.DataFrame(rows, columns=["contaminant", "level_tu", "geometry"])
-    table = table.astype({"contaminant": str, "level_tu": float})
+            level = ratio * group.level if group.has_one_level else np.nan
+            rows += [(group.name, ratio, level, line) for line in lines]
+    table = pd.DataFrame(rows, columns=["contaminant", "level_tu", "level", "geometry"])
+    table = table.astype({"contaminant": str, "level_tu": float, "level": float})
     notes = _undrawn_contours(site, set(table["level_tu"]))
     return Outputs(layers={"contours": site.layout.layer(table)}, notes=notes)
 

@@ -20,6 +20,8 @@ from analyst import (
 from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
+    QgsExpression,
+    QgsExpressionContextUtils,
     QgsFeatureRequest,
     QgsGeometry,
     QgsLayoutItemLabel,
@@ -208,7 +210,14 @@ def after_reopening(data, out, scratch):
     iface.addProject(str(scratch / "mine.qgz"))
     settle()
     site = {"SITE": str(out / "site.toml"), "QUICK": True, "OUTPUT": str(out)}
+    contours = layer_named("Lead: contours")
+    contours.renderer().symbol().setWidth(1)  # so that it keeps its style, and its labels
     found = run("footprints", **site, **LEAD | {"LEVEL": 200})
+    label = QgsExpression(contours.labeling().settings().fieldName)
+    found["contour_labels"] = [
+        label.evaluate(QgsExpressionContextUtils.createFeatureBasedContext(line, line.fields()))
+        for line in contours.getFeatures('"level_tu" = 1')
+    ]
     root = project.layerTreeRoot()
     surface = next(layer for layer in root.checkedLayers() if layer.providerType() == "gdal")
     return found | {

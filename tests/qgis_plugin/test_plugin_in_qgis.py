@@ -124,6 +124,7 @@ def test_after_reopening_what_the_user_left_alone_follows_the_new_level(day):
     assert again["root"] == day["first"]["root"] and not again["panel"]["invalid"]
     assert again["area"] == approx(np.pi * (120 * (1 - np.log10(2))) ** 2, rel=0.15)
     assert again["colour"] == "#123456" and "60 – 200" in again["classes"]
+    assert set(again["contour_labels"]) == {200}
     assert "Exceeding, left in place" not in again["panel"]["ids"]
     assert "had been edited" not in again["log"] and "Your edited layout" not in again["log"]
 

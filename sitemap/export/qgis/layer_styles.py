@@ -242,10 +242,10 @@ def _score_kind(layer: gpd.GeoDataFrame, groups: list[Group]) -> str:
 
 
 def _labels(name: str, shown: list[Group] | None, count: int) -> list[Element]:
-    level = shown[0].level if shown else 1
+    """Labels, all read from the layer, so that a kept style stays true after the next run."""
     by_layer = {
         "stations": ('"station"', 7),
-        "contours": (f'round("level_tu" * {level!r}, 9)', 7),
+        "contours": ('round("level", 9)' if shown else '"level_tu"', 7),
         "isolines": ('"level"', 8),
         "analyte_stations": ('"label"', 7),
         "cut_contours": ('"elevation"', 7),
