@@ -7,7 +7,6 @@ import shapely
 import shapely.affinity
 
 from sitemap.common import Floats, Objects
-from sitemap.geometry.thiessen import nearest_station, thiessen_polygons
 
 
 def polygons(shapes: shapely.Geometry | Iterable[shapely.Geometry], least: float = 0) -> Objects:
@@ -27,20 +26,6 @@ def merged(shapes: Iterable[shapely.Geometry]) -> shapely.MultiPolygon:
 def covers(shape: shapely.Geometry, xy: Floats) -> np.ndarray:
     shapely.prepare(shape)
     return np.asarray(shapely.intersects_xy(shape, *xy.T))
-
-
-def influence_area(
-    place: Floats, stations: Floats, water: shapely.Geometry, radius: float
-) -> shapely.MultiPolygon:
-    """Draw the water nearer to the station at `place` than to any other, up to `radius` from it."""
-    point = shapely.Point(place)
-    disc = point.buffer(radius)
-    neighbours = stations[np.linalg.norm(stations - place, axis=1) <= 2 * radius]
-    neighbours = np.unique(neighbours, axis=0)
-    (itself,), _ = nearest_station(neighbours, place[None])
-    cell = thiessen_polygons(neighbours, disc)[itself]
-    parts = polygons(cell.intersection(disc).intersection(water))
-    return tidy(parts[shapely.distance(parts, point).argmin()])
 
 
 def shrunk(shape: shapely.MultiPolygon, place: Floats, share: float) -> shapely.MultiPolygon:

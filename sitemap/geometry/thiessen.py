@@ -5,6 +5,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from sitemap.common import Floats, Ints, Objects
+from sitemap.geometry.shapes import polygons, tidy
 
 
 def nearest_station(stations: Floats, places: Floats) -> tuple[Ints, Floats]:
@@ -45,3 +46,17 @@ def thiessen_areas(stations: Floats, shape: shapely.Geometry) -> Floats:
     areas = np.where(inside, shapely.area(cells), 0.0)
     areas[crossing] = shapely.area(shapely.intersection(cells[crossing], shape))
     return areas
+
+
+def influence_area(
+    place: Floats, stations: Floats, water: shapely.Geometry, radius: float
+) -> shapely.MultiPolygon:
+    """Draw the water nearer to the station at `place` than to any other, up to `radius` from it."""
+    point = shapely.Point(place)
+    disc = point.buffer(radius)
+    neighbours = stations[np.linalg.norm(stations - place, axis=1) <= 2 * radius]
+    neighbours = np.unique(neighbours, axis=0)
+    (itself,), _ = nearest_station(neighbours, place[None])
+    cell = thiessen_polygons(neighbours, disc)[itself]
+    parts = polygons(cell.intersection(disc).intersection(water))
+    return tidy(parts[shapely.distance(parts, point).argmin()])

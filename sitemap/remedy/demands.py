@@ -11,8 +11,8 @@ from sitemap.chemistry.groups import Group
 from sitemap.common import Bools, Floats, Objects
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.points import spacing
-from sitemap.geometry.shapes import covers, influence_area, merged, shrunk, tidy
-from sitemap.geometry.thiessen import thiessen_polygons
+from sitemap.geometry.shapes import covers, merged, shrunk, tidy
+from sitemap.geometry.thiessen import influence_area, thiessen_polygons
 from sitemap.group_surfaces import MappedSite
 from sitemap.remedy.depth.cores import xy_of
 from sitemap.remedy.depth.model import Depth

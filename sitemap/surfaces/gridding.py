@@ -9,8 +9,8 @@ import shapely
 from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.grid import TILE, Grid
-from sitemap.geometry.shapes import influence_area, shrunk, tidy
-from sitemap.geometry.thiessen import nearest_station
+from sitemap.geometry.shapes import shrunk, tidy
+from sitemap.geometry.thiessen import influence_area, nearest_station
 from sitemap.parallel import Workers
 from sitemap.surfaces import outliers
 from sitemap.surfaces.fusion import paired
