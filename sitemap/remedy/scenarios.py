@@ -78,11 +78,8 @@ def scenarios(
     tables, of_site, layers, notes = [], [], [], []
     for scenario in settings.scenarios:
         threshold = scenario.threshold
-        probability = scenario.exceedance_probability or delineation.probability
-        if scenario.capture:
-            asked_by = f"The scenario {scenario.name}"
-            probability, said = probability_for(site, scenario.capture, asked_by, threshold)
-            notes += said
+        probability, said = _probability(site, scenario, settings)
+        notes += said
         if threshold not in depths:
             surface_m = remedy.depth.surface_depth_m
             depths[threshold] = model_depth(site, settings.cut_depth_m, surface_m, threshold)
@@ -108,14 +105,25 @@ def scenarios(
         pieces = drawn.design.pieces
         technology = pieces["operable_unit"].map(table.set_index("operable_unit")["technology"])
         layers.append(pieces[_DRAWN].assign(scenario=scenario.name, technology=technology))
-        if scenario.exceedance_probability:
-            notes += site.probability_notes(probability, f"The scenario {scenario.name}")
         notes += _notes(scenario, table)
     table, layer = pd.concat(tables, ignore_index=True), site.layout.layer(pd.concat(layers))
     totals = scenario_totals(table).tables["site_scenarios"]
     totals = totals.join(pd.DataFrame(of_site).reset_index(drop=True))
     tables_made = {"scenarios": table, "site_scenarios": totals}
     return Outputs(tables_made, {"scenarios": layer}, notes=notes)
+
+
+def _probability(
+    site: MappedSite, scenario: Scenario, settings: RemedySettings
+) -> tuple[float, list[Note]]:
+    """Find a scenario's exceedance probability, by its own rule or else by that of the remedy."""
+    asked_by = f"The scenario {scenario.name}"
+    if probability := scenario.exceedance_probability:
+        return probability, site.probability_notes(probability, asked_by)
+    if capture := scenario.capture or settings.capture:
+        probability, notes = probability_for(site, capture, asked_by, scenario.threshold)
+        return probability, notes if scenario.capture else []
+    return settings.exceedance_probability, []
 
 
 def _outcome(

@@ -83,6 +83,13 @@ def test_capture_draws_the_footprint_that_holds_that_share():
     assert half.capture >= 0.5 and half.area_m2 < 0.7 * remedy.area_m2
 
 
+def test_a_scenario_keeps_the_capture_of_the_remedy_at_its_own_threshold():
+    result = sloping(
+        {"level": 150}, {"capture": 0.8, "scenarios": [{"name": "a", "threshold": 0.5}]}
+    )
+    assert true_capture(result.layers["scenarios"].union_all(), 75) == approx(0.8, abs=0.08)
+
+
 def test_the_ral_meets_the_goal_with_the_confidence_asked_for():
     """The remedy is the RAL's footprint alone, since the stations that it misses add nothing."""
     goals = pd.concat(
