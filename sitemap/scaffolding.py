@@ -51,6 +51,7 @@ def write_settings(
     draft = draft_settings(table, site.inputs, site.settings.survey)
     sums = supported_sums(draft.analytes)
     contaminants = [name for name, kind in draft.analytes.items() if kind != "support"]
+    contaminants.sort(key=lambda name: draft.analytes[name] == "organic")  # those have a score
     mapped = [s.name for s in sums if s.members >= s.missing][:1] + contaminants
     text = draft.text + _draft_maps(mapped[:DRAFTED_MAPS]) + draft_levels(sums)
     path = table.with_name("site.toml")

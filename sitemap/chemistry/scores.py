@@ -312,8 +312,8 @@ def _other_ways(samples: Samples) -> str:
         "\n- Bulk metals, PCBs, dioxins and the like are judged against the site's own cleanup"
         f" levels. Here that could be {listing(names)}. Add a section for each to site.toml, which"
         " `sitemap init` drafts, with the level from your decision document:"
-        f"\n    # [[cleanup_levels]]\n    # analyte = {as_toml(names[0])}\n    # level ="
-        f'\n    # unit = "{unit}"'
+        f"\n  # [[cleanup_levels]]\n  # analyte = {as_toml(names[0])}\n  # level ="
+        f'\n  # unit = "{unit}"'
     )
 
 

@@ -11,11 +11,10 @@ from sitemap.analytes.catalogue import LAB_RUN
 from sitemap.common import Bools
 from sitemap.errors import InputError
 from sitemap.fixes import offer
-from sitemap.intake.columns.account import ColumnUse, account_for_columns
+from sitemap.intake.columns.account import ColumnUse, account_for_columns, wet_title
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.layout import Cells, arrange
-from sitemap.intake.columns.remarks import wet_title
 from sitemap.intake.columns.roles import COORDINATES, DEPTHS, one_of
 from sitemap.intake.crs import parse_crs
 from sitemap.intake.ledger import USED, USED_FOR_POSITION, Ledger

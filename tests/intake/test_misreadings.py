@@ -23,7 +23,7 @@ CASES = {
     "pore water of another interval": (
         (
             f"{DEPTHS}¶A,Dieldrin,1,ppb,,0,2,cm¶{TOC},,0,2,cm¶A,Dieldrin,0.0005,ug/L,cfree,0,2,cm¶"
-            f"A,Dieldrin,12000,ppb,,5,30,cm¶{TOC},,5,30,cm"
+            f"A,Dieldrin,12000,ppb,,3,10,cm¶{TOC},,3,10,cm"
         ),
         100,
     ),

@@ -205,10 +205,16 @@ def test_a_key_still_joins_and_excludes_a_station_that_keeps_its_name(tmp_path):
 def test_a_file_of_dioxins_is_told_of_levels_and_contour_maps(tmp_path):
     error = command("check", copied("dioxins-only-no-way-forward", tmp_path)).stderr
     assert 'sitemap contour SITE --analyte "Dioxin TEQ"' in error
-    section = "¶".join(re.findall(r"^    # (.*)$", error, re.M)).replace("level =", "level = 41")
+    section = "¶".join(re.findall(r"^  # (.*)$", error, re.M)).replace("level =", "level = 41")
     written(tmp_path, f'[[data]]¶path = "data.csv"¶{section}', "site.toml")
     # The toxic equivalence factor of 2,3,7,8-TCDD is 1, and that of OCDD adds little.
     assert sitemap.score(tmp_path).stations["dioxin_teq_tu"][0] == approx(10, rel=0.01)
+
+
+def test_a_side_column_with_no_unit_warns_only_if_a_sample_needs_it():
+    text = f"{LONG},TOC¶K1,Pyrene,9,ppb,1¶K1,TOC,1,%,1"
+    assert outcome(table(text))[1] == []
+    assert "leaves 1 sample without" in outcome(table(f"{text}¶K2,Pyrene,9,ppb,2"))[1][0]
 
 
 def test_units_by_flag(tmp_path):

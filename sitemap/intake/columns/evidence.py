@@ -11,12 +11,17 @@ from sitemap.common import Bools
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents, is_date
 from sitemap.intake.columns.headers import unit_in
-from sitemap.intake.columns.remarks import MAX_CODES, SURE_CODES
 from sitemap.intake.columns.roles import DEPTHS, Roles, columns_of
 from sitemap.intake.values.numbers import read_coordinate
 from sitemap.intake.values.qualifiers import LAB_LETTERS, is_known, qualifier_meaning
 from sitemap.intake.values.vocabulary import meaning
 
+MAX_CODES = 40
+SURE_CODES = re.compile(
+    r"<|UJ?|ND|R|REJ|BDL|rejected|< ?(m?dl|lo[dq]|rl)"
+    r"|.{,30}(not detected|non-?detect|below (the )?(method )?detect).*",
+    re.I,
+)
 SITE_SPREAD_DEGREES = 1
 SITE_SPREAD_PROJECTED = 100_000
 _IDENTITY = ("station", "sample", "longitude", "latitude", "x", "y")

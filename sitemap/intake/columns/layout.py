@@ -10,11 +10,11 @@ from sitemap.analytes.units import metres_per
 from sitemap.common import Bools, Ints
 from sitemap.errors import InputError
 from sitemap.fixes import offer
+from sitemap.intake.columns.account import unread_codes
 from sitemap.intake.columns.blocks import read_blocks, units_by_block
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.judgement import read_roles, spare_position
-from sitemap.intake.columns.remarks import unread_codes
 from sitemap.intake.columns.roles import (
     COORDINATES,
     DEPTHS,
@@ -44,6 +44,7 @@ from sitemap.intake.values.vocabulary import (
     meaning,
 )
 from sitemap.notes import Note
+from sitemap.text import counted
 
 MOSTLY = 0.8
 # What a long table says of a whole sample, and so also of a side column such as TOC.
@@ -85,10 +86,10 @@ class Cells:
 
 def find_roles(table: Table, headers: Headers) -> tuple[Roles, WideHeader, Contents]:
     """The roles of the columns, by their headers and by what they hold."""
-    counted = table.filled > min(1, len(table.header) - 1)
+    of_data = table.filled > min(1, len(table.header) - 1)
     header_rows = [] if table.unstacked else subheading_rows(table, headers)
-    counted[header_rows] = False
-    contents = Contents(table, counted, headers)
+    of_data[header_rows] = False
+    contents = Contents(table, of_data, headers)
     wide = read_wide_header(table, headers, contents, header_rows)
     roles = headers.assign(table, contents.fitness)
     for name in set(DEPTHS) & set(roles):  # a row of units gives the depths theirs too
@@ -124,7 +125,7 @@ def arrange(table: Table, headers: Headers) -> Cells | None:
     origin: Ints = np.arange(len(table.rows))
     text = by_role
     if shape == "long":
-        columns, notes = _side_columns(table, headers, wide)
+        columns, notes = _side_columns(contents, roles, wide)
         by_role |= units_by_block(table, roles, by_role["value"], headers)
         origin, text = _long(table, by_role, columns, without_role)
     elif shape == "wide":
@@ -222,9 +223,10 @@ def _stack(blocks: Sequence[tuple[Ints, dict[str, Text]]]) -> tuple[Ints, dict[s
 
 
 def _side_columns(
-    table: Table, headers: Headers, wide: WideHeader
+    contents: Contents, roles: Roles, wide: WideHeader
 ) -> tuple[list[AnalyteColumn], list[Note]]:
     """The columns such as "TOC (%)" of a long table."""
+    headers = contents.headers
     columns, notes = [], []
     for column in wide.columns:
         if not headers.supports(column.name):
@@ -232,11 +234,25 @@ def _side_columns(
         if column.unit or headers.match(column.name).analyte in headers.unit_of:
             columns.append(AnalyteColumn(column.index, column.name, column.unit))
             continue
-        text = f"{table.source}: the column {column.name!r} has no unit, and was not read. Set it:"
-        unit = headers.usual_unit(column.name)
-        fix = offer("check the unit", units={column.name: unit})
-        notes.append(Note("unread_role", text).offering(fix))
+        text = f"{contents.table.source}: the column {column.name!r} has no unit"
+        if lacking := _samples_only_in(column, contents, roles):
+            fix = offer("check the unit", units={column.name: headers.usual_unit(column.name)})
+            text += f", which leaves {counted(lacking, 'sample')} without it. Set it:"
+            notes.append(Note("unread_role", text).offering(fix))
+        else:
+            notes.append(Note("unread_columns", f"{text}, and adds nothing to the rows.", "info"))
     return columns, notes
+
+
+def _samples_only_in(column: AnalyteColumn, contents: Contents, roles: Roles) -> int:
+    """How many samples have a number in a side column, and no row of its analyte."""
+    match = contents.headers.match
+    analyte = match(column.name).analyte
+    sample = contents.groups(columns_of(roles, *filter(OF_THE_SAMPLE.fullmatch, roles)))
+    lacking = set(sample[contents.numbers(column.index) > 0])
+    for index in columns_of(roles, "analyte"):
+        lacking -= set(sample[contents.where(index, lambda name: match(name).analyte == analyte)])
+    return len(lacking)
 
 
 def _long(
