@@ -238,13 +238,18 @@ def write_scores(site: Site, out: PathLike | None) -> ScoredSite:
 
 
 def plan(
-    site: AnySite, n: int = 20, out: PathLike | None = None, *, crs: str | None = None
+    site: AnySite,
+    n: int = 20,
+    out: PathLike | None = None,
+    *,
+    crs: str | None = None,
+    progress: Progress | None = None,
 ) -> Plan:
     """Propose `n` new stations, and rank the existing ones for passive sampling.
 
     Parameters
     ----------
-    site, crs
+    site, crs, progress
         As for `run`.
     n
         How many stations to propose.
@@ -274,7 +279,7 @@ def plan(
         )
     loaded = as_site(site, crs)
     folder = folder_for(loaded, out, "plan", "plan")
-    outputs = plan_site(loaded, n)
+    outputs = plan_site(loaded, n, progress or quiet)
     made = Plan(folder.path, outputs.layers, outputs.tables, outputs.notes)
     with folder.replaced() as staging:
         write_plan(staging, made)

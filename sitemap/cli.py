@@ -261,9 +261,11 @@ def plan(
 ) -> None:
     """Propose where to sample next."""
     from sitemap import api
-    from sitemap.terminal import results
+    from sitemap.terminal import console, results
 
-    results.show_plan(api.plan(_load(site, crs, units), n, out))
+    with console.progress_bar() as progress:
+        made = api.plan(_load(site, crs, units), n, out, progress=progress)
+    results.show_plan(made)
 
 
 @app.command()

@@ -314,10 +314,12 @@ def _with_statistics(
 
 
 @one_blas_thread()
-def plan_site(site: Site, count: int) -> Outputs:
+def plan_site(site: Site, count: int, report: Progress = quiet) -> Outputs:
     """Where to sample next."""
+    report("Reading and scoring", 0)
     scored = score_site(site, for_map=True)
-    mapped = _map_site(site, scored, _interpolator(site, scored, Workers()), quiet)
+    mapped = _map_site(site, scored, _interpolator(site, scored, Workers()), report)
+    report("Choosing stations", 0.5)
     if swac_goals(mapped.surfaces):
         simulated = simulate_groups(mapped, Workers())
         mapped, _ = with_action_levels(mapped, simulated, site.settings.remedy)

@@ -45,6 +45,8 @@ def test_progress_comes_as_lines_of_json_when_asked(site, tmp_path):
     shares = [step["done"] for step in steps]
     assert shares == sorted(shares) and (shares[0], shares[-1]) == (0, 1)
     assert "Kriging" in {step["stage"] for step in steps}
+    planned = command("--progress-json", "plan", site, "-n", 1, "--out", tmp_path / "plan")
+    assert json.loads(planned.stderr.splitlines()[-1])["stage"] == "Choosing stations"
     assert "{" not in command("run", site, "--quick", "--out", tmp_path).stderr
 
 

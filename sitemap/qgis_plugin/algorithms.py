@@ -7,6 +7,7 @@ new one is complete.
 from __future__ import annotations
 
 import json
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -32,7 +33,6 @@ from .command import PLUGIN, for_qgis, sitemap, succeeded
 from .parameters import definitions
 from .site_folder import SETTINGS, Choices, cleanup_levels, gather_settings, write_settings
 
-MANIFEST = "sitemap-manifest.json"
 _DATA = ("RESULTS", "READING", "STATIONS", "CRS", "BOUNDARY", "UNITS", "UNIT_NAMES")
 _LEVELS = ("ANALYTE", "LEVEL", "UNIT", "LEVELS_TABLE", "DRIVERS", "WATER")
 _MAP = ("SITE", "CELL_SIZE", "AERIAL", "NAME", "LOAD", "OUTPUT")
@@ -185,8 +185,10 @@ class WritingAlgorithm(SitemapAlgorithm):
 
     def _refuse_early(self, folder: Path) -> None:
         """Refuses before the work what would otherwise be refused at its end."""
-        manifest = folder / MANIFEST
-        earlier = json.loads(manifest.read_text("utf-8")) if manifest.is_file() else {}
+        nearest = next(place for place in (folder, *folder.parents) if place.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise QgsProcessingException(f"Cannot write in {nearest}. Choose another folder.")
+        earlier = results.manifest(folder)
         if earlier.get("kind", self.COMMAND) != self.COMMAND:
             raise QgsProcessingException(
                 f"{folder} holds the result of sitemap {earlier['kind']}, which this would replace."

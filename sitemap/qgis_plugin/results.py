@@ -84,11 +84,18 @@ def open_file(path: Path) -> None:
     QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
 
 
+def manifest(folder: Path) -> dict[str, Any]:
+    """The `kind` of the result in a folder, and its `files`; or nothing."""
+    file = folder / "sitemap-manifest.json"
+    try:
+        return dict(json.loads(file.read_text("utf-8"))) if file.is_file() else {}
+    except (ValueError, TypeError):
+        raise QgsProcessingException(f"{file} is damaged. Choose another folder.") from None
+
+
 def _layers_from(folder: Path, holder: Any) -> list[QgsMapLayer]:
     """The layers of a project or a store that read the files of the result in a folder."""
-    manifest = folder / "sitemap-manifest.json"
-    names = json.loads(manifest.read_text("utf-8"))["files"] if manifest.is_file() else []
-    files = {(folder / name).resolve() for name in names}
+    files = {(folder / name).resolve() for name in manifest(folder).get("files", [])}
     found = []
     for layer in holder.mapLayers().values():
         parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
