@@ -16,6 +16,7 @@ import zipfile
 from contextlib import suppress
 from pathlib import Path
 from threading import Thread
+from typing import NamedTuple
 
 import large_sites
 import psutil
@@ -39,16 +40,26 @@ maps = [{ analyte = "Total PCBs" }, { analyte = "Arsenic" }, { show = "remedy" }
 """
 
 
-def _resident_gb(process):
-    """Of a process and its children together."""
+class Usage(NamedTuple):
+    """Of a command and its children together. Processor time is the surer on a busy machine."""
+
+    seconds: float
+    processor_seconds: float
+    peak_gb: float
+
+
+def _resident_gb(process, processor_seconds):
+    """Of a process and its children together. Each one's processor time so far is noted by id."""
     with suppress(psutil.Error):
-        return sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]) / 1e9
+        family = [process, *process.children(recursive=True)]
+        processor_seconds.update({p.pid: sum(p.cpu_times()[:2]) for p in family})
+        return sum(p.memory_info().rss for p in family) / 1e9
     return 0
 
 
 def measure(source, *arguments):
-    """The seconds and peak gigabytes of one command of the sitemap in `source`."""
-    start, stages, peak = time.perf_counter(), [], 0
+    """The usage of one command of the sitemap in `source`."""
+    start, stages, peak, processor_seconds = time.perf_counter(), [], 0, {}
     process = psutil.Popen(
         [sys.executable, "-m", "sitemap", *map(str, arguments)],
         stdout=subprocess.DEVNULL,
@@ -62,14 +73,14 @@ def measure(source, *arguments):
 
     (listener := Thread(target=listen)).start()
     while listener.is_alive():
-        peak = max(peak, _resident_gb(process))
+        peak = max(peak, _resident_gb(process, processor_seconds))
         listener.join(0.2)
     failed, seconds = process.wait(), time.perf_counter() - start
     if failed or os.environ.get("STAGES"):
         print(*(f"{at:6.1f} s {line}" for at, line in stages), sep="\n", file=sys.stderr)
     if failed:
         raise SystemExit("sitemap failed")
-    return seconds, peak
+    return Usage(seconds, sum(processor_seconds.values()), peak)
 
 
 def turn_about(old, scratch, rounds, baseline, commands):
@@ -80,16 +91,20 @@ def turn_about(old, scratch, rounds, baseline, commands):
         for name, (source, arguments) in contenders.items():
             with tempfile.TemporaryDirectory(dir=scratch) as out:
                 runs[name].append(measure(source, *arguments, "--out", out))
-    seconds = {name: statistics.median(s for s, _ in each) for name, each in runs.items()}
-    peak = {name: max(gb for _, gb in each) for name, each in runs.items()}
+    usual = {
+        name: Usage(*map(statistics.median, zip(*each, strict=True))) for name, each in runs.items()
+    }
+    before = usual["release"]
     return [
         {
             "command": name,
-            "seconds": seconds[name],
-            "release_seconds": seconds["release"],
-            "ratio": seconds[name] / seconds["release"],
-            "peak_gb": peak[name],
-            "release_peak_gb": peak["release"],
+            "seconds": usual[name].seconds,
+            "release_seconds": before.seconds,
+            "ratio": usual[name].seconds / before.seconds,
+            "processor_seconds": usual[name].processor_seconds,
+            "processor_ratio": usual[name].processor_seconds / before.processor_seconds,
+            "peak_gb": usual[name].peak_gb,
+            "release_peak_gb": before.peak_gb,
         }
         for name in commands
     ]

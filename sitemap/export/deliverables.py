@@ -21,7 +21,7 @@ from sitemap.export.qgis.layout_layers import figure_tables, print_figures
 from sitemap.export.qgis.project import write_plan_project, write_project
 from sitemap.export.rasters import write_raster
 from sitemap.export.settings import Format, OutputSettings
-from sitemap.export.tables import table_file, write_csv, write_tables
+from sitemap.export.tables import table_job, write_csv, write_tables
 from sitemap.export.vector import WRITERS, as_os_errors, write_geopackage, written
 from sitemap.intake.settings import Inputs
 from sitemap.parallel import Workers
@@ -80,7 +80,8 @@ def write_deliverables(
     figures = figures or FigureQueue()
     large = {name: table for name, table in result.tables.items() if table.size > POOLED_CELLS}
     small = {name: table for name, table in result.tables.items() if name not in large}
-    figures.submit(partial(table_file, name, table) for name, table in large.items())
+    (folder / "tables").mkdir()
+    figures.submit(partial(table_job, folder, name, table) for name, table in large.items())
     figures.submit(chart_jobs(result))
     bands = _write_rasters(folder / "rasters", result, mapped_rasters(result), report)
     maps = FigureList(result, bands, imprint)

@@ -1,13 +1,13 @@
 """Writes tables as CSV files that Excel and QGIS both read correctly."""
 
-import codecs
 import re
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-CHUNK_ROWS = 40_000
+CHUNK_ROWS = 20_000
 _FORMULA = re.compile(r"[=+\-@\t\r](?![\d.]+$)(?=.)", re.S)
 
 
@@ -36,31 +36,32 @@ def _spelled(column: pd.Series) -> pd.Series:
     return pd.Series(np.array([*texts, ""], dtype=object)[codes], dtype=object)  # a blank is −1
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
-    """A table in UTF-8, with the mark that Excel needs where the text is not plain ASCII."""
-    header = pd.DataFrame(columns=[_as_text(name) for name in table])
-    parts = [header.to_csv(index=False, lineterminator="\n").encode()]
-    for start in range(0, len(table), CHUNK_ROWS):
-        chunk = table.iloc[start : start + CHUNK_ROWS]
-        texts = pd.DataFrame({name: _spelled(column) for name, column in chunk.items()})
-        parts.append(texts.to_csv(index=False, header=False, lineterminator="\n").encode())
-    mark = b"" if all(part.isascii() for part in parts) else codecs.BOM_UTF8
-    return b"".join([mark, *parts])
+def _is_ascii(table: pd.DataFrame) -> bool:
+    texts = (column.unique() for _, column in table.items() if column.dtype.kind == "O")
+    return all(str(text).isascii() for text in chain(table.columns, *texts))
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    path.write_bytes(csv_bytes(table))
+    """Write a table in UTF-8, with the mark that Excel needs where the text is not plain ASCII."""
+    with path.open("w", encoding="utf-8" if _is_ascii(table) else "utf-8-sig", newline="") as file:
+        header = pd.DataFrame(columns=[_as_text(name) for name in table])
+        header.to_csv(file, index=False, lineterminator="\n")
+        for start in range(0, len(table), CHUNK_ROWS):
+            chunk = table.iloc[start : start + CHUNK_ROWS]
+            texts = pd.DataFrame({name: _spelled(column) for name, column in chunk.items()})
+            texts.to_csv(file, index=False, header=False, lineterminator="\n")
 
 
 def write_tables(folder: Path, stations: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
     """Write stations.csv, and a file in the tables folder for each table that has columns."""
     write_csv(folder / "stations.csv", stations)
-    (folder / "tables").mkdir()
+    (folder / "tables").mkdir(exist_ok=True)
     for name, table in tables.items():
         if len(table.columns):
             write_csv(folder / "tables" / f"{name}.csv", table)
 
 
-def table_file(name: str, table: pd.DataFrame) -> dict[str, bytes]:
-    """A table's file by its path in the result, for a pool of processes to make."""
-    return {f"tables/{name}.csv": csv_bytes(table)}
+def table_job(folder: Path, name: str, table: pd.DataFrame) -> dict[str, bytes]:
+    """Write one table, as a job for a pool. It is too large to hand back, so no file is."""
+    write_csv(folder / "tables" / f"{name}.csv", table)
+    return {}

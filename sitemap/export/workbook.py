@@ -193,8 +193,7 @@ class _AnswerSheet:
 def _write_answer(book: _Book, result: Analysis) -> None:
     sheet, words, summary = _AnswerSheet(book, result), answer(result), result.summary
     sheet.line(result.name, "title")
-    sampled = f"Sampled {summary['sampled']['text']}. " if summary["sampled"]["text"] else ""
-    sheet.line(f"{sampled}{summary['crs']}. Made with sitemap {summary['sitemap']}.", "faint")
+    sheet.line(f"{summary['crs']}. Made with sitemap {summary['sitemap']}.", "faint")
     sheet.gap()
     sheet.sentences("Answer", [words.headline], "lead")
     sheet.sentences("What exceeds", words.what + words.swac_goals)
