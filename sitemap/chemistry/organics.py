@@ -192,6 +192,7 @@ def _gather(samples: Samples, chemicals: pd.DataFrame, settings: Chemistry) -> _
     gives_koc = (samples.current(has_water) | ~samples.surface) & samples.of_site
     cfree = np.where(own_water & gives_koc[:, None], site_koc.sound_cfree(water, chemicals), np.nan)
     koc = site_koc.derive(samples, chemicals, per_carbon.reported, cfree, settings.site_koc_pairs)
+    koc = site_koc.with_heavy_groups(koc, chemicals, any_of(own_water.T))
     fbc = taken(samples.column("sediment", "Black carbon").reported / 1e6, solid)
     sorbents = Sorbents(foc, _per_compound(fbc, chemicals), koc.log_koc, koc.highest)
 

@@ -1,11 +1,12 @@
 """Site-specific Koc from stations that have both bulk sediment and pore water."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from sitemap.chemistry import pore_water
+from sitemap.chemistry.benchmarks import d7363_list
 from sitemap.chemistry.pore_water import PoreWater, Route
 from sitemap.common import Bools, Floats
 from sitemap.samples.matrix import Samples, ratio, total
@@ -84,6 +85,27 @@ def derive(
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     pairs = _pairs(chemicals, units, logs, bulk.to_numpy(), left_out)
     return SiteKoc(log_koc, highest, above, below, table, pairs)
+
+
+def with_heavy_groups(koc: SiteKoc, chemicals: pd.DataFrame, in_water: Bools) -> SiteKoc:
+    """Give a Koc to the PAHs that the site lacks because its pore water is by ASTM D7363.
+
+    Each lies as far from its generic Koc as the listed groups do on average, and is refused where
+    any of those is. `in_water` marks the chemicals that have any pore-water result.
+    """
+    listed = chemicals.index.isin(d7363_list())
+    if (listed & in_water).sum() < len(d7363_list()):
+        return koc
+    generic = chemicals["log_koc"].to_numpy()
+    offsets = pd.DataFrame((koc.log_koc - generic)[:, listed])
+    offset = offsets.mean(axis=1).where(offsets.count(axis=1) >= listed.sum() / 2)
+    heavy = ~in_water
+    return replace(
+        koc,
+        log_koc=np.where(heavy, generic + offset.to_numpy()[:, None], koc.log_koc),
+        above=np.where(heavy, koc.above.any(axis=1, keepdims=True), koc.above),
+        below=np.where(heavy, koc.below.any(axis=1, keepdims=True), koc.below),
+    )
 
 
 def _scopes(units: np.ndarray, least: int) -> dict[str, Bools]:

@@ -364,6 +364,18 @@ def test_the_tier_the_flags_and_the_mapped_value_agree(ragged_survey, settings):
     assert table["pah_goal_compounds"][table["pah_goal_mapped"]].nunique() == 1
 
 
+def test_the_list_of_astm_d7363_gives_the_site_much_the_same_scores_and_goals_as_all_34():
+    rows = survey(11, "site-koc", most=30)
+    heavy = (rows["medium"] == "cfree") & rows["analyte"].isin(PAHS.index[23:])
+    whole, listed = score(rows), score(rows[~heavy])
+    same = ~(whole.stations["flags"] + listed.stations["flags"]).str.contains("site_koc_refused")
+    assert (same & (listed.stations["pah_route"] == "site-koc")).sum() >= 6
+    ratios = listed.stations["pah_tu"] / whole.stations["pah_tu"]
+    assert ratios[same].between(0.8, 1.25).all()
+    goals = [unit_goals(result).loc["B", "goal_mg_kg"] for result in (whole, listed)]
+    assert goals[1] == approx(goals[0], rel=0.2)
+
+
 def test_site_koc_clears_nothing_far_from_its_pairs():
     rows = []
     for i, esbtu in enumerate([20, 21, 22, 23, 25]):
