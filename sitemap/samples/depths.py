@@ -48,7 +48,7 @@ def composite_notes(composites: pd.DataFrame, rules: SampleRules) -> list[Note]:
     if composites.empty:
         return []
     stations = tuple(composites["station"].unique())
-    usual_m = float(np.ceil(100 * composites["bottom_m"].mode().min() - 1e-6) / 100)
+    short_m = composites["bottom_m"].quantile(0.25, interpolation="higher")
     if rules.surface_bottom_m is None:
         rule = f"lies mostly below the top {plain_number(rules.surface_depth_m)} m"
     else:
@@ -58,5 +58,5 @@ def composite_notes(composites: pd.DataFrame, rules: SampleRules) -> list[Note]:
         f" which {rule}. It can show an exceedance, but cannot clear the surface. If your work"
         " plan counts such samples as surface sediment, set in [chemistry]:"
     )
-    fix = offer("the deepest bottom that counts", surface_bottom_m=usual_m)
+    fix = offer("the deepest bottom that counts", surface_bottom_m=round(float(short_m), 2))
     return [Note("long_composite", text, subjects=stations).offering(fix)]
