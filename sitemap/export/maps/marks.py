@@ -65,6 +65,9 @@ def rings(scores: pd.DataFrame, stations: pd.Series, text: str, symbol: Symbol) 
 def score_labels(scores: pd.DataFrame, with_values: bool = False) -> StationLabels:
     """Each station's name, and its score if that is wanted. Those that exceed are notable."""
     ranked = scores.sort_values("ratio", ascending=False, kind="stable")
+    # An undetermined score above its limit may be lower too, so it is no lower bound.
+    doubtful = ranked["undetermined"] & (ranked["ratio"] > 1) & (ranked["kind"] == LOWER_BOUND)
+    ranked = ranked.assign(kind=ranked["kind"].mask(doubtful, styles.SCORED))
     texts = []
     for name, value, ratio, kind in ranked[["station", "value", "ratio", "kind"]].to_numpy():
         text = shortened(name, LONGEST_NAME)

@@ -18,6 +18,7 @@ from sitemap.export.styles import ALL_NAMED, Symbol
 HIGHEST_NAMED, HIGHEST_ON_A_SHEET = 8, 30
 MOST_MISSES = 12  # data boxes that find no room, after which a frame is taken to be full
 HALO = Symbol("#ffffff", opacity=0.88)  # behind a label
+CASING = Symbol(edge="#ffffff", width=1.1)  # under a leader, which a dark image would swallow
 _RULE = "#8a949b"
 # The kinds of shape, from the bottom up.
 SYMBOLS = {

@@ -175,6 +175,7 @@ class LayoutLayers:
 
     def __init__(self, panel: list[ProjectLayer], dimensions: dict[str, int]) -> None:
         """`dimensions` has that of each layer that site.gpkg holds."""
+        has_image = any(layer.dimension is None and not layer.style for layer in panel)
         self._panel, self._dimensions = panel, dimensions
         self.hidden: dict[str, ProjectLayer] = {}
         self.pages = self._layer(Source(PAGES), "", "Pages", [_no_symbols()], 2)
@@ -182,12 +183,14 @@ class LayoutLayers:
             (kind, f'"kind" = {literal(kind)} AND {_IN_THIS_FRAME}', symbol)
             for kind, symbol in overlay.SYMBOLS.items()
         )
+        _, is_leader, _ = leader
+        lines = [("casing", is_leader, overlay.CASING), leader] if has_image else [leader]
         areas = rule_renderer(boxes, 2, order_by="\"kind\" IN ('data box', 'this map')")
         # From the top down.
         self.written = [
             self._layer(Source(WORDS), "", "Labels", [_no_symbols(), _labelling()], 0),
             self._layer(Source(SHAPES[2]), "", "Boxes", [areas], 2),
-            self._layer(Source(SHAPES[1]), "", "Leaders", [rule_renderer([leader], 1)], 1),
+            self._layer(Source(SHAPES[1]), "", "Leaders", [rule_renderer(lines, 1)], 1),
         ]
 
     def by_id(self, layer_id: str) -> ProjectLayer:
