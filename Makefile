@@ -17,7 +17,7 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports
 
 benchmarks: .venv/installed-benchmarks
-	for name in accuracy depth cores outcomes sampling field kriging commands scaling; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in accuracy reliability depth cores outcomes sampling field kriging commands scaling; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -21,11 +21,11 @@ from sitemap.intake.rasters import open_covariates
 from sitemap.notes import Note
 from sitemap.parallel import Workers, one_blas_thread
 from sitemap.site import Site, suits_maps
+from sitemap.surfaces.diagnostics import diagnostics
 from sitemap.surfaces.interpolator import Interpolator, check_surface
 from sitemap.surfaces.kriging import PyKrigeSystem, System, krige_nearest
 from sitemap.surfaces.remarks import remarks, settings_remarks
 from sitemap.surfaces.surface import Surface
-from sitemap.surfaces.validation import diagnostics
 from sitemap.surfaces.variogram import MODELS, Variogram
 from sitemap.text import counted, listing
 

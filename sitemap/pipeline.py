@@ -57,8 +57,8 @@ from sitemap.sampling.pore_water import passive_sampling, pore_water_samples
 from sitemap.sampling.stations import new_stations, sample_again
 from sitemap.site import Site
 from sitemap.summary import summarise
+from sitemap.surfaces.diagnostics import diagnostics
 from sitemap.surfaces.interpolator import Interpolator, check_surface
-from sitemap.surfaces.validation import diagnostics
 
 Progress = Callable[[str, float], None]
 _OF_EVERY_RESULT = ("input_rows", "sample_results")

@@ -22,11 +22,11 @@ from sitemap.group_surfaces import MappedSite
 from sitemap.notes import Note
 from sitemap.outputs import ListedMap, Outputs, stacked_outputs
 from sitemap.station_points import group_points
+from sitemap.surfaces.diagnostics import diagnostics
 from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.remarks import remarks
 from sitemap.surfaces.surface import Surface
-from sitemap.surfaces.validation import diagnostics
 from sitemap.text import listing, readable, slug, unique_slugs
 
 CUT_RASTER = "cut_depth_m"

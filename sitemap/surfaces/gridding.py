@@ -15,11 +15,11 @@ from sitemap.parallel import Workers
 from sitemap.surfaces import outliers
 from sitemap.surfaces.fusion import paired
 from sitemap.surfaces.kriging import IDW_NEIGHBOURS, InverseDistance
-from sitemap.surfaces.leave_one_out import validate
 from sitemap.surfaces.model import Model, Places, Recipe, fit_model
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.surface import Support, Surface, reach
 from sitemap.surfaces.transform import LOG, Power
+from sitemap.surfaces.validation import validate
 from sitemap.surfaces.variogram import WHOLE_VARIOGRAM
 
 LEAST_STATIONS = 10

@@ -110,7 +110,8 @@ class Variogram:
         for structure in self.structures(first.shape[1]):
             squared = cdist(first @ structure.turn, second @ structure.turn, "sqeuclidean")
             parts.append(MODELS[structure.model](np.sqrt(squared, out=squared)))
-            parts[-1] *= structure.share
+            if structure.share != 1:
+                parts[-1] *= structure.share
         return parts[0] if len(parts) == 1 else np.add(parts[0], parts[1], out=parts[0])
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
