@@ -265,14 +265,18 @@ def _station_koc_refused(
 ) -> Bools:
     """Find the samples that the pore water of another sediment must not speak for.
 
-    It has no Koc to give; or that Koc would clear a sample far outside the range of its one pair.
+    It has no Koc to give; or that Koc would clear a sample far outside the range of its one pair,
+    or lower one that is further still.
     """
     other_sediment = (paired.water != NONE) & ~paired.same_sediment
     far_outside = paired.unlike
     if latest_only:
         far_outside = far_outside | (paired.change * site_koc.TOTAL_BELOW < 1)
     clears = (total(choice.tu.counted) <= 1) & (total(model.tu.counted) > 1)
-    return other_sediment & (np.isnan(paired.change) | (far_outside & clears))
+    lowers = total(choice.tu.counted) < total(model.tu.counted)
+    further = paired.unlike & (paired.change > site_koc.COMPOUND_ABOVE)
+    refused = np.isnan(paired.change) | (far_outside & clears) | (further & lowers)
+    return other_sediment & refused
 
 
 def mixture(parts: Sequence[Working], members: Sequence[str]) -> Working:
