@@ -16,12 +16,13 @@ from sitemap.chemistry.groups import COMBINED
 from sitemap.export.captions import driving, subjects
 from sitemap.export.maps import sheets as books
 from sitemap.export.maps import subjects as maps
-from sitemap.export.maps.content import MapContent
+from sitemap.export.maps.content import MapContent, Marks
 from sitemap.export.maps.data_boxes import data_box_note, data_boxes
 from sitemap.export.maps.page import Imprint, Page, Sheet, compose
 from sitemap.export.maps.places import Place, places_of
 from sitemap.export.maps.subjects import CUT_RASTER, Rasters
 from sitemap.export.maps.view import Frame, Paper, Scales, View, best_view, either_way
+from sitemap.export.styles import NOT_SCORED
 from sitemap.measures import FEET, Unit
 from sitemap.outputs import ListedMap
 from sitemap.text import unique_slugs
@@ -207,9 +208,16 @@ class FigureList:
         results = topic.listed.data_boxes if topic.listed else None
         if results is None or results.empty:
             return content
-        length = self._result.measures.length
-        caption = content.caption.noting(data_box_note(results))
-        return replace(content, data_boxes=data_boxes(results, length), caption=caption)
+        boxes = data_boxes(results, self._result.measures.length)
+        # A core with only deep samples has a box but no result on the map, and needs a mark too.
+        marked = {tuple(xy) for marks in content.marks for xy in marks.xy}
+        unmarked = np.reshape([box.xy for box in boxes if tuple(box.xy) not in marked], (-1, 2))
+        return replace(
+            content,
+            marks=[Marks(unmarked, NOT_SCORED, "No surface result"), *content.marks],
+            data_boxes=boxes,
+            caption=content.caption.noting(data_box_note(results)),
+        )
 
     def _site_figures(self, number: int) -> list[MapFigure]:
         if number not in self._of_site:
