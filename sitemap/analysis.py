@@ -1,5 +1,6 @@
 """The plain values that an analysis, a plan and a comparison give, and that `export` writes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import geopandas as gpd
 import pandas as pd
 
 from sitemap.chemistry.groups import Group
+from sitemap.errors import InputError
 from sitemap.geometry.grid import Grid
 from sitemap.measures import SYSTEMS, UnitSystem
 from sitemap.notes import Note, as_html
@@ -55,15 +57,23 @@ class Analysis:
 
     @property
     def footprints(self) -> gpd.GeoDataFrame:
-        return self.layers["footprints"]
+        return self._of_a_remedy(self.layers, "footprints")
 
     @property
     def remedy(self) -> gpd.GeoDataFrame:
-        return self.layers["remedy"]
+        return self._of_a_remedy(self.layers, "remedy")
 
     @property
     def areas(self) -> pd.DataFrame:
-        return self.tables["areas"]
+        return self._of_a_remedy(self.tables, "areas")
+
+    def _of_a_remedy(self, frames: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
+        if name not in frames:
+            raise InputError(
+                f"This result has only contour maps, and so no {name}. For those, give a cleanup"
+                " level, and call sitemap.run or sitemap.analyse."
+            )
+        return frames[name]
 
     def __repr__(self) -> str:
         if not self.groups:

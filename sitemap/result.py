@@ -76,7 +76,7 @@ class Result(Analysis):
         Parameters
         ----------
         group
-            The name of a group, such as "pah".
+            The name of a group, such as "pah", or of an analyte's map, such as "lead".
         ax
             The Matplotlib axes to draw on. By default, those of a new figure.
 

@@ -8,6 +8,7 @@ import rasterio
 import shapely
 from builders import ORIGIN, codes, command, lattice, local, mapped_site, metal_rows, row
 from common import ROOT
+from matplotlib.figure import Figure
 from pytest import approx
 
 import sitemap
@@ -49,10 +50,20 @@ def east_of(isolines, level):
 
 
 @pytest.mark.slow
-def test_one_command_maps_lead_with_no_level(tmp_path):
+def test_one_command_maps_lead_with_no_level(tmp_path, recwarn):
     out = tmp_path / "out"
-    flags = ["--analyte", "Pb", "--levels", "25,100,5000", "--format", "dxf", "--format", "kml"]
+    flags = [
+        "--analyte",
+        "Pb",
+        "--levels",
+        "25,100,5000",
+        "--format",
+        "dxf",
+        "--format",
+        "shapefile",
+    ]
     done = command("contour", site(tmp_path), *flags, "--out", out)
+    assert not [each for each in recwarn if issubclass(each.category, RuntimeWarning)]
     said = " ".join(done.stdout.split())
     assert "Isolines at 25; 100 mg/kg" in said and "no isoline is drawn at 5,000 mg/kg" in said
     assert "toxic units" not in said
@@ -130,6 +141,7 @@ def test_data_boxes_are_for_the_chosen_stations_or_those_that_exceed(tmp_path):
     ("flags", "words"),
     [
         (["--analyte", "Leed"], "Did you mean 'Lead'?"),
+        (["--analyte", "Copper"], "They have Aroclor 1254, Aroclor 1260, Lead, TOC, Zinc."),
         (["--analyte", "Lead", "--unit", "mg/L"], "does not fit Lead in sediment"),
         (["--analyte", "Lead", "--unit", "mg/kh"], "Did you mean 'mg/kg'"),
         (["--analyte", "TOC", "--unit", "mg/kg OC"], 'Use "%"'),
@@ -192,6 +204,9 @@ def test_a_contour_map_is_the_surface_of_a_run_whatever_the_level(tmp_path):
     assert alone.rasters["lead"].make().values == approx(in_a_run, rel=1e-3)
     names = ["maps/lead.png", "maps/lead.pdf", "rasters/lead.tif", "site.gpkg", "site.qgz"]
     assert all((folder / "contours-lead" / name).is_file() for name in names)
+    assert "Lead (mg/kg)" in alone.plot("lead", Figure().subplots()).get_title()
+    with pytest.raises(sitemap.InputError, match="only contour maps"):
+        _ = alone.remedy
 
 
 def test_a_high_limit_and_a_long_composite_count_as_in_the_remedy(tmp_path):

@@ -267,9 +267,9 @@ class AnalyteNames:
             sources := list(_sources(self.canonical(written), self._sums))
         ):
             reason = _why_absent(sources, self._survey) or self.near(written)
+            reason = reason or f" They have {listing(sorted(self._measured), 12) or 'none'}."
             raise InputError(
-                f"{section} names {written!r}, and the data have no bulk result for it."
-                f"{reason or ' Use the name that the results file has.'}"
+                f"{section} names {written!r}, and the data have no bulk result for it.{reason}"
             )
 
 

@@ -82,6 +82,8 @@ def _shapefiles(folder: Path, result: Analysis) -> None:
         short = _short_names(
             [field for field in layer if field != "geometry"], result.scored_groups
         )
+        dates = layer.select_dtypes("datetime")  # a shapefile has no field for a time of day
+        layer = layer.assign(**{field: dates[field].dt.strftime("%Y-%m-%d") for field in dates})
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*truncated to 254")  # the format's limit on text
             pyogrio.write_dataframe(

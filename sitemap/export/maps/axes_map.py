@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sitemap.analysis import Analysis
 from sitemap.export import styles
-from sitemap.export.bands import raster_scale, trace_bands
+from sitemap.export.bands import Bands, raster_scale, trace_bands
 from sitemap.export.captions import subjects
 from sitemap.export.maps import overlay
 from sitemap.export.maps.artists import add_fallback_fonts, map_artists, markers, patch
@@ -20,7 +20,7 @@ from sitemap.export.maps.content import MapContent
 from sitemap.export.maps.legend import LegendEntry, legend_entries
 from sitemap.export.maps.page import at_scale
 from sitemap.export.maps.places import places_of
-from sitemap.export.maps.subjects import surface_map
+from sitemap.export.maps.subjects import analyte_map, surface_map
 from sitemap.export.maps.view import Box, Frame
 from sitemap.text import plain_number
 
@@ -30,12 +30,24 @@ MAP_INCHES, LEGEND_INCHES = (7.0, 6.5), 2.4
 _HALO = {"boxstyle": "square,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.75}
 
 
+def _content(result: Analysis, name: str) -> MapContent:
+    """What the map of that name shows. A group goes before an analyte of the same name."""
+    place = next(places_of(result))
+
+    def traced(raster: str) -> dict[str, Bands]:
+        field = result.rasters[raster].make()
+        return {raster: trace_bands(result, field, raster_scale(result, raster, field))}
+
+    for subject in subjects(result):
+        if subject.name == name:
+            return surface_map(place, subject, traced(subject.raster))
+    listed = next(listed for listed in result.maps if listed.name == name)
+    return analyte_map(place, listed, traced(listed.raster))
+
+
 def plot_group(result: Analysis, name: str, axes: Axes | None) -> Axes:
-    """The written map of a group or of "combined", with north up."""
-    subject = next(subject for subject in subjects(result) if subject.name == name)
-    field = result.rasters[subject.raster].make()
-    bands = trace_bands(result, field, raster_scale(result, subject.raster, field))
-    content = surface_map(next(places_of(result)), subject, {subject.raster: bands})
+    """The written map of a group, of "combined" or of an analyte, with north up."""
+    content = _content(result, name)
     corners = np.reshape(content.water.bounds, (2, 2))
     size = np.ptp(corners, axis=0)
     size = np.maximum(size + 2 * MARGIN * size.max(), LEAST_SHAPE * size.max())
