@@ -42,7 +42,9 @@ def test_the_examples_come_from_their_seeded_script(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb")))
-def test_notebooks_run(tmp_path, name):
+def test_notebooks_run(tmp_path, name, request, monkeypatch):
+    if name == "lower_duwamish":  # it checks our figures against those of the site's own study
+        monkeypatch.setenv("SITEMAP_FIELD_DATA", str(request.getfixturevalue("field_data")))
     for folder in ("example_sites", "tests/data"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("output"))
     (tmp_path / "notebooks").mkdir()

@@ -110,9 +110,16 @@ def cleanup_levels(
                 f"[[cleanup_levels]]: the name {name!r} of the level for {analyte} is in use for"
                 f' other results. Give it another, such as name = "{name}_level".'
             )
-        title = analyte if analytes.count(analyte) == 1 else f"{analyte} ({name})"
-        levels.append(cleanup_level(entry, analyte, title))
+        alike = [other for other, of in zip(entries, analytes, strict=True) if of == analyte]
+        levels.append(cleanup_level(entry, analyte, _title(entry, analyte, alike)))
     return levels
+
+
+def _title(entry: CleanupLevel, analyte: str, of_analyte: list[CleanupLevel]) -> str:
+    """Name a level by its analyte, and tell it apart from any other level of that analyte."""
+    if sum(other.swac == entry.swac for other in of_analyte) > 1:
+        return f"{analyte} ({entry.group_name})"
+    return f"{analyte} (SWAC)" if entry.swac and len(of_analyte) > 1 else analyte
 
 
 def _map_title(written: str, canonical: Callable[[str], str]) -> str:

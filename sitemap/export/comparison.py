@@ -82,7 +82,8 @@ def _base_map(comparison: Comparison, title: str, caption: Caption) -> MapConten
         caption = replace(caption, cautions="The outline is assumed.")
         shore = replace(shore, symbol=replace(shore.symbol, dash="dot"), legend="Assumed outline")
     periods = (comparison.summary[side]["sampled"] for side in ("old", "new"))
-    caption = replace(caption, sampled=", and ".join(dict.fromkeys(filter(None, periods))))
+    if sampled := ", and ".join(dict.fromkeys(filter(None, periods))):
+        caption = replace(caption, sampled=f"Sampled {sampled}")
     content = MapContent(title, caption, water, outlines=[shore], marks_heading="Changed verdicts")
     if len(units) == 1:
         return content
@@ -108,7 +109,7 @@ def _remedy_map(comparison: Comparison) -> MapContent:
     caption = Caption(
         f"From {comparison.old} to {comparison.new}", notes=(changes.headline(comparison),)
     )
-    shapes = []
+    shapes = [Shapes(comparison.layers["boundary"].geometry.iloc[0], Symbol(styles.WATER))]
     for name in REMEDY_LAYERS:
         legend, symbol = layer_symbol(name)
         shapes.append(Shapes(merged(comparison.layers[name].geometry), symbol, legend))

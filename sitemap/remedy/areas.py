@@ -11,7 +11,7 @@ from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.grid import Grid
 from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import covers, merged, tidy
-from sitemap.geometry.thiessen import nearest_station
+from sitemap.geometry.thiessen import nearest_station, thiessen_areas
 from sitemap.group_surfaces import MappedSite, Simulated
 from sitemap.notes import Note
 from sitemap.outputs import Outputs
@@ -42,13 +42,20 @@ def thiessen_ratios(surface: Surface, cells: Ints) -> Floats:
 
 
 def thiessen_averages(site: MappedSite, group: Group) -> Floats:
-    """Average the nearest station's ratio in each unit, over the water that counts."""
-    surface, cells = site.surfaces[group], _even_sample(site.grid)
-    cells = cells[surface.counted_zone[cells] >= 0]
-    zone, units = site.grid.zone[cells], len(site.layout.units)
-    sums = np.bincount(zone, thiessen_ratios(surface, cells), units)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(sums / np.bincount(zone, minlength=units))
+    """Average the stations' ratios in each unit, weighted by their polygons' water that counts.
+
+    The polygons are exact, since one very high station in a few cells can carry an average.
+    """
+    surface = site.surfaces[group]
+    counted = surface.counted(site.layout.water)
+    averages = []
+    for unit, level in zip(site.layout.units.values(), surface.levels, strict=True):
+        water = unit if counted is site.layout.water else tidy(unit.intersection(counted))
+        areas = thiessen_areas(surface.points.xy, water)
+        averages.append(
+            areas @ surface.points.values / areas.sum() / level if areas.any() else np.nan
+        )
+    return np.array(averages)
 
 
 def _thiessen_m2(site: MappedSite) -> list[Floats]:
