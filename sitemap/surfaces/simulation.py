@@ -20,6 +20,7 @@ BLOCK_CELLS = 600
 CELLS_PER_STATION, MANY_STATIONS = 3, 400
 LEAST_CELLS_PER_ZONE = 40
 CERTAIN = 1e-4
+RIDGE, MOST_REWEIGHTING = 0.01, 3
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def simulate(surfaces: list[Surface], count: int, seed: int, workers: Workers) -
     stations = max(len(surface.points) for surface in surfaces)
     stratum = _hot_strata(grid, list(models.values()))
     importance = _importance(surfaces) * (stratum < 0)
-    sample = sample_cells(grid, importance, stations)
+    sample = _calibrated(sample_cells(grid, importance, stations), surfaces, stratum < 0)
     sample, entry = _with_strata(grid, sample, stratum)
     values = {
         key: _values(surface, sample, entry, count, (seed, number), workers)
@@ -146,6 +147,36 @@ def _in_z_order(grid: Grid, wanted: Bools) -> Ints:
         cells = tiles[tile].start + np.flatnonzero(wanted[tiles[tile]]).astype(np.int32)
         ordered.append(cells[np.argsort(z_order(grid.row[cells], grid.column[cells]))])
     return np.concatenate(ordered)
+
+
+def _calibrated(sample: Sample, surfaces: list[Surface], offered: Bools) -> Sample:
+    """The sample reweighted so that its expected areas and averages are those of the whole grid.
+
+    A few hundred cells would otherwise miss them by a fair part of their range. This is the
+    regression estimator of survey sampling, with a little ridge for surfaces that are alike.
+    """
+    zone, size = np.where(offered, surfaces[0].grid.zone, -1) + 1, len(surfaces[0].units) + 1
+    sampled, totals = [], []
+    for surface in surfaces:
+        for expected in (replace(surface, indicator=None).chance_above(), surface.expected()):
+            counted = expected * (surface.counted_zone >= 0)
+            sampled.append(counted[sample.cells])
+            totals.append(label_sums(zone, counted, size))
+    features, weight = np.array(sampled, dtype=float).T, sample.weight.copy()
+    for unit in np.unique(zone[sample.cells]):
+        inside = zone[sample.cells] == unit
+        cells = weight[inside].sum()
+        shares = weight[inside] / cells
+        means = shares @ features[inside]
+        centred = features[inside] - means
+        sd = np.sqrt(shares @ centred**2) + 1e-6 * np.abs(means) + 1e-30
+        standard, miss = centred / sd, (np.array(totals)[:, unit] / cells - means) / sd
+        correlation = standard.T @ (shares[:, None] * standard) + RIDGE * np.eye(len(sd))
+        # A miss of over one sd is of something that the sample hardly saw, and cannot mend.
+        factor = 1 + standard @ np.linalg.solve(correlation, np.where(abs(miss) < 1, miss, 0))
+        shares *= np.clip(factor, 1 / MOST_REWEIGHTING, MOST_REWEIGHTING)
+        weight[inside] = cells * shares / shares.sum()
+    return replace(sample, weight=weight)
 
 
 def _hot_strata(grid: Grid, surfaces: list[Surface]) -> Ints:

@@ -256,6 +256,15 @@ def test_the_range_of_an_average_holds_unsampled_peaks_with_a_covariate():
     assert 1.05 * low < site.truth.mean() < high
 
 
+def test_the_simulated_cells_stand_for_the_whole_grid_even_with_a_fine_covariate():
+    site = make_case("covariate", 2)
+    surface = default_surface(site.water, site.xy, site.scores, 8000, **site.evidence)
+    runs, counted = simulate([surface], 8, 0, Workers()), surface.counted_zone >= 0
+    for expected in (surface.chance_above(), surface.expected()):
+        sampled = runs.weight @ (expected * counted)[runs.cells]
+        assert sampled == approx(expected[counted].sum(), rel=0.003)
+
+
 def test_an_average_and_its_action_level_cover_the_sampled_water_only():
     """The truth over all 229 acres is 1.58 TU before and 0.10 after, and 32.6 acres exceed."""
     result = sitemap.analyse(case("average-unsampled-water", simulations=0))
