@@ -1,5 +1,7 @@
 """One model behind the map, the average and the range. All sites here are synthetic."""
 
+from dataclasses import fields
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from scipy import integrate, stats
 from scipy.spatial.distance import cdist
 
 import sitemap
+from sitemap.geometry.points import spacing
 from sitemap.parallel import Workers, one_blas_thread
 from sitemap.remedy.footprints import footprint
 from sitemap.surfaces.field import fit_field
@@ -24,6 +27,7 @@ from sitemap.surfaces.observations import Observations
 from sitemap.surfaces.simulation import simulate
 from sitemap.surfaces.surface import reach
 from sitemap.surfaces.transform import Power, normal_scores
+from sitemap.surfaces.variogram import Variogram
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 BOX = shapely.box(0, 0, 600, 400)
@@ -280,7 +284,11 @@ def test_noise_is_called_noise():
     result = sitemap.analyse(case("structure-in-noise", simulations=0))
     fit = result.tables["variograms"].iloc[0]
     assert "no_spatial_structure" in codes(result)
-    assert fit.anisotropy < 1.5 and fit.partial_sill < 0.2 * (fit.nugget + fit.short_sill)
+    variogram = Variogram(**{field.name: fit[field.name] for field in fields(Variogram)})
+    gap = spacing(result.stations[["x", "y"]].to_numpy(), 1)[0]
+    # The truth has no direction, and no likeness even between neighbours.
+    assert fit.anisotropy < 1.5
+    assert variogram.semivariance(np.array([gap]), fit.azimuth) > 0.7 * variogram.sill
 
 
 def test_the_peak_of_a_smooth_plume_is_no_outlier():
