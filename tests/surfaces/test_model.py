@@ -1,7 +1,5 @@
 """One model behind the map, the average and the range. All sites here are synthetic."""
 
-from dataclasses import fields
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -18,7 +16,6 @@ from scipy import integrate, stats
 from scipy.spatial.distance import cdist
 
 import sitemap
-from sitemap.geometry.points import spacing
 from sitemap.parallel import Workers, one_blas_thread
 from sitemap.remedy.footprints import footprint
 from sitemap.surfaces.field import fit_field
@@ -27,7 +24,6 @@ from sitemap.surfaces.observations import Observations
 from sitemap.surfaces.simulation import simulate
 from sitemap.surfaces.surface import reach
 from sitemap.surfaces.transform import Power, normal_scores
-from sitemap.surfaces.variogram import Variogram
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 BOX = shapely.box(0, 0, 600, 400)
@@ -284,11 +280,9 @@ def test_noise_is_called_noise():
     result = sitemap.analyse(case("structure-in-noise", simulations=0))
     fit = result.tables["variograms"].iloc[0]
     assert "no_spatial_structure" in codes(result)
-    variogram = Variogram(**{field.name: fit[field.name] for field in fields(Variogram)})
-    gap = spacing(result.stations[["x", "y"]].to_numpy(), 1)[0]
-    # The truth has no direction, and no likeness even between neighbours.
-    assert fit.anisotropy < 1.5
-    assert variogram.semivariance(np.array([gap]), fit.azimuth) > 0.7 * variogram.sill
+    # The truth has no direction and an sd of 0.5 in log10, which no method can predict.
+    error = result.tables["validation"].set_index("method")["rmse_log10"]["kriging"]
+    assert fit.anisotropy < 1.5 and error == approx(0.5, rel=0.1)
 
 
 def test_the_peak_of_a_smooth_plume_is_no_outlier():
