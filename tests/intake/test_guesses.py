@@ -78,10 +78,10 @@ def spoiled(table, rng):
         table[name] = numbers.astype(int) if name.isupper() else numbers
     if rng.random() < 0.3:
         table = table.drop(columns=["latitude", "longitude"])
-    if rng.random() < 0.25:
+    if rng.random() < 0.5:
         table = table.drop(columns="unit", errors="ignore")
         table = table.rename(columns=lambda name: re.sub(r" \(.g/kg\)", "", name))
-    language, share = rng.integers(4), rng.choice([0.15, 0.4, 1])
+    language, share = rng.integers(4), rng.choice([0, 0.15, 0.4, 1])
     names = {
         name: [*others, "".join(rng.choice(list("bcfgjkvwz"), 6))][language]
         for name, others in TRANSLATED.items()

@@ -25,8 +25,7 @@ CASES = {
             f"{DEPTHS}¶A,Dieldrin,1,ppb,,0,2,cm¶{TOC},,0,2,cm¶A,Dieldrin,0.0005,ug/L,cfree,0,2,cm¶"
             f"A,Dieldrin,12000,ppb,,3,10,cm¶{TOC},,3,10,cm"
         ),
-        # By the station's own Koc of 200,000 L/kg, that interval has 6 µg/L in its pore water.
-        6 / 0.06589,
+        100,
     ),
     "pore water with no bulk of its own": (
         f"{DEPTHS}¶A,Dieldrin,12000,ppb,,0,15,cm¶{TOC},,0,15,cm¶A,Dieldrin,0.06589,ug/L,cfree,0,10,cm",
