@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,11 @@ from pytest import approx
 import sitemap
 from sitemap.export.captions import Caption, subjects, surface_captions
 from sitemap.export.maps import sheets
-from sitemap.export.maps.content import MapContent, Marks
+from sitemap.export.maps.content import Cell, DataBox, MapContent, Marks, StationLabels
 from sitemap.export.maps.data_boxes import data_boxes
+from sitemap.export.maps.overlay import annotate
 from sitemap.export.maps.page import at_scale
-from sitemap.export.maps.view import Paper
+from sitemap.export.maps.view import Paper, north_up
 from sitemap.export.styles import Symbol
 from sitemap.measures import FEET
 
@@ -246,6 +248,35 @@ def test_a_data_box_keeps_the_exceedances_of_a_long_core():
     assert texts[:3] == [["C1", "Lead"], ["0–1 ft", "12 J"], ["1–2 ft", "11"]]
     assert [cells[1].exceeds for cells in box.rows].count(True) == 2
     assert texts[-1][0] == "and 4 more"
+
+
+def hot_spot(count):
+    """A river across a page, with a clump of stations in it and one far from them, the last."""
+    water = shapely.box(0, 0, 1000, 120)
+    xy = np.vstack([np.random.default_rng(0).uniform((800, 20), (900, 100), (count, 2)), (50, 60)])
+    content = MapContent("", Caption(), water, marks=[Marks(xy, Symbol("#ffffff"), "Sample")])
+    return content, xy, north_up(water, FRAME)
+
+
+def test_data_boxes_use_the_free_land_and_a_full_clump_keeps_no_other_station_out():
+    content, xy, frame = hot_spot(100)
+    rows = [Cell("2021-06-15  0–0.33 ft"), Cell("1,200")]
+    boxes = [DataBox(at, [[Cell(f"S{n}"), Cell("Lead")], rows]) for n, at in enumerate(xy)]
+    (overlay,), notes = annotate(replace(content, data_boxes=boxes), [frame], detailed=True)
+    drawn, leaders = overlay.shapes["data box"], overlay.shapes["leader"]
+    assert len(drawn) >= 20 and f"room for {len(drawn)} of the 101" in notes[0]
+    assert {"S0", "S1", "S2", "S100"} <= {words.text for words in overlay.words}
+    assert shapely.union_all(drawn).area == approx(shapely.area(drawn).sum())
+    for leader in leaders:  # it touches its own box, and no other
+        assert shapely.dwithin(leader, drawn, 0.5).sum() == 1
+
+
+def test_the_highest_station_is_labelled_in_the_thick_of_the_others():
+    content, xy, frame = hot_spot(400)
+    xy = xy[np.argsort(np.linalg.norm(xy - (850, 60), axis=1))]
+    labels = StationLabels(xy, [f"S{n}" for n in range(len(xy))], np.ones(len(xy), bool))
+    (overlay,), _ = annotate(replace(content, station_labels=labels), [frame], detailed=False)
+    assert {words.text for words in overlay.words} == {f"S{n}" for n in range(8)}
 
 
 def test_1700_stations_leave_most_of_the_water_in_sight():

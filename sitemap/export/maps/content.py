@@ -62,13 +62,15 @@ class Surface:
 class Label:
     """The text of a point, a line or an area. It is left out if there is no room for it.
 
-    One that `repeats` comes again and again along a long line.
+    One that `repeats` comes again and again along a long line. A point's label that `insists`
+    will stand far off, with its leader over other marks, rather than be left out.
     """
 
     text: str
     geometry: shapely.Geometry
     bold: bool = False
     repeats: bool = True
+    insists: bool = False
 
 
 @dataclass(frozen=True)

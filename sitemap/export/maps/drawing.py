@@ -83,8 +83,7 @@ def draw_page(page: Page) -> Figure:
         _draw_coordinates(canvas, frame, page.grid_step)
         detail = DETAIL * frame.units_per_point
         canvas.add_in(frame, map_artists(page.content, frame.window, detail))
-        if aerial is not None:
-            canvas.add_shapes(written.shapes.get("leader", []), overlay.CASING)
+        canvas.add_shapes(written.shapes.get("leader", []), overlay.CASING)
         _draw_overlay(canvas, written)
     locator, water = page.locator, [locator_water(page.content)]
     canvas.add_in(locator, shape_artists(water, locator.window, DETAIL * locator.units_per_point))

@@ -4,6 +4,7 @@ Lengths are in points on the page.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -22,8 +23,8 @@ LONGEST_TEXT = 40
 MARK_RADIUS = 3
 SLIVER = 0.15  # an area is not named in a frame that shows less of it, unless that is much to see
 LINE_SPACING, MOST_ALONG_A_LINE = 260, 5  # of the labels that repeat along a contour
-BOX_STEP, BOX_REACH = 7, 260  # how finely and how far a place for a data box is sought
-BOX_LEADER = 40  # the best length, which leaves other leaders a way between a box and the bank
+BOX_STEP, BOX_REACH = 10, 400  # how finely and how far a place for a data box is sought
+DETOUR = 150  # by how much a leader is lengthened, rather than cross another
 LEAST_LAND = 0.1  # of the places in reach; with less, a data box may lie over the water
 _AROUND = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 _REACHES = np.array([0, 5, 11, 18, 27, 38])[:, None, None]
@@ -58,6 +59,12 @@ class Placer:
         self._centres, self._halves = np.empty((0, 2)), np.empty((0, 2))
         self._shapes: list[shapely.Geometry] = []
 
+    def copy(self) -> "Placer":
+        """The same room, in which to try an arrangement."""
+        twin = copy(self)
+        twin._shapes = list(self._shapes)
+        return twin
+
     def reserve(self, centres: Floats, half: Floats | float) -> None:
         self._centres = np.vstack([self._centres, centres])
         self._halves = np.vstack([self._halves, np.broadcast_to(half, centres.shape)])
@@ -73,7 +80,9 @@ class Placer:
         if shape.is_empty or shape.area < SLIVER * min(label.geometry.area, frame_area / 2):
             return []  # the name of a sliver would seem to be that of its neighbour
         if dimension == 0:
-            spots = [self._take(self._beside_point(shapely.get_coordinates(shape)[0], half))]
+            anchor = shapely.get_coordinates(shape)[0]
+            spot = self._take(self._beside_point(anchor, half))
+            spots = [self.box(anchor, half, 0) if spot is None and label.insists else spot]
         elif dimension == 1 and not label.repeats:
             longest = max(shapely.get_parts(shape), key=shapely.length)
             spots = [self._take(self._along(longest, half))]
@@ -88,36 +97,49 @@ class Placer:
             if spot is not None
         ]
 
-    def box(self, anchor: Floats, half: Floats) -> Spot | None:
-        """Place a data box near its station: on land, unless none is in reach.
+    def box(self, anchor: Floats, half: Floats, leader_length: float) -> Spot | None:
+        """Place a data box about `leader_length` from its station: on land, unless there is none.
 
-        Its leader crosses no label or box, and another leader only if there is no other way.
+        Its leader leaves the middle of a side, so that it cannot be taken for a neighbour's. It
+        crosses no label or box, and another leader only to spare a long detour.
         """
+        centres = self._room_for(anchor, half)
+        sides = centres[:, None] + _AROUND[:4] * half
+        to_sides = np.linalg.norm(sides - anchor, axis=2)
+        starts, lengths = (
+            sides[np.arange(len(sides)), to_sides.argmin(axis=1)],
+            to_sides.min(axis=1),
+        )
+        # A leader that ran along its own box would be lost against the border.
+        outward = np.sign(starts - centres) * (anchor - starts)
+        order = np.flatnonzero(outward.sum(axis=1) > np.maximum(lengths / 4, 4 * MARK_RADIUS))
+        shapes = np.array(self._shapes, dtype=object)
+        is_label = shapely.area(shapes) > 0
+        leaders = shapely.linestrings(np.stack(np.broadcast_arrays(starts[order], anchor), axis=1))
+        clear = ~shapely.intersects(_prepared(shapes[is_label]), leaders)
+        order, leaders = order[clear], leaders[clear]
+        crossing = shapely.intersects(_prepared(shapes[~is_label]), leaders)
+        cost = np.abs(lengths[order] - leader_length) + DETOUR * crossing
+        order = order[np.argsort(cost, kind="stable")]
+        return self._take(_with_leader(centres[i], half, anchor, start=starts[i]) for i in order)
+
+    def _room_for(self, anchor: Floats, half: Floats) -> Floats:
+        """The centres within reach of a station at which a data box would cover nothing."""
         steps = np.arange(-BOX_REACH, BOX_REACH, BOX_STEP)
         centres = anchor + np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
         centres = centres[self._inside(centres, half + CLEARANCE)]
+        # Each thing that is taken rules out a block of the lattice.
+        taken = np.zeros((len(steps), len(steps)), bool)
+        firsts = np.searchsorted(steps, self._centres - self._halves - half - anchor)
+        lasts = np.searchsorted(steps, self._centres + self._halves + half - anchor)
+        for (left, bottom), (right, top) in zip(firsts.tolist(), lasts.tolist(), strict=True):
+            taken[left:right, bottom:top] = True
+        free = ~taken[tuple(np.rint((centres - anchor - steps[0]) / BOX_STEP).astype(int).T)]
         on_land = ~shapely.contains_xy(self._water, *centres.T)
-        keep_dry = on_land.mean() > LEAST_LAND if len(centres) else False
-        centres = centres[on_land] if keep_dry else centres
-        starts = np.clip(anchor, centres - half, centres + half)
-        lengths = np.linalg.norm(starts - anchor, axis=1)
-        order = np.argsort(
-            np.abs(lengths - BOX_LEADER) + 0.2 * np.linalg.norm(centres - anchor, axis=1)
-        )
-        order = order[lengths[order] > 4 * MARK_RADIUS]
-        written = shapely.STRtree(self._shapes)
-        is_label = shapely.area(written.geometries) > 0
-        crossing_a_leader: list[int] = []
-        for batch in np.array_split(order, len(order) // 150 + 1):
-            free = batch[self._free(centres[batch], half)]
-            if keep_dry:
-                free = free[~self._wet(centres[free], half + CLEARANCE)]
-            ends = np.stack([starts[free], np.broadcast_to(anchor, starts[free].shape)], axis=1)
-            leader, crossed = written.query(shapely.linestrings(ends), "intersects")
-            if len(clear := np.delete(free, leader)):
-                return self._take(_with_leader(centres[i], half, anchor) for i in clear)
-            crossing_a_leader += list(np.delete(free, leader[is_label[crossed]]))
-        return self._take(_with_leader(centres[i], half, anchor) for i in crossing_a_leader)
+        if on_land.sum() <= LEAST_LAND * len(centres):
+            return centres[free]
+        centres = centres[free & on_land]
+        return centres[~self._wet(centres, half + CLEARANCE)]
 
     def _take(self, spots: Iterator[Spot]) -> Spot | None:
         """Reserve the first of the spots."""
@@ -212,11 +234,26 @@ class Placer:
                 yield _with_leader(centres[index], half, anchor, area)
 
 
+def _prepared(shapes: np.ndarray) -> shapely.Geometry:
+    """Shapes as one, with some clearance, ready to be tested against many others."""
+    whole = shapely.union_all(shapely.buffer(shapes, CLEARANCE / 2, quad_segs=1))
+    shapely.prepare(whole)
+    return whole
+
+
 def _with_leader(
-    centre: Floats, half: Floats, anchor: Floats, area: shapely.Geometry | None = None
+    centre: Floats,
+    half: Floats,
+    anchor: Floats,
+    area: shapely.Geometry | None = None,
+    start: Floats | None = None,
 ) -> Spot:
-    """A spot whose leader stops at the edge of the area, or of the mark at its anchor."""
-    start = np.clip(anchor, centre - half, centre + half)
+    """A spot whose leader stops at the edge of the area, or of the mark at its anchor.
+
+    The leader runs from `start`, or else from the nearest point of the spot.
+    """
+    if start is None:
+        start = np.clip(anchor, centre - half, centre + half)
     target = shapely.Point(anchor).buffer(MARK_RADIUS) if area is None else area
     within = shapely.get_coordinates(shapely.LineString([start, anchor]).intersection(target))
     end = min([anchor, *within], key=lambda xy: np.hypot(*(xy - start)))

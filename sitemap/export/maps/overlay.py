@@ -1,5 +1,7 @@
 """What is written over a frame: its labels and data boxes, or the outlines on a locator."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,9 +18,14 @@ from sitemap.export.styles import ALL_NAMED, Symbol
 
 # How many of its highest stations a crowded page labels: a whole map, and a sheet of a book.
 HIGHEST_NAMED, HIGHEST_ON_A_SHEET = 8, 30
-MOST_MISSES = 12  # data boxes that find no room, after which a frame is taken to be full
+# The lengths of leader that are tried for data boxes, in points. Boxes close to the bank wall the
+# others out, so a crowded frame holds more if they stand back.
+BOX_LEADERS = (40, 130, 260)
+SAME_PLACE = 30  # in points: where one data box found no room, a larger one will find none
 HALO = Symbol("#ffffff", opacity=0.88)  # behind a label
-CASING = Symbol(edge="#ffffff", width=1.1)  # under a leader, which a dark image would swallow
+CASING = Symbol(
+    edge="#ffffff", width=1.1
+)  # under a leader, which a dark class or image would swallow
 _RULE = "#8a949b"
 # The kinds of shape, from the bottom up.
 SYMBOLS = {
@@ -74,7 +81,12 @@ def station_labels(content: MapContent, frames: list[Frame], most: int) -> list[
     chosen = np.flatnonzero(seen)
     if len(chosen) > ALL_NAMED:
         chosen = np.flatnonzero(seen & stations.notable)[:most]
-    return [Label(stations.texts[index], shapely.Point(stations.xy[index])) for index in chosen]
+    # The very highest are apt to lie in the thick of the others, where there is least room.
+    foremost = np.flatnonzero(seen & stations.notable)[:HIGHEST_NAMED]
+    return [
+        Label(stations.texts[index], shapely.Point(stations.xy[index]), insists=index in foremost)
+        for index in chosen
+    ]
 
 
 def annotate(
@@ -95,7 +107,10 @@ def annotate(
             placer.reserve(centre[None], half + 2)
         placed = place(placer, frame, content.names)
         waiting = [box for box in content.data_boxes if shapely.Point(box.xy) not in boxed]
-        boxed |= _add_data_boxes(overlay, placer, frame, waiting)
+        placer, arranged = _arranged(placer, frame, waiting)
+        for box, spot in arranged:
+            _add_data_box(overlay, box, spot)
+            boxed.add(shapely.Point(box.xy))
         beside = place(placer, frame, [s for s in stations if s.geometry not in boxed])
         labelled += len(beside)
         for words, spot in (*placed, *beside, *place(placer, frame, content.line_labels)):
@@ -121,26 +136,42 @@ def _within(frame: Frame, xy: Floats) -> np.ndarray:
     return np.asarray(((on_page >= low) & (on_page <= high)).all(axis=1))
 
 
-def _add_data_boxes(
-    overlay: Overlay, placer: Placer, frame: Frame, boxes: list[DataBox]
-) -> set[shapely.Point]:
-    """Returns the places of the stations whose boxes found room."""
-    boxed, misses = set(), 0
+def _arranged(
+    placer: Placer, frame: Frame, boxes: list[DataBox]
+) -> tuple[Placer, list[tuple[DataBox, Spot]]]:
+    """The arrangement that has room for the most of a frame's data boxes, and the room left."""
+    boxes = [box for box in boxes if _within(frame, box.xy[None])[0]]
+    trials = []
+    for leader_length in BOX_LEADERS:
+        trial = placer.copy()
+        arranged = list(_place_boxes(trial, frame, boxes, leader_length))
+        trials.append((trial, arranged))
+        if len(arranged) == len(boxes):
+            break
+    return max(trials, key=lambda trial: len(trial[1]))
+
+
+def _place_boxes(
+    placer: Placer, frame: Frame, boxes: list[DataBox], leader_length: float
+) -> Iterator[tuple[DataBox, Spot]]:
+    misses: list[tuple[Floats, Floats]] = []
     for box in boxes:
-        if misses == MOST_MISSES or not _within(frame, box.xy[None])[0]:
+        anchor, half = frame.to_page(box.xy), data_boxes.half_size(box)
+        if any(math.dist(anchor, xy) < SAME_PLACE and (half >= size).all() for xy, size in misses):
             continue
-        spot = placer.box(frame.to_page(box.xy), data_boxes.half_size(box))
-        if spot is None:
-            misses += 1
-            continue
-        boxed.add(shapely.Point(box.xy))
-        overlay.add_leader(spot)
-        overlay.add("data box", shapely.box(*(spot.centre - spot.half), *(spot.centre + spot.half)))
-        for index, (cell, area, words) in enumerate(data_boxes.cells_at(box, spot.centre)):
-            plain = "heading cell" if index < len(box.rows[0]) else "cell"
-            overlay.add("exceeding cell" if cell.exceeds else plain, area.shape)
-            overlay.words.append(words)
-    return boxed
+        if spot := placer.box(anchor, half, leader_length):
+            yield box, spot
+        else:
+            misses.append((anchor, half))
+
+
+def _add_data_box(overlay: Overlay, box: DataBox, spot: Spot) -> None:
+    overlay.add_leader(spot)
+    overlay.add("data box", shapely.box(*(spot.centre - spot.half), *(spot.centre + spot.half)))
+    for index, (cell, area, words) in enumerate(data_boxes.cells_at(box, spot.centre)):
+        plain = "heading cell" if index < len(box.rows[0]) else "cell"
+        overlay.add("exceeding cell" if cell.exceeds else plain, area.shape)
+        overlay.words.append(words)
 
 
 def locate(locator: Frame, windows: list[shapely.Polygon], current: int | None) -> Overlay:

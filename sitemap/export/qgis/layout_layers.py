@@ -175,7 +175,6 @@ class LayoutLayers:
 
     def __init__(self, panel: list[ProjectLayer], dimensions: dict[str, int]) -> None:
         """`dimensions` has that of each layer that site.gpkg holds."""
-        has_image = any(layer.dimension is None and not layer.style for layer in panel)
         self._panel, self._dimensions = panel, dimensions
         self.hidden: dict[str, ProjectLayer] = {}
         self.pages = self._layer(Source(PAGES), "", "Pages", [_no_symbols()], 2)
@@ -184,7 +183,7 @@ class LayoutLayers:
             for kind, symbol in overlay.SYMBOLS.items()
         )
         _, is_leader, _ = leader
-        lines = [("casing", is_leader, overlay.CASING), leader] if has_image else [leader]
+        lines = [("casing", is_leader, overlay.CASING), leader]
         areas = rule_renderer(boxes, 2, order_by="\"kind\" IN ('data box', 'this map')")
         # From the top down.
         self.written = [
