@@ -6,7 +6,7 @@ choose between the two by their likelihood. Each field is fitted, kriged and sim
 surface whose every result is censored.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 from scipy import special
@@ -86,11 +86,14 @@ def fit_deposit(coordinates: Floats, low: Floats, high: Floats, in_channel: bool
         np.where(present, 0, -np.inf), np.where(present, np.inf, 0), 0, 1, mean_variance=1
     )
     extent = fit(coordinates, signs, partial_sill=1)
+    # Signs say little of a variogram, and under others drawn around the fit the deposit would
+    # turn up among clean stations. So this field is simulated with its fitted one alone.
+    abrupt = Deposit(depth, fit(coordinates, signs, **asdict(extent.variogram)))
     if closed.sum() < LEAST_CORES_TO_TAPER:
-        return Deposit(depth, extent)
+        return abrupt
 
     signed = Observations.between(low, high, 0, usual**2, mean_variance=(1.5 * usual) ** 2)
     tapering = fit(coordinates, signed)
     if tapering.evidence > extent.evidence + depth.evidence:
         return Deposit(tapering, tapering)
-    return Deposit(depth, extent)
+    return abrupt
