@@ -6,13 +6,14 @@ import pandas as pd
 
 from sitemap.analytes.congeners import AROCLOR
 from sitemap.intake.values.vocabulary import each
+from sitemap.notes import Note
 from sitemap.samples.repeats import VISIT
-from sitemap.text import natural_key
+from sitemap.text import counted, listing, natural_key
 
 OUTRANKED = "a field duplicate's detection outranks this limit"
 AVERAGED = "averaged into its field duplicate"
 _SAME_ANALYTE = ["visit", "medium", "analyte"]
-_DUPLICATE_NAME = re.compile(r"dup|(?<![a-z])(fd|rep)[\W_]*\d*$", re.I)
+_DUPLICATE_NAME = re.compile(r"dup|(?<![a-z])(fd(?![a-z])|rep[\W_]*\d*$)", re.I)
 
 
 def choose_duplicates(
@@ -23,9 +24,7 @@ def choose_duplicates(
     With "highest" the duplicates stay separate samples, and the highest score governs later. With
     "mean" and "parent" they become one sample. A detection outranks a limit in all three.
     """
-    if rule != "highest":
-        results = _beside_their_parents(results)
-    results = results.assign(visit=results.groupby(VISIT, observed=True, dropna=False).ngroup())
+    results = _with_visits(results if rule == "highest" else _beside_their_parents(results))
     shared = results[results.duplicated(_SAME_ANALYTE, keep=False)]
     if rule == "highest" or shared.empty:
         # An organic's limit in pore water is a measurement of its own sediment, which chemistry
@@ -55,6 +54,30 @@ def choose_duplicates(
         results.loc[left.index, "detected"] = _by_analyte(left, left["detected"], "any")
     results = _as_one_sample(results, parents_first, name_all=rule == "mean")
     return results.drop(index=reasons.index), reasons
+
+
+def parent_notes(results: pd.DataFrame, rule: str) -> list[Note]:
+    """Warn where the parent counts, and nothing but the order of the names says which it is."""
+    if rule != "parent":
+        return []
+    results = _with_visits(_beside_their_parents(results))
+    shared = results[results.duplicated(_SAME_ANALYTE, keep=False)]
+    guesses = []
+    for _, samples in _parents_first(shared).groupby("visit"):
+        alike = samples[samples["marks"].isin(samples["marks"].head(1))]
+        parent, *others = alike["sample"]
+        if not all(name.startswith(parent) for name in others):
+            guesses.append(f"{parent} before {listing(others)}")
+    text = (
+        f"Nothing says which is the parent in {counted(len(guesses), 'set')} of field duplicates,"
+        f" so the first by name counts: {listing(guesses, 4)}. Mark the duplicates in a sample_type"
+        " or parent_sample column."
+    )
+    return [Note("parent_guessed", text)] if guesses else []
+
+
+def _with_visits(results: pd.DataFrame) -> pd.DataFrame:
+    return results.assign(visit=results.groupby(VISIT, observed=True, dropna=False).ngroup())
 
 
 def _by_analyte(shared: pd.DataFrame, values: pd.Series, how: str) -> pd.Series:
@@ -87,17 +110,20 @@ def _means(left: pd.DataFrame) -> pd.Series:
 
 
 def _parents_first(duplicates: pd.DataFrame) -> pd.DataFrame:
-    """Give each sample a `place`: by its sample type, then by its name."""
+    """Give each sample a `place`: by the `marks` of a duplicate that it has, then by its name."""
     samples = duplicates.drop_duplicates("sample_id").set_index("sample_id")
     samples = samples.astype({"sample": str})
 
-    def order(sample_id: int) -> tuple[bool, bool, list]:
+    def marks(sample_id: int) -> tuple[bool, bool]:
         name, typed, parent = samples.loc[sample_id, ["sample", "duplicate", "parent_sample"]]
         says_so = typed or parent not in ("", name)
-        return bool(says_so), bool(_DUPLICATE_NAME.search(name)), natural_key(name)
+        return bool(says_so), bool(_DUPLICATE_NAME.search(name))
+
+    def order(sample_id: int) -> tuple[tuple[bool, bool], list]:
+        return marks(sample_id), natural_key(samples.loc[sample_id, "sample"])
 
     ordered = samples.loc[sorted(samples.index, key=order), ["visit", "sample"]]
-    return ordered.assign(place=range(len(ordered)))
+    return ordered.assign(place=range(len(ordered)), marks=list(map(marks, ordered.index)))
 
 
 def _as_one_sample(results: pd.DataFrame, samples: pd.DataFrame, name_all: bool) -> pd.DataFrame:

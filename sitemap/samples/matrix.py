@@ -133,7 +133,7 @@ class Samples:
                 self.station[rows],
                 self.event[rows],
                 self.day[rows],
-                self.selection.same_place,
+                self.selection.revisits,
                 self.station_count,
             )
         return counts

@@ -14,7 +14,7 @@ from sitemap.intake.survey import Survey
 from sitemap.notes import Note
 from sitemap.samples import surveys
 from sitemap.samples.depths import DepthLayer, layers
-from sitemap.samples.duplicates import AVERAGED, choose_duplicates
+from sitemap.samples.duplicates import AVERAGED, choose_duplicates, parent_notes
 from sitemap.samples.repeats import SAMPLE, choose_repeats, repeat_notes, with_runs_joined
 from sitemap.samples.roles import StationRole, station_roles
 from sitemap.samples.settings import SampleRules
@@ -41,7 +41,8 @@ class Selection:
     Those of superseded surveys are among them, so that an earlier exceedance can be told.
 
     `samples` is in the order of `sample_id`, with each one's `layer`, `survey`, `event` and `day`.
-    `stations` has their `role`, and the site's own come first; `same_place` has pairs of its rows.
+    `stations` has their `role`, and the site's own come first; `same_place` has pairs of its rows,
+    and `revisits` those of the pairs in which one station can be known to be the later.
     `choices` has every usable result, with whether it `counts` and the `reason`. `read` is the
     input, with those reasons in its account.
     """
@@ -52,6 +53,7 @@ class Selection:
     samples: pd.DataFrame
     stations: pd.DataFrame
     same_place: Ints
+    revisits: Ints
     surveys: pd.DataFrame
     choices: pd.DataFrame
 
@@ -73,6 +75,7 @@ def select(read: Survey, rules: SampleRules) -> Selection:
     reasons.append(choose_repeats(results, rules.prefer_methods))
     results = results.drop(index=reasons[-1].index)
     metals = [name for name, kind in read.catalogue.kinds.items() if kind in METALS]
+    notes += parent_notes(results, rules.duplicates)
     results, of_duplicates = choose_duplicates(results, rules.duplicates, metals)
     results["sample_id"] = results.groupby("sample_id").ngroup()
     tidy, unused = with_stand_ins(results)
@@ -84,15 +87,22 @@ def select(read: Survey, rules: SampleRules) -> Selection:
     metres_per_unit = 1 if read.crs is None else unit_in_metres(read.crs)
     xy_m = stations[["x", "y"]].to_numpy(float) * metres_per_unit
     same_place = surveys.same_places(xy_m, rules.reoccupied_m)
+    role = stations["role"].to_numpy()[same_place]
+    same_place = same_place[role[:, 0] == role[:, 1]]
+    is_dated = stations["station"].isin(samples.loc[samples["date"].notna(), "station"])
+    revisits = same_place[is_dated.to_numpy()[same_place].all(axis=1)]
+    notes += surveys.undated_notes(samples, all_surveys)
     if rules.surveys == "latest":
-        earlier = _superseded(results.drop(index=unused), samples, stations, same_place)
+        earlier = _superseded(results.drop(index=unused), samples, stations, revisits)
         reasons.append(pd.Series(SUPERSEDED, earlier, object))
 
     set_aside = pd.concat(reasons)
     choices = _choices(usable, results, set_aside, rules)
     # A duplicate that went into a mean was used, though the mean stands in its place.
     read = read.with_choices(set_aside[set_aside != AVERAGED], notes)
-    return Selection(read, rules, tidy, samples, stations, same_place, all_surveys, choices)
+    return Selection(
+        read, rules, tidy, samples, stations, same_place, revisits, all_surveys, choices
+    )
 
 
 def _in_window(results: pd.DataFrame, rules: SampleRules) -> tuple[pd.DataFrame, list[Note]]:
@@ -144,7 +154,7 @@ def _stations(read: Survey, samples: pd.DataFrame, rules: SampleRules) -> pd.Dat
 
 
 def _superseded(
-    results: pd.DataFrame, samples: pd.DataFrame, stations: pd.DataFrame, same_place: Ints
+    results: pd.DataFrame, samples: pd.DataFrame, stations: pd.DataFrame, revisits: Ints
 ) -> pd.Index:
     """Find the surface results whose analyte was measured again at their place."""
     of_sample = samples.iloc[results["sample_id"]].set_axis(results.index)
@@ -155,7 +165,7 @@ def _superseded(
     superseded = []
     for _, measured in surface.groupby(["medium", "analyte"], observed=True):
         rows, event, day = (measured[name].to_numpy() for name in ("station", "event", "day"))
-        is_latest = surveys.latest_at_place(rows, event, day, same_place, len(stations))
+        is_latest = surveys.latest_at_place(rows, event, day, revisits, len(stations))
         superseded += list(measured.index[~is_latest])
     return pd.Index(superseded, dtype=int)
 

@@ -18,6 +18,7 @@ from sitemap.text import counted, listing, plain_number
 
 EVENT_DAYS = 90
 YEAR_DAYS = 365
+YEARLY_DAYS = YEAR_DAYS - EVENT_DAYS  # a yearly survey may come a season early
 UNDATED = 0  # the survey of a sample with no date; the others count from 1
 MOST_LISTED = 6
 LEAST_COMPARED = 5  # old stations
@@ -148,19 +149,37 @@ def iso_dates(dates: pd.Series) -> np.ndarray:
     return np.asarray(dates.dt.strftime("%Y-%m-%d").fillna(""), dtype=object)
 
 
+def undated_notes(samples: pd.DataFrame, surveys: pd.DataFrame) -> list[Note]:
+    """Warn of the undated samples among dated ones, unless they can only be of the one survey."""
+    dated = surveys[surveys["survey"] != UNDATED]
+    undated = samples["date"].isna()
+    if len(dated) == 1:
+        undated &= undated.groupby(samples["station"]).transform("all")
+    names = tuple(samples.loc[undated, "station"].unique())
+    if dated.empty or not names:
+        return []
+    text = (
+        f"{counted(len(names), 'station')} ({listing(names, 4)}): a sample has no date, while the"
+        f" others are of {period([*dated['first_date'], *dated['last_date']])}. It counts as part"
+        " of its station's latest sampling, and a station with no date at all neither replaces"
+        " another nor is replaced. Give each sample its date."
+    )
+    return [Note("undated_samples", text, subjects=names)]
+
+
 def pooling_notes(
     counting: pd.DataFrame, stations: pd.DataFrame, results: Mapping[str, str], latest_only: bool
 ) -> list[Note]:
-    """Warn where the `counting` samples are of surveys more than a year apart.
+    """Warn where the `counting` samples are of surveys about a year or more apart.
 
     `results` names, by their titles, the columns of `stations` in which to compare old with new.
     """
     dated = counting[counting["survey"] != UNDATED]
-    if dated.empty or (dated["date"].max() - dated["date"].min()).days <= YEAR_DAYS:
+    is_recent = (dated["date"].max() - dated["date"]).dt.days <= YEARLY_DAYS
+    is_recent |= dated["survey"] == dated["survey"].max()
+    if is_recent.all():
         return []
-    surveys = list_surveys(dated)
-    last = surveys.iloc[-1]
-    recent = dated[(last["last_date"] - dated["date"]).dt.days <= YEAR_DAYS]
+    surveys, recent = list_surveys(dated), dated[is_recent]
     is_new = stations["station"].isin(recent["station"]).to_numpy()
     is_old = stations["station"].isin(dated["station"]).to_numpy() & ~is_new
     contrast = _contrast(stations, results, is_old, is_new)

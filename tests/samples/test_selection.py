@@ -316,3 +316,51 @@ def test_a_units_goal_names_its_stations_with_their_koc_and_foc():
     assert tables["unit_goal_stations"]["foc"].tolist() == approx([0.02, 0.002 * 10**0.5])
     trail = tables["working"][["sample", "date", "qualifier"]].to_numpy().tolist()
     assert trail == [["A1", YEARS[2], "J"], ["B1", YEARS[2], "J"]]
+
+
+def test_an_undated_station_neither_replaces_a_dated_one_nor_is_replaced():
+    def at(east):
+        return {"x": ORIGIN[0] + east, "y": ORIGIN[1]}
+
+    rows = [
+        lead(5, "undated", **at(0)),
+        lead(500, "old", date="2005-06-01", **at(1)),
+        lead(7, "new", date="2020-06-01", **at(100)),
+        lead(300, "undated too", **at(101)),
+    ]
+    result = score(rows, LEAD, surveys="latest")
+    expected = {"undated": 5, "old": 500, "new": 7, "undated too": 300}
+    assert by_station(result)["pb_value"].to_dict() == expected
+    assert result.tables["sample_results"]["counts"].all() and "undated_samples" in codes(result)
+
+
+def test_undated_pore_water_gets_a_warning_where_it_could_be_of_either_survey():
+    rows = cfree_rows(0.5) + pah_rows(5, date="2020-06-01", medium="sediment")
+    assert "undated_samples" not in codes(score(rows))
+    rows += pah_rows(2, date="2005-06-01", medium="sediment")
+    assert "undated_samples" in codes(score(rows))
+
+
+@pytest.mark.parametrize(
+    "surveys, code", [("highest", "surveys_pooled"), ("latest", "not_revisited")]
+)
+def test_yearly_surveys_get_a_warning_though_the_second_came_a_little_early(surveys, code):
+    def warnings(first):
+        rows = [lead(5, "A", date=first), lead(5, "B", date="2023-06-01")]
+        return codes(score(rows, LEAD, surveys=surveys))
+
+    assert code in warnings("2022-06-10")
+    assert code not in warnings("2023-01-10")
+
+
+@pytest.mark.parametrize(
+    "duplicate, counts, guessed",
+    [("FD01-060120", 50, False), ("SS-1D", 50, False), ("QC-1", 130, True), ("SS-99", 50, True)],
+)
+def test_a_parent_is_not_guessed_in_silence(duplicate, counts, guessed):
+    result = score(
+        [lead(50, sample="SS-1"), lead(130, sample=duplicate)], LEAD, duplicates="parent"
+    )
+    assert result.stations["pb_value"].tolist() == [counts]
+    assert ("parent_guessed" in codes(result)) == guessed
+    assert "parent_guessed" not in codes(score([lead(50)], LEAD, duplicates="parent"))
