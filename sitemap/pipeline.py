@@ -50,6 +50,7 @@ from sitemap.remedy.remediation import draw_remedy, remedy_outputs
 from sitemap.remedy.scenarios import scenarios
 from sitemap.remedy.settings import check_names
 from sitemap.remedy.swac_goals import swac_outputs, with_action_levels
+from sitemap.remedy.undetermined import without_unknown_chances
 from sitemap.samples.matrix import Samples
 from sitemap.samples.selection import Selection, select
 from sitemap.sampling.cores import proposed_cores
@@ -249,6 +250,7 @@ def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Anal
 
     stages.begin("Kriging goals", 0.65, 0.8)
     outputs += rasters(mapped, interpolator)
+    outputs = without_unknown_chances(mapped, outputs)
     mg_kg = concentrations(mapped, interpolator)
 
     stages.begin("Designing the remedy", 0.8, 0.9)

@@ -1,13 +1,17 @@
 """The water whose verdict rests on undetermined stations: neither clean nor dirty."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import pandas as pd
 import shapely
 
 from sitemap.chemistry.groups import COMBINED, Group
 from sitemap.chemistry.verdicts import doubts
 from sitemap.fixes import offer
+from sitemap.geometry.grid import Field
 from sitemap.geometry.shapes import merged, tidy
 from sitemap.geometry.thiessen import thiessen_polygons
 from sitemap.group_surfaces import MappedSite
@@ -58,6 +62,29 @@ def undetermined_areas(
     area_m2 = table.loc[table["contaminant"] == COMBINED, "area_m2"].sum()
     outputs = Outputs(layers={"undetermined": layer}, notes=_notes(site, area_m2))
     return figures.rename(columns={"area_m2": "undetermined_m2"}), outputs
+
+
+def without_unknown_chances(site: MappedSite, outputs: Outputs) -> Outputs:
+    """Blank each raster of probability in its group's undetermined water.
+
+    The surface holds an undetermined station below its level, so that it drives no remedy. The low
+    probability that follows comes from that rule, and not from the results.
+    """
+    if site.scores.treat_undetermined:
+        return outputs
+    layer, blanked = outputs.layers["undetermined"], {}
+    for group in site.surfaces:
+        name = group.columns.probability
+        waters = list(layer.geometry[layer["contaminant"] == group.name])
+        if waters and name in outputs.rasters and not group.swac:
+            raster = outputs.rasters[name]
+            blanked[name] = replace(raster, make=partial(_blanked, raster.make, waters))
+    return outputs + Outputs(rasters=blanked)
+
+
+def _blanked(make: Callable[[], Field], waters: list[shapely.Geometry]) -> Field:
+    field = make()
+    return Field(field.grid, np.where(field.grid.labels(waters) < 0, field.values, np.nan))
 
 
 def _stations(site: MappedSite, groups: list[Group]) -> pd.DataFrame:

@@ -17,7 +17,7 @@ XY = lattice(step=STEP)
 TRUTH = 100 * cone(XY, radius=130)
 
 
-def site(values, undetected=(), level=LEAD, more_rows=(), **settings):
+def site(values, undetected=(), level=LEAD, more_rows=(), simulations=0, **settings):
     rows = [
         row("Lead", value, "mg/kg", f"S{i}", x=x, y=y, qualifier="U" if i in undetected else "")
         for i, ((x, y), value) in enumerate(zip(ORIGIN + XY, values, strict=True))
@@ -28,7 +28,7 @@ def site(values, undetected=(), level=LEAD, more_rows=(), **settings):
         crs=UTM,
         boundary={"path": water, "crs": UTM},
         cleanup_levels=[level],
-        surface={"cell_size": 10, "simulations": 0},
+        surface={"cell_size": 10, "simulations": simulations},
         **settings,
     )
 
@@ -53,6 +53,16 @@ def test_high_limits_in_clean_water_are_reported_apart_and_drive_no_remedy(all_d
     assert shapely.contains_xy(local(result.layers["undetermined"]), *XY[rows].T).all()
     assert result.stations["pb_tu"][rows].tolist() == [25] * 12
     assert result.tables["stranded"].empty and result.tables["outliers"].empty
+
+
+def test_neither_the_probability_nor_the_range_calls_undetermined_water_clean():
+    rows = np.flatnonzero(XY[:, 0] > 500)
+    result = sitemap.analyse(with_limits(rows, 5000, simulations=20))
+    chance = result.rasters["pb_probability"].make()
+    east = chance.grid.xy()[:, 0] - ORIGIN[0] > 500
+    in_water = chance.grid.zone >= 0
+    assert np.isnan(chance.values[in_water]).tolist() == east[in_water].tolist()
+    assert any("without the undetermined water" in line for line in answer(result).brief)
 
 
 def test_a_high_limit_opens_no_hole_in_a_hot_spot(all_detected):
