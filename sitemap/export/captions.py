@@ -156,7 +156,10 @@ def analyte_caption(result: Analysis, listed: ListedMap) -> Caption:
         for row in result.summary["variograms"]
     ):
         warnings.append("Data with no spatial structure.")
-    return Caption(subtitle, _sampled(listed.stations["date"]), (), " ".join(warnings))
+    by_dry_weight = listed.unit.endswith("/kg") and "sampler" not in listed.title
+    shown = f"Surface results{', by dry weight' if by_dry_weight else ''}."
+    notes = (shown, "The colours and contours between the stations are estimates.")
+    return Caption(subtitle, _sampled(listed.stations["date"]), notes, " ".join(warnings))
 
 
 def _sampled(dates: pd.Series) -> str:
