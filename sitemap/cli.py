@@ -341,6 +341,16 @@ def print_settings(site: SiteArgument) -> None:
 
 
 @app.command(hidden=True)
+def spell(names: list[str]) -> None:
+    """Print the usual name of each analyte or sum as JSON, for the QGIS plugin to match levels."""
+    from sitemap.analytes.catalogue import Catalogue
+    from sitemap.chemistry.sum_definitions import with_sum_names
+
+    usual = with_sum_names(Catalogue().canonical)
+    print(json.dumps({name: usual(name) for name in names}))
+
+
+@app.command(hidden=True)
 def deliver(result: Path, out: Path) -> None:
     """Put a finished result in a folder, in place of an earlier one, for the QGIS plugin."""
     from sitemap.export.folder import copy_result

@@ -59,6 +59,11 @@ def test_printed_settings_are_the_same_settings_in_any_folder(example):
     assert validated(json.loads(relative), "") == sitemap.Site.load(folder).settings
 
 
+def test_the_plugin_can_ask_which_names_are_one_analyte():
+    usual = json.loads(command("spell", "--", "Pb", "lead", "Zinc", "--Leed").stdout)
+    assert usual["Pb"] == usual["lead"] == "Lead" and len(set(usual.values())) == 3
+
+
 def test_a_run_names_the_edited_file_that_it_sets_aside(site, tmp_path):
     assert "had been edited" not in command("run", site, "--quick", "--out", tmp_path).stdout
     (tmp_path / "site.qgz").write_text("restyled")
