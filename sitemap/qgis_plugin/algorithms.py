@@ -31,7 +31,14 @@ from qgis.PyQt.QtGui import QIcon
 from . import results
 from .command import PLUGIN, for_qgis, sitemap, succeeded
 from .parameters import definitions
-from .site_folder import SETTINGS, Choices, cleanup_levels, gather_settings, write_settings
+from .site_folder import (
+    SETTINGS,
+    Choices,
+    cleanup_levels,
+    gather_settings,
+    write_settings,
+    written_by_plugin,
+)
 
 _DATA = ("RESULTS", "READING", "STATIONS", "CRS", "BOUNDARY", "UNITS", "UNIT_NAMES")
 _LEVELS = ("ANALYTE", "LEVEL", "UNIT", "LEVELS_TABLE", "DRIVERS", "WATER")
@@ -97,7 +104,7 @@ class SitemapAlgorithm(QgsProcessingAlgorithm):
     def settings(self, choices: Choices, folder: Path, feedback: Any) -> dict[str, Any]:
         """The site's settings, with the chosen cleanup levels."""
         settings = gather_settings(choices, folder, feedback)
-        levels = cleanup_levels(choices, settings.get("cleanup_levels", []))
+        levels = cleanup_levels(choices, settings.get("cleanup_levels", []), feedback)
         return {**settings, "cleanup_levels": levels or None}
 
 
@@ -175,7 +182,7 @@ class WritingAlgorithm(SitemapAlgorithm):
         # From here on the work cannot be cancelled: it takes a moment, and is done whole.
         with results.released(folder, choices.context, feedback):
             delivered = succeeded(sitemap(["deliver", made, folder], QgsProcessingFeedback()))
-        show_output(printed.replace(str(made), str(folder)) + delivered, feedback)
+        show_output(for_qgis(printed.replace(str(made), str(folder)) + delivered), feedback)
         project = choices.context.project()
         if choices.ticked("LOAD") and project and QgsApplication.platform() != "qgis_process":
             results.on_main_thread(lambda: results.load(folder, project, self.COMMAND, feedback))
@@ -295,6 +302,18 @@ class Quantities(AfterARun, Footprints):
         " choose it here. The data are those of the last run, unless you choose others."
     )
     PARAMETERS = ("OUTLINE", "SITE", "CUT_DEPTH", *_DATA, *_LEVELS, "QUICK", *_MAP[1:])
+
+    def settings(self, choices: Choices, folder: Path, feedback: Any) -> dict[str, Any]:
+        drawn_in, site = choices.folder_of("OUTLINE"), choices.path("SITE")
+        its_site = drawn_in / SETTINGS if drawn_in else None
+        runs = {file.resolve() for file in (site, its_site) if file and written_by_plugin(file)}
+        if len(runs) > 1:
+            feedback.pushWarning(
+                f"The outline is from the result in {drawn_in}, but the data and levels are those"
+                f" of {site}. If you did not mean that, choose the outline's own site.toml and"
+                " folder."
+            )
+        return super().settings(choices, folder, feedback)
 
 
 class Plan(AfterARun):

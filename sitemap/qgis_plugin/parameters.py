@@ -33,7 +33,7 @@ _HELP = {
     "LEVEL": "With no level, sediment is judged by toxic units alone.",
     "WATER": "Chooses the benchmarks. If it is not set, the stricter of each pair is used.",
     "CUT_DEPTH": "Gives a volume where no core does.",
-    "DRIVERS": "The names of the groups that the remedy answers to, with commas. By default, all.",
+    "DRIVERS": "The groups that the remedy answers to, such as Lead; Zinc. By default, all.",
     "OUTLINE": "The whole remedy, as you have drawn it. Edits that are not saved count too.",
     "SITE": "Its settings apply, except where you fill in a box here.",
     "OUTPUT": "Running into the same folder again refreshes its layers, and keeps your styling.",

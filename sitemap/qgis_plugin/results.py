@@ -168,8 +168,13 @@ def load(folder: Path, project: QgsProject, command: str, feedback: Any) -> None
     reading = QgsReadWriteContext()
     reading.setPathResolver(QgsPathResolver(str(file)))
     reading.setTransformContext(project.transformContext())
-    group = _group_of(project, prefix, root.attribute("projectname") + _SUFFIXES.get(command, ""))
     fresh = [_read_layer(part, reading) for part in children(root, "projectlayers", "maplayer")]
+    if not any(layer.isValid() for layer in fresh if isinstance(layer, QgsVectorLayer)):
+        raise QgsProcessingException(
+            f"The result is written, but QGIS cannot open its layers in {folder}. A sign such as %"
+            " in the path can cause that. Choose a folder with a plainer name."
+        )
+    group = _group_of(project, prefix, root.attribute("projectname") + _SUFFIXES.get(command, ""))
     entries = dict(_panel_entries(root.firstChildElement("layer-tree-group")))
     ours = re.compile(re.escape(prefix) + "sitemap_")
     gone = set(filter(ours.match, project.mapLayers())) - {layer.id() for layer in fresh}

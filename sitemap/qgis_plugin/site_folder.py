@@ -16,6 +16,7 @@ from qgis.core import (
     QgsFields,
     QgsProcessingException,
     QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameters,
     QgsVectorFileWriter,
     QgsWkbTypes,
@@ -28,7 +29,10 @@ SETTINGS, INPUTS = "site.toml", "inputs"
 SIGNATURE = "# Written by the sitemap plugin for QGIS."
 # sitemap reads these files better than QGIS does, so it gets them as they are.
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".zip", ".gz")
+# The usual names, fid and geom, may be those of the layer's own fields.
+_GEOPACKAGE = ["FID=sitemap_fid", "GEOMETRY_NAME=sitemap_shape", "SPATIAL_INDEX=NO"]
 _OF_ONE_FILE = ("path", "sheet", "layer", "encoding", "crs")  # keys that suit no other file
+_OF_ONE_UNIT = ("by_unit", "toc_range", "dry_level", "dry_unit")  # and of a level, no other unit
 
 
 @dataclass
@@ -82,6 +86,17 @@ class Choices:
     def features(self, name: str) -> QgsProcessingFeatureSource:
         return self._opened(QgsProcessingParameters.parameterAsSource, name)
 
+    def folder_of(self, name: str) -> Path | None:
+        """The folder of the file that a layer is read from, if it is read from one."""
+        value = self.values.get(name)
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source
+        definition = self.definitions[name]
+        layer = QgsProcessingParameters.parameterAsLayer(definition, {name: value}, self.context)
+        if layer is None or layer.providerType() != "ogr":
+            return None
+        return Path(layer.source().partition("|")[0]).parent
+
     def raster(self, name: str) -> Any:
         return self._opened(QgsProcessingParameters.parameterAsRasterLayer, name)
 
@@ -112,7 +127,8 @@ def gather_settings(choices: Choices, folder: Path, feedback: Any) -> dict[str, 
         _put(settings, "remedy", "outline", _copy_layer(choices, "OUTLINE", folder, feedback))
     if choices.given("AERIAL"):
         _put(settings, "output", "aerial", _aerial_file(choices.raster("AERIAL")))
-    drivers = [name.strip() for name in choices.text("DRIVERS").split(",") if name.strip()]
+    listed = re.split(r";|,\s", choices.text("DRIVERS"))  # a bare comma is in a name: 4,4'-DDT
+    drivers = [name.strip() for name in listed if name.strip()]
     _put(settings, "remedy", "drivers", drivers or None)
     _put(settings, "remedy", "cut_depth_m", choices.number("CUT_DEPTH"))
     _put(settings, "surface", "cell_size", choices.number("CELL_SIZE"))
@@ -171,7 +187,12 @@ def _set_data(settings: dict[str, Any], choices: Choices, folder: Path, feedback
     crs = choices.crs()
     for table in tables:
         if crs is not None and not table["path"].lower().endswith((".gpkg", ".shp", ".geojson")):
-            table.setdefault("crs", _crs_text(crs))
+            stated = str(table.setdefault("crs", _crs_text(crs)))
+            if _crs_text(crs) not in (stated, f"EPSG:{stated}"):
+                feedback.pushWarning(
+                    f"site.toml states the CRS {stated} for {Path(table['path']).name}, and that is"
+                    " used. To give it the CRS that you chose, choose the table in the dialog too."
+                )
     settings["data"] = tables
 
 
@@ -232,7 +253,7 @@ def _copy_layer(choices: Choices, name: str, folder: Path, feedback: Any) -> str
     copy = f"{INPUTS}/{name.lower()}.{'gpkg' if has_shapes else 'csv'}"
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName, options.fileEncoding = "GPKG" if has_shapes else "CSV", "UTF-8"
-    options.layerOptions = ["FID=sitemap_fid", "SPATIAL_INDEX=NO"] if has_shapes else []
+    options.layerOptions = _GEOPACKAGE if has_shapes else []
     fields = QgsFields(source.fields())
     row_number = fields.indexOf("fid") if name == "RESULTS" else -1  # it would pass for a result
     if row_number >= 0:
@@ -274,11 +295,43 @@ def _write_features(source: Any, writer: Any, dropped_field: int, feedback: Any)
     return count
 
 
-def cleanup_levels(choices: Choices, earlier: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def cleanup_levels(
+    choices: Choices, earlier: list[dict[str, Any]], feedback: Any
+) -> list[dict[str, Any]]:
     """The site's levels, with each that was chosen in place of the one for its analyte."""
+    chosen = _chosen_levels(choices)
+    names = sorted({entry["analyte"] for entry in (*earlier, *chosen)})
+    usual = {name: name for name in names}
+    if chosen and len(names) > 1:
+        usual = json_from(["spell", "--", *names], feedback)
+    levels, done = list(earlier), set()
+    for level in chosen:
+        analyte = usual[level["analyte"]]
+        if analyte.casefold() in done:
+            raise QgsProcessingException(
+                f"{analyte} is given two cleanup levels. Remove one, or give each a name in a"
+                " site.toml."
+            )
+        done.add(analyte.casefold())
+        same = [e for e in earlier if usual[e["analyte"]].casefold() == analyte.casefold()]
+        if len(same) > 1:
+            same = [entry for entry in same if not entry.get("swac")] or same  # a goal stays
+        if len(same) > 1:
+            raise QgsProcessingException(
+                f"site.toml has {len(same)} cleanup levels for {analyte}, and the dialog cannot"
+                " tell which to replace. Change the level in that file."
+            )
+        if same:
+            levels[levels.index(same[0])] = _changed_level(same[0], level, feedback)
+        else:
+            levels.append(level)
+    return levels
+
+
+def _chosen_levels(choices: Choices) -> list[dict[str, Any]]:
     cells = [choices.text(name) for name in ("ANALYTE", "LEVEL", "UNIT")]
     cells += choices.cells("LEVELS_TABLE")
-    levels = list(earlier)
+    levels = []
     for analyte, level, unit in zip_longest(cells[::3], cells[1::3], cells[2::3], fillvalue=""):
         if not analyte and not level:
             continue
@@ -287,12 +340,22 @@ def cleanup_levels(choices: Choices, earlier: list[dict[str, Any]]) -> list[dict
                 "A cleanup level needs an analyte, a number and a unit. This one has the analyte"
                 f" {analyte!r}, the level {level!r} and the unit {unit!r}."
             )
-        chosen = {"analyte": analyte, "level": float(level), "unit": unit}
-        same = [entry for entry in levels if entry["analyte"].casefold() == analyte.casefold()]
-        if len(same) == 1 and same[0]["unit"] == unit:
-            chosen = {**same[0], **chosen}  # its other keys, such as by_unit, are in that unit
-        levels = [*(entry for entry in levels if entry not in same), chosen]
+        levels.append({"analyte": analyte, "level": float(level), "unit": unit})
     return levels
+
+
+def _changed_level(entry: dict[str, Any], chosen: dict[str, Any], feedback: Any) -> dict[str, Any]:
+    """A level of the site's with the chosen number and unit. Its other keys stay if they can."""
+    bound = [key for key in _OF_ONE_UNIT if entry.get(key)]
+    which = f"the level for {entry['analyte']} in site.toml"
+    if bound and entry["unit"] != chosen["unit"]:
+        feedback.pushWarning(
+            f"The unit is now {chosen['unit']}, so {which} loses its {', '.join(bound)}."
+        )
+        entry = {key: value for key, value in entry.items() if key not in bound}
+    elif bound:
+        feedback.pushWarning(f"The number is replaced, but {which} keeps its {', '.join(bound)}.")
+    return {**entry, "level": chosen["level"], "unit": chosen["unit"]}
 
 
 def write_settings(folder: Path, settings: dict[str, Any], command: list[str]) -> None:

@@ -1,5 +1,6 @@
 """A day's work with the plugin: from three loaded layers to an edited remedy and its figure."""
 
+import shutil
 from pathlib import Path
 
 import processing
@@ -17,22 +18,26 @@ from analyst import (
     settle,
     when_shown,
 )
+from processing.tools.dataobjects import createContext
 from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsExpression,
     QgsExpressionContextUtils,
     QgsFeatureRequest,
+    QgsField,
     QgsGeometry,
     QgsLayoutItemLabel,
+    QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildParameterSource,
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, QVariant
 from qgis.PyQt.QtGui import QColor
 from qgis.utils import iface, unloadPlugin
 
@@ -54,6 +59,9 @@ def whole_day(plugin, program, site, scratch, outline):
     found["reopened"] = after_reopening(data, out, scratch)
     found["others"] = other_algorithms(data, Path(site), out, scratch)
     found["model"] = in_a_model(data, scratch)
+    found["overruled"] = over_a_site(Path(site), scratch)
+    found["mixed"] = outline_of_another_result(out, scratch)
+    found["unopened"] = result_that_cannot_be_opened(out, scratch)
     found["batch"] = batch_dialog()
     unloadPlugin("sitemap_qgis")
     found["unloaded"] = QgsApplication.processingRegistry().providerById("sitemap") is None
@@ -67,6 +75,7 @@ def load_layers(site):
     results.setSubsetString("\"Ref\" <> 'rogue'")
     water = QgsVectorLayer(str(site / "water.gpkg")).materialize(QgsFeatureRequest())
     water.setName("Shore")
+    water.addExpressionField("'mud'", QgsField("geom", QVariant.String))
     units = QgsVectorLayer(str(site / "all_units.gpkg"), "Units")
     units.selectByExpression("\"OU\" <> 'Everything'")
     QgsProject.instance().addMapLayers([results, units, water])
@@ -279,6 +288,50 @@ def in_a_model(data, scratch):
     kept = editor.createAlgorithm().parameterSources()["ANALYTE"][0].staticValue()
     top = QgsProject.instance().layerTreeRoot().children()[0].name()
     return found | {"analyte_in_editor": kept, "group": top}
+
+
+def settings_of(name, folder, **values):
+    """The settings that an algorithm would run, and its log; or its refusal."""
+    from sitemap_qgis.algorithms import ALGORITHMS
+
+    algorithm = next(kind for kind in ALGORITHMS if name == kind.NAME)()
+    algorithm.initAlgorithm()
+    choices, feedback = algorithm.choices(values, createContext()), QgsProcessingFeedback()
+    try:
+        return algorithm.settings(choices, folder, feedback) | {"log": feedback.textLog()}
+    except QgsProcessingException as error:
+        return {"error": str(error)}
+
+
+def over_a_site(site, scratch):
+    """Boxes are filled in over a site.toml that has a level and a goal for lead."""
+    start = {"SITE": str(site / "levels.toml"), "ANALYTE": "Lead", "LEVEL": 9000, "UNIT": "ug/kg"}
+    boxes = {"CRS": "EPSG:26917", "DRIVERS": "4,4'-DDT; Lead, Zinc"}
+    twice = {"LEVELS_TABLE": ["Pb", "50", "mg/kg"]}
+    return {
+        "replaced": settings_of("footprints", scratch / "replaced", **start, **boxes),
+        "twice": settings_of("footprints", scratch / "twice", **start, **twice),
+    }
+
+
+def outline_of_another_result(out, scratch):
+    shutil.copytree(out, scratch / "other", ignore=shutil.ignore_patterns("*-wal", "*-shm"))
+    remedy = QgsVectorLayer(f"{scratch / 'other' / 'site.gpkg'}|layername=remedy")
+    QgsProject.instance().addMapLayer(remedy)
+    remedy.selectAll()
+    outline = QgsProcessingFeatureSourceDefinition(remedy.id(), True)
+    site = str(out / "site.toml")
+    return settings_of("quantities", scratch / "mixed", OUTLINE=outline, SITE=site)["log"]
+
+
+def result_that_cannot_be_opened(out, scratch):
+    from sitemap_qgis import results
+
+    shutil.copytree(out, scratch / "unopened", ignore=shutil.ignore_patterns("site.gpkg*"))
+    try:
+        results.load(scratch / "unopened", QgsProject(), "run", QgsProcessingFeedback())
+    except QgsProcessingException as error:
+        return str(error)
 
 
 def batch_dialog():

@@ -26,6 +26,13 @@ data = [{ path = "lead.csv", crs = 26918, unit = "mg/kg", columns = { station = 
 cleanup_levels = [{ analyte = "Lead", level = 100, unit = "mg/kg" }]
 surface = { cell_size = 10 }
 """
+LEVELS = """
+data = [{ path = "lead.csv", crs = 26918 }]
+cleanup_levels = [
+  { analyte = "Pb", level = 100, unit = "mg/kg", nondetect_factor = 1, by_unit = { A = 50 } },
+  { analyte = "Lead", name = "goal", level = 30, unit = "mg/kg", swac = true },
+]
+"""
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +48,7 @@ def site(tmp_path_factory):
     write_shapes(folder / "units.gpkg", UNITS.values(), OU=list(UNITS))
     write_shapes(folder / "all_units.gpkg", [*UNITS.values(), water], OU=[*UNITS, "Everything"])
     (folder / "site.toml").write_text(SETTINGS)
+    (folder / "levels.toml").write_text(LEVELS)
     return folder
 
 
@@ -143,6 +151,31 @@ def test_errors_come_in_plain_words_and_leave_nothing(day):
     assert "needs an analyte, a number and a unit" in others["no_level"]["error"]
     assert "site.toml of your own" in others["own_folder"]["error"]
     assert "Traceback" not in json.dumps(others) and not (day["scratch"] / "unknown").exists()
+
+
+def test_a_level_replaces_that_of_its_analyte_by_any_name_and_leaves_the_goal(day):
+    replaced, twice = day["overruled"]["replaced"], day["overruled"]["twice"]
+    assert replaced["cleanup_levels"] == [
+        {"analyte": "Pb", "level": 9000, "unit": "ug/kg", "nondetect_factor": 1},
+        {"analyte": "Lead", "name": "goal", "level": 30, "unit": "mg/kg", "swac": True},
+    ]
+    assert "loses its by_unit" in replaced["log"]
+    assert "Lead is given two cleanup levels" in twice["error"]
+
+
+def test_a_crs_that_is_not_used_is_named_and_a_driver_may_have_commas(day):
+    replaced = day["overruled"]["replaced"]
+    assert "26918 for lead.csv, and that is used" in replaced["log"]
+    assert replaced["remedy"]["drivers"] == ["4,4'-DDT", "Lead", "Zinc"]
+
+
+def test_an_outline_from_another_result_gets_a_warning(day):
+    assert "The outline is from the result in" in day["mixed"]
+    assert "The outline is from the result in" not in day["edited"]["log"]
+
+
+def test_a_result_that_qgis_cannot_open_is_not_called_loaded(day):
+    assert "cannot open its layers" in day["unopened"]
 
 
 def test_check_contour_plan_and_compare(day):
