@@ -41,13 +41,15 @@ class Simulated:
     """Many ways that the sediment could be, for the kriged groups, whose `names` it has in order.
 
     Each figure comes as units × runs, and is NaN if a group was not simulated. `treated` marks
-    cells of the grid. Action levels are judged on the runs of their goal.
+    cells of the grid. Action levels are judged on the runs of their goal. Groups that were
+    `never_detected` add nothing to the exceeding area of the others.
     """
 
     runs: Simulation | None
     names: list[str]
     units: list[str]
     cell_m2: Floats
+    never_detected: list[Group]
 
     def of(self, groups: list[Group], threshold: float = 1) -> Simulation | None:
         """The runs of some groups, as ratios to `threshold` times their levels."""
@@ -65,6 +67,7 @@ class Simulated:
         self, groups: list[Group], treated: Bools | None = None, threshold: float = 1
     ) -> Floats:
         """Measure the untreated area in which any of the groups exceeds."""
+        groups = [group for group in groups if group not in self.never_detected] or groups
         if (runs := self.of(groups, threshold)) is None:
             return np.full((len(self.units), 1), np.nan)
         if not groups:
@@ -135,6 +138,23 @@ class MappedSite:
         """The groups that the remedy answers to."""
         return {group: surface for group, surface in self.surfaces.items() if group.in_remedy}
 
+    @cached_property
+    def never_detected(self) -> list[Group]:
+        """The groups that have no detection, no footprint, and too little variety to krige."""
+        return [
+            group
+            for group, surface in self.surfaces.items()
+            if not surface.has_uncertainty
+            and not (self.stations[group.column("detected")] > 0).any()
+            and (surface.points.values <= surface.levels.min()).all()
+        ]
+
+    @property
+    def likely_drivers(self) -> dict[Group, Surface]:
+        """The driving groups, but for any that was never detected where another was."""
+        detected = {g: s for g, s in self.driving.items() if g not in self.never_detected}
+        return detected or self.driving
+
     @property
     def measured(self) -> dict[Group, Surface]:
         """The groups with a surface of their own. Action levels share that of their goal."""
@@ -160,7 +180,7 @@ class MappedSite:
 
     def probability_notes(self, probability: float, asked_by: str) -> list[Note]:
         """A warning if `probability` can have no effect on some driving group."""
-        plain = {g.title: s.method for g, s in self.driving.items() if not s.has_uncertainty}
+        plain = {g.title: s.method for g, s in self.likely_drivers.items() if not s.has_uncertainty}
         if probability == 0.5 or not plain:
             return []
         text = (
@@ -252,7 +272,7 @@ def simulate_groups(site: MappedSite, workers: Workers) -> Simulated:
     if kriged and count:
         runs = simulate(list(kriged.values()), count, site.settings.seed, workers)
     cell_m2 = site.layout.cell_areas_m2(site.grid)
-    return Simulated(runs, list(kriged), list(site.layout.units), cell_m2)
+    return Simulated(runs, list(kriged), list(site.layout.units), cell_m2, site.never_detected)
 
 
 def concentrations(site: MappedSite, interpolator: Interpolator) -> dict[Group, Field]:

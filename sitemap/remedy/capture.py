@@ -34,7 +34,7 @@ def probability_for(
 
     That is a share of the expected area in which any driving group exceeds `threshold`.
     """
-    if plain := [group.title for group, s in site.driving.items() if not s.has_uncertainty]:
+    if plain := [group.title for group, s in site.likely_drivers.items() if not s.has_uncertainty]:
         text = (
             f"{asked_by} asks for a capture of {capture:g}, which has no effect: the surface of"
             f' {listing(plain)} gives no probability. That needs method = "kriging" and ten'
@@ -72,7 +72,7 @@ def captured(
     left = np.vstack([left, left.sum(axis=0)])
     table = pd.DataFrame(np.percentile(left, [5, 50, 95], axis=1).T, columns=LEFT)
     table.insert(0, "capture", np.nan)
-    if all(surface.has_uncertainty for surface in site.driving.values()):
+    if all(surface.has_uncertainty for surface in site.likely_drivers.values()):
         chance, _ = _chances(site, threshold)
 
         def expected_m2(chance: Floats) -> pd.Series:
@@ -90,7 +90,7 @@ def _chances(site: MappedSite, threshold: float) -> tuple[Floats, Floats]:
     Groups are independent, but for those that judge one surface against different levels.
     """
     by_model: dict[int, Floats] = {}
-    for surface in site.driving.values():
+    for surface in site.likely_drivers.values():
         chance = np.where(surface.counted_zone >= 0, surface.chance_above(threshold), 0)
         by_model[id(surface.model)] = np.maximum(chance, by_model.get(id(surface.model), 0))
     of_none, highest = np.ones(len(site.grid), np.float32), np.zeros(len(site.grid), np.float32)

@@ -17,7 +17,9 @@ XY = lattice(step=STEP)
 TRUTH = 100 * cone(XY, radius=130)
 
 
-def site(values, undetected=(), level=LEAD, more_rows=(), simulations=0, **settings):
+def site(
+    values, undetected=(), level=LEAD, more_rows=(), more_levels=(), simulations=0, **settings
+):
     rows = [
         row("Lead", value, "mg/kg", f"S{i}", x=x, y=y, qualifier="U" if i in undetected else "")
         for i, ((x, y), value) in enumerate(zip(ORIGIN + XY, values, strict=True))
@@ -27,7 +29,7 @@ def site(values, undetected=(), level=LEAD, more_rows=(), simulations=0, **setti
         {"path": pd.DataFrame([*rows, *more_rows]), "crs": UTM, "depth_unit": "m"},
         crs=UTM,
         boundary={"path": water, "crs": UTM},
-        cleanup_levels=[level],
+        cleanup_levels=[level, *more_levels],
         surface={"cell_size": 10, "simulations": simulations},
         **settings,
     )
@@ -63,6 +65,24 @@ def test_neither_the_probability_nor_the_range_calls_undetermined_water_clean():
     in_water = chance.grid.zone >= 0
     assert np.isnan(chance.values[in_water]).tolist() == east[in_water].tolist()
     assert any("without the undetermined water" in line for line in answer(result).brief)
+
+
+@pytest.mark.parametrize("limit", [5, 900])
+def test_a_contaminant_that_was_never_detected_changes_neither_range_nor_capture(limit):
+    zinc = [
+        row("Zinc", limit, "mg/kg", f"S{i}", x=x, y=y, qualifier="U")
+        for i, (x, y) in enumerate(ORIGIN + XY)
+    ]
+    level = {"name": "zn", "analyte": "Zinc", "level": 100, "unit": "mg/kg"}
+    settings = {"simulations": 20, "remedy": {"capture": 0.99}}
+    alone = sitemap.analyse(site(TRUTH, **settings))
+    both = sitemap.analyse(site(TRUTH, more_rows=zinc, more_levels=[level], **settings))
+    assert local(both.remedy).area == approx(local(alone.remedy).area)
+    ranges = [
+        result.areas.set_index("contaminant").loc["combined", ["area_p05_m2", "area_p95_m2"]]
+        for result in (alone, both)
+    ]
+    assert ranges[1].tolist() == approx(ranges[0].tolist()) and ranges[0].min() > 0
 
 
 def test_a_high_limit_opens_no_hole_in_a_hot_spot(all_detected):
