@@ -39,6 +39,7 @@ def test_single_precision_stays_close_to_double(model, nugget, practical_range, 
 
 
 def test_numba_is_loaded_only_for_neighbours_and_needs_no_folder_to_write_in():
+    pytest.importorskip("numba")
     script = """
 import sys, sitemap.api
 from sitemap import krige
