@@ -73,6 +73,7 @@ def score_level(samples: Samples, level: Level, amount: Amount, stated: float | 
         divisor *= np.where(foc >= level.least_foc, foc, np.nan)
     if rule := level.dry_rule:
         by_carbon = _within(samples, rule.least_toc, rule.most_toc)
+        by_carbon &= ~samples.carbon_flags["toc_nondetect"]
         divisor = np.where(by_carbon, divisor, rule.level_mg_kg / limit)
 
     # Twelve digits, so that a change of unit cannot tip a result that equals its level.

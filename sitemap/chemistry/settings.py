@@ -82,6 +82,8 @@ class CleanupLevel(Section):
             )
         if not self.toc_range[0] < self.toc_range[1] <= 100:
             raise ValueError("toc_range should be the lowest and the highest TOC, in percent")
+        if self.toc_range[1] <= 0.2:
+            raise ValueError("toc_range is in percent, such as [0.5, 4], and not a fraction")
         if self.swac:
             raise ValueError("an average needs one unit, so remove toc_range or swac")
         return self

@@ -64,7 +64,7 @@ def test_neither_the_probability_nor_the_range_calls_undetermined_water_clean():
     east = chance.grid.xy()[:, 0] - ORIGIN[0] > 500
     in_water = chance.grid.zone >= 0
     assert np.isnan(chance.values[in_water]).tolist() == east[in_water].tolist()
-    assert any("without the undetermined water" in line for line in answer(result).brief)
+    assert any("besides what is undetermined" in line for line in answer(result).brief)
 
 
 @pytest.mark.parametrize("limit", [5, 900])

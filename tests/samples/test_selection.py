@@ -364,3 +364,11 @@ def test_a_parent_is_not_guessed_in_silence(duplicate, counts, guessed):
     assert result.stations["pb_value"].tolist() == [counts]
     assert ("parent_guessed" in codes(result)) == guessed
     assert "parent_guessed" not in codes(score([lead(50)], LEAD, duplicates="parent"))
+
+
+def test_a_toc_range_takes_neither_undetected_toc_nor_fractions():
+    level = PCB | {"level": 12, "unit": "mg/kg OC", "dry_level": 130, "dry_unit": "ug/kg"}
+    rows = [row("Total PCBs", 65, "ug/kg", qualifier=""), row("TOC", 1, "%", qualifier="U")]
+    assert score(rows, level | {"toc_range": [0.5, 4]}).stations["pcb_tu"][0] == approx(65 / 130)
+    with pytest.raises(InputError, match="in percent"):
+        score(rows, level | {"toc_range": [0.005, 0.04]})

@@ -339,7 +339,7 @@ def _area_range(result: Analysis, site: Row) -> list[str]:
         opening = "For what drives the remedy, the" if others else "The"
         is_apart = result.summary["settings"]["remedy"]["undetermined"] == "report"
         is_apart &= number(site, "undetermined_m2") > 0
-        apart = ", without the undetermined water" if is_apart else ""
+        apart = ", besides what is undetermined" if is_apart else ""
         return [f"{opening} area that truly exceeds is {area}{apart}."]
     if site["area_m2"] > 0 and not number(site, "area_p95_m2") >= 0:
         return ["No range could be calculated for the area."]
