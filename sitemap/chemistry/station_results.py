@@ -29,11 +29,15 @@ def station_results(
     """Tabulate each station's surface result: of the groups, the `mapped` analytes, and the rest.
 
     A non-detect has its limit as its `value`, and what it counts for in a mean as `counted`. Only
-    a group has a `contaminant` and a `verdict`.
+    a group has a `contaminant` and a `verdict`. What the analyst asked about comes first: the
+    remedy's drivers, the other levels and the mapped analytes, and only then the other toxic units.
     """
-    parts = [_of_group(group, scores) for group in scores.groups]
+    groups = sorted(scores.groups, key=lambda group: not group.in_remedy)
+    others = [group for group in groups if group.predicts_toxicity and not group.in_remedy]
+    parts = [_of_group(group, scores) for group in groups if group not in others]
     named = [*mapped, *concentrations.with_levels()] if every_analyte else mapped
     parts += [_of_concentration(concentration) for concentration in named]
+    parts += [_of_group(group, scores) for group in others]
     if every_analyte:
         worked_out = [concentration.group.title for concentration in named]
         parts.append(_as_reported(scores.tables["sample_results"], concentrations, worked_out))

@@ -86,3 +86,14 @@ def test_statistics_by_hand(book):
     assert [table[unit, "Zinc"]["SWAC"] for unit in ("West", "East", "Whole site")] == [15, 35, 25]
     assert table["West", "Lead"]["SWAC by Thiessen polygons"] == 60
     assert [table[unit, "Lead"]["Stations that exceed"] for unit in UNITS] == [1, 0]
+
+
+def test_what_drives_the_remedy_comes_before_the_other_toxic_units(tmp_path):
+    def with_endrin(index, name, **place):
+        sample = {"date": "2023-06-01", "top_cm": 0, "bottom_cm": 10, **place}
+        endrin = [row("Endrin", 500, "ug/kg", name, **sample), row("TOC", 1, "%", name, **sample)]
+        return rows(index, name, **place) + endrin
+
+    settings, water = f'{SETTINGS}[remedy]\ndrivers = ["lead"]', shapely.box(0, 0, 400, 100)
+    result = analysed(mapped_site(tmp_path, XY, range(4), settings, water, rows=with_endrin))
+    assert list(result.station_results["analyte"].unique()[:3]) == ["Lead", "Zinc", "Endrin"]
