@@ -170,6 +170,18 @@ def test_check_finds_a_fault_in_the_list(tmp_path, entry, words):
     assert done.returncode == 2 and words in done.stderr
 
 
+def test_an_analytes_thiessen_average_has_the_exact_polygon_of_a_small_hot_spot(tmp_path):
+    xy = [(100, 200), (297, 200), (300, 200), (303, 200), (500, 200)]
+    folder = mapped_site(tmp_path, xy, [10, 10, 10_010, 10, 10], COARSE, BOX, rows=bulk_rows)
+    result = sitemap.analyse(
+        sitemap.Site.load(folder).with_settings(
+            maps=[{"analyte": "Zinc"}], surface={"support_distance_m": 1000}
+        )
+    )
+    zinc = result.tables["summary_statistics"].set_index("analyte").loc["Zinc"]
+    assert zinc["swac_thiessen"] == approx(2 * (10 + 10_000 * 3 / 600))  # a strip 3 m wide
+
+
 def test_concentrations_given_as_contour_levels_draw_a_warning(tmp_path):
     result = sitemap.analyse(site(tmp_path, f"contour_levels = [0.5, 25, 50]\n{LEVEL}"))
     (warning,) = [note.text for note in result.notes if note.code == "level_draws_nothing"]

@@ -15,7 +15,7 @@ from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import tidy
 from sitemap.notes import Note
 from sitemap.outputs import ListedMap, Outputs, Raster
-from sitemap.remedy.areas import thiessen_ratios
+from sitemap.remedy.areas import thiessen_averages
 from sitemap.surfaces.surface import Surface
 from sitemap.text import listing, plain_number
 
@@ -105,12 +105,13 @@ def _averages(entry: ListedMap, surface: Surface, factor: float, layout: Layout)
         {
             "operable_unit": np.array(list(layout.units), dtype=object)[surface.grid.zone[cells]],
             "swac": surface.expected()[cells] * levels,
-            "swac_thiessen": thiessen_ratios(surface, cells) * levels,
         }
     )
     by_unit = by_cell.groupby("operable_unit", sort=False)
     area_m2 = by_unit.size() * (surface.grid.cell * layout.metres_per_unit) ** 2
+    by_polygons = factor * surface.levels * thiessen_averages(surface, layout)
     means = by_unit.mean().assign(characterised_m2=area_m2)
+    means = means.join(pd.Series(by_polygons, list(layout.units), name="swac_thiessen"))
     return means.reset_index().assign(analyte=entry.title, unit=entry.unit)
 
 

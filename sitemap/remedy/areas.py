@@ -41,16 +41,15 @@ def thiessen_ratios(surface: Surface, cells: Ints) -> Floats:
     return np.asarray(surface.points.values[nearest] / surface.levels[surface.grid.zone[cells]])
 
 
-def thiessen_averages(site: MappedSite, group: Group) -> Floats:
+def thiessen_averages(surface: Surface, layout: Layout) -> Floats:
     """Average the stations' ratios in each unit, weighted by their polygons' water that counts.
 
     The polygons are exact, since one very high station in a few cells can carry an average.
     """
-    surface = site.surfaces[group]
-    counted = surface.counted(site.layout.water)
+    counted = surface.counted(layout.water)
     averages = []
-    for unit, level in zip(site.layout.units.values(), surface.levels, strict=True):
-        water = unit if counted is site.layout.water else tidy(unit.intersection(counted))
+    for unit, level in zip(layout.units.values(), surface.levels, strict=True):
+        water = unit if counted is layout.water else tidy(unit.intersection(counted))
         areas = thiessen_areas(surface.points.xy, water)
         averages.append(
             areas @ surface.points.values / areas.sum() / level if areas.any() else np.nan

@@ -67,7 +67,7 @@ def averages(
         table["before_p05_tu"], table["before_p95_tu"] = np.percentile(runs, (5, 95), axis=1)
         runs = simulated.average(group, treated, replacement)
         table["after_p05_tu"], table["after_p95_tu"] = np.percentile(runs, (5, 95), axis=1)
-        table["thiessen_tu"] = thiessen_averages(site, group)
+        table["thiessen_tu"] = thiessen_averages(surface, site.layout)
         table["characterised_m2"] = site.characterised_m2(group)
         table["unit"], table["level"] = group.unit, surface.levels
         for swac, ratio in _IN_OWN_UNIT.items():
