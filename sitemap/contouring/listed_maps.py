@@ -253,9 +253,10 @@ class MapMaker:
         composites = unused.loc[unused[flag], "station"] if flag in unused else []
         shown = results["counts"] & ~results["station"].isin(composites)
         table = self._on_map(results[shown]).drop(columns="counts")
+        levels = concentration.group.levels(table["operable_unit"])
         labels = [
-            _label(row.value, row.detected, row.lower_bound, row.qualifier)
-            for row in table.itertuples()
+            _label(readable(row.value, level), row.detected, row.lower_bound, row.qualifier)
+            for row, level in zip(table.itertuples(), levels, strict=True)
         ]
         return table.assign(label=labels)
 
@@ -266,13 +267,21 @@ class MapMaker:
             concentration = self._concentrations.of(analyte)
             if listed.show == "analyte" and concentration.group.title == listed.title:
                 concentration = self._concentrations.of(analyte, listed.unit)
-            tables.append(concentration.results)
-        results = self._on_map(pd.concat(tables))
+            table = self._on_map(concentration.results)
+            tables.append(table.assign(level=concentration.group.levels(table["operable_unit"])))
+        results = pd.concat(tables, ignore_index=True)
         stations = entry.data_box_stations or self._exceeding(results, listed)
         if not stations:
             text = (
                 "no station exceeds a level for the analytes of its data boxes, so it has none."
                 " Name the stations under data_box_stations."
+            )
+            self._warn(Note("no_data_boxes", text).about(listed.title))
+        with_results = set(results["station"])
+        if lacking := [name for name in entry.data_box_stations if name not in with_results]:
+            text = (
+                f"there is no data box for {listing(lacking, 20)}. A station needs a place on the"
+                f" map, and a result for one of: {listing(entry.data_boxes, 20)}."
             )
             self._warn(Note("no_data_boxes", text).about(listed.title))
         order = results["station"].map({name: place for place, name in enumerate(stations)})
@@ -302,15 +311,14 @@ def _factor_between(kriged: Points, wanted: Points) -> float | None:
     return factor if np.allclose(kriged.values * factor, wanted.values, atol=0) else None
 
 
-def _label(value: float, detected: bool, lower_bound: bool, qualifier: str) -> str:
+def _label(number: str, detected: bool, lower_bound: bool, qualifier: str) -> str:
     """
-    >>> _label(0.5, False, False, "U"), _label(1234.5, True, True, "J")
+    >>> _label("0.5", False, False, "U"), _label("1,234", True, True, "J")
     ('<0.5', '≥1,234 J')
     """
     if not detected:
-        return f"<{readable(value)}"
-    number = f"≥{readable(value)}" if lower_bound else readable(value)
-    return f"{number} {qualifier}".strip()
+        return f"<{number}"
+    return f"{'≥' if lower_bound else ''}{number} {qualifier}".strip()
 
 
 def _years(dates: pd.Series) -> str:

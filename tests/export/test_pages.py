@@ -14,14 +14,17 @@ from PIL import Image
 from pytest import approx
 
 import sitemap
+from sitemap.export.bands import Bands
 from sitemap.export.captions import Caption, subjects, surface_captions
 from sitemap.export.maps import sheets
 from sitemap.export.maps.content import Cell, DataBox, MapContent, Marks, StationLabels
 from sitemap.export.maps.data_boxes import data_boxes
 from sitemap.export.maps.overlay import annotate
 from sitemap.export.maps.page import at_scale
+from sitemap.export.maps.places import places_of
+from sitemap.export.maps.subjects import surface_map
 from sitemap.export.maps.view import Paper, north_up
-from sitemap.export.styles import Symbol
+from sitemap.export.styles import Symbol, level_scale
 from sitemap.measures import FEET
 
 FRAME = Paper("letter").map_area
@@ -243,11 +246,32 @@ def test_a_data_box_keeps_the_exceedances_of_a_long_core():
     )
     results = results.assign(station="C1", x=0, y=0, analyte="Lead", unit="mg/kg", date=pd.NaT)
     results = results.assign(qualifier=["J", *[""] * 11], detected=True, exceeds=tops < 0.5)
-    (box,) = data_boxes(results, FEET)
+    (box,) = data_boxes(results.assign(level=10.5, lower_bound=False), FEET)
     texts = [[cell.text for cell in cells] for cells in box.rows]
     assert texts[:3] == [["C1", "Lead"], ["0–1 ft", "12 J"], ["1–2 ft", "11"]]
     assert [cells[1].exceeds for cells in box.rows].count(True) == 2
-    assert texts[-1][0] == "and 4 more"
+    assert [texts[-2][0], texts[-1][0]] == ["7–8 ft", "and 4 more"]
+
+
+def test_a_page_gives_results_as_the_lab_did_and_as_they_were_judged(tmp_path):
+    def rows(lead, name, **place):
+        aroclors = ["Aroclor 1254"] if name == "S0" else ["Aroclor 1254", "Aroclor 1260"]
+        pcbs = [row(aroclor, 40, "ug/kg", name, **place) for aroclor in aroclors]
+        return [row("Lead", lead, "mg/kg", name, **place), *pcbs]
+
+    settings = SETTINGS.format(output="").split("[[maps]]")[0] + '[[maps]]\ngroup = "lead"\n'
+    settings += '[[maps]]\nanalyte = "Lead"\ndata_boxes = ["Lead", "Total PCBs"]\n'
+    settings += 'data_box_stations = ["S0", "S1", "S4"]'
+    xy = [(50, 50), (150, 50), (250, 50), (350, 50), (9000, 50)]
+    lead, water = ["100.4", "99.96", "<500", "20", "30"], shapely.box(0, 0, 400, 100)
+    result = sitemap.analyse(mapped_site(tmp_path, xy, lead, settings, water, rows=rows))
+    above, below = (box.rows[1][1:] for box in data_boxes(result.maps[1].data_boxes, FEET))
+    assert above == [Cell("100.4", exceeds=True), Cell("≥40")] and below[0] == Cell("99.96")
+    assert list(result.maps[1].stations["label"]) == ["100.4", "99.96", "<500", "20"]
+    assert any("no data box for S4." in note.text for note in result.notes)
+    rasters = {"lead_value": Bands(level_scale(result.groups[0]), [])}
+    content = surface_map(next(places_of(result)), subjects(result)[0], rasters)
+    assert "S2: <500" in content.station_labels.texts
 
 
 def hot_spot(count):

@@ -43,6 +43,8 @@ def data_box_note(results: pd.DataFrame) -> str:
         note += " Shaded results exceed their cleanup level."
     if results["qualifier"].astype(str).str.contains("J").any():
         note += " J: estimated."
+    if (results["lower_bound"] & results["detected"]).any():
+        note += " ≥: the sum lacks some members."
     if results["detected"].eq(False).any():
         note += " U: not detected at the limit shown."
     return note
@@ -51,15 +53,19 @@ def data_box_note(results: pd.DataFrame) -> str:
 def _box(station: str, results: list[Any], analytes: list[str], length: Unit) -> DataBox:
     """Samples go down the box and analytes across it, unless the analytes are far more."""
     samples: dict[str, dict[str, Cell]] = {}
-    for result in sorted(results, key=lambda r: (r.date, np.nan_to_num(r.top_m), r.value)):
+    dates: dict[str, str] = {}
+    for result in sorted(results, key=_in_order):
         sample = f"{result.date} {_depths(result.top_m, result.bottom_m, length)}".strip()
-        number = readable(result.value, limit=np.nan)
+        dates[sample or "Result"] = result.date
+        number = readable(result.value, limit=result.level)
+        if result.lower_bound and result.detected:
+            number = f"≥{number}"
         text = f"{number} {_qualifier(result.qualifier, result.detected)}".strip()
         exceeds = pd.notna(result.exceeds) and bool(result.exceeds)
-        # Of a sample's repeated results the highest comes last, and so stays.
+        # Of a sample's repeated results the highest detection comes last, and so stays.
         samples.setdefault(sample or "Result", {})[result.analyte] = Cell(text, exceeds)
     present = [name for name in analytes if any(name in cells for cells in samples.values())]
-    shown = _samples_shown(samples)
+    shown = _samples_shown(samples, dates)
     rows = [[Cell(shortened(text, LONGEST_HEADING)) for text in (station, *present)]]
     for sample in shown:
         cells = (samples[sample].get(name, Cell(NOT_ANALYSED)) for name in present)
@@ -72,9 +78,13 @@ def _box(station: str, results: list[Any], analytes: list[str], length: Unit) ->
     return DataBox(np.array([results[0].x, results[0].y]), rows)
 
 
-def _samples_shown(samples: dict[str, dict[str, Cell]]) -> list[str]:
-    """In their order. Of too many, those that exceed are kept first, and then the latest."""
-    latest_first = list(samples)[::-1]
+def _in_order(result: Any) -> tuple[str, float, bool, float]:
+    return result.date, np.nan_to_num(result.top_m), result.detected, result.value
+
+
+def _samples_shown(samples: dict[str, dict[str, Cell]], dates: dict[str, str]) -> list[str]:
+    """In their order. Of too many, it keeps those that exceed, then the latest, from the top."""
+    latest_first = sorted(samples, key=dates.__getitem__, reverse=True)
     ranked = sorted(latest_first, key=lambda s: not any(c.exceeds for c in samples[s].values()))
     return [sample for sample in samples if sample in ranked[:MOST_SAMPLES]]
 

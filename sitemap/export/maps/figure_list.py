@@ -150,10 +150,13 @@ def imprint_of(
     east, north = to_degrees.transform(middle.x, middle.y)
     position = f"{abs(north):.3f}° {'N' if north >= 0 else 'S'},"
     position += f" {abs(east):.3f}° {'E' if east >= 0 else 'W'}"
+    grid_unit = (
+        boundary.crs.axis_info[0].unit_name.replace("metre", "metres").replace("foot", "feet")
+    )
     author = output["prepared_by"] and f"Prepared by {output['prepared_by']}"
     return Imprint(
         site=result.name,
-        crs_name=summary["crs"],
+        crs_name=f"{summary['crs']}. Coordinates in {grid_unit}.",
         crs_wkt=boundary.crs.to_wkt(),
         position=position,
         scales=Scales(summary["metres_per_unit"], in_feet=length == FEET),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from sitemap.chemistry.groups import Group
 from sitemap.common import Floats
 from sitemap.export import styles
 from sitemap.export.maps.content import Marks, StationLabels
@@ -62,16 +63,29 @@ def rings(scores: pd.DataFrame, stations: pd.Series, text: str, symbol: Symbol) 
     return Marks(_xy(scores)[scores["station"].isin(stations)], symbol, text)
 
 
+def detection_limits(stations: pd.DataFrame, group: Group) -> pd.Series:
+    """The limit that the lab gave, in the group's unit, at each station with no detection."""
+    parts = stations.reindex(columns=[group.column("detected"), group.column("at_limits")])
+    limits = parts[group.column("at_limits")] * group.levels(stations["operable_unit"])
+    return limits.where(parts[group.column("detected")] == 0)
+
+
 def score_labels(scores: pd.DataFrame, with_values: bool = False) -> StationLabels:
-    """Each station's name, and its score if that is wanted. Those that exceed are notable."""
+    """Each station's name, and its score if that is wanted. Those that exceed are notable.
+
+    A score with a `detection_limit` is labelled with that, and not with what it counts for.
+    """
     ranked = scores.sort_values("ratio", ascending=False, kind="stable")
     # An undetermined score above its limit may be lower too, so it is no lower bound.
     doubtful = ranked["undetermined"] & (ranked["ratio"] > 1) & (ranked["kind"] == LOWER_BOUND)
     ranked = ranked.assign(kind=ranked["kind"].mask(doubtful, styles.SCORED))
     texts = []
-    for name, value, ratio, kind in ranked[["station", "value", "ratio", "kind"]].to_numpy():
+    columns = ["station", "value", "ratio", "kind", "detection_limit"]
+    for name, value, ratio, kind, detection_limit in ranked.reindex(columns=columns).to_numpy():
         text = shortened(name, LONGEST_NAME)
-        if with_values and value >= 0:
+        if with_values and detection_limit > 0:
+            text += f": <{readable(detection_limit)}"
+        elif with_values and value >= 0:
             text += f": {_score_text(value, ratio, kind)}"
         texts.append(text)
     exceeding = (ranked["ratio"] > 1) & ~ranked["undetermined"]

@@ -58,6 +58,9 @@ def surface_map(
 ) -> MapContent:
     """A group's surface and footprint, with each station on the same scale."""
     scores = station_scores(place.rows("stations"), subject.groups)
+    group = subject.groups[0]
+    if subject.name != COMBINED and not group.predicts_toxicity:
+        scores["detection_limit"] = marks.detection_limits(place.rows("stations"), group)
     stations = [*marks.by_value(scores), marks.undetermined(scores)]
     for name in ("wrong_side", "outliers"):
         if len(layer := place.layers.get(name, ())):
@@ -69,7 +72,7 @@ def surface_map(
         content = replace(content, shapes=[lines, *content.shapes], line_labels=levels)
     elif subject.has_contours:
         source = Source("contours", "contaminant", subject.name)
-        lines, levels = _isolines(place, source, "level_tu", subject.groups[0].level)
+        lines, levels = _isolines(place, source, "level_tu", group.level)
         content = replace(content, shapes=[lines, *content.shapes], line_labels=levels)
     return replace(
         content,
@@ -93,8 +96,11 @@ def probability_map(place: Place, subject: Subject, rasters: Rasters) -> MapCont
 def goal_map(place: Place, subject: Subject, rasters: Rasters) -> MapContent:
     (group,), stations = subject.groups, place.rows("stations")
     goals = stations[["x", "y"]].assign(value=stations[group.columns.goal_mg_kg], kind=SCORED)
+    content = _of_subject(place, subject, f"{group.title}, remediation goal")
+    meaning = "The goal is the concentration at which the same sediment would score 1.0 TU."
     return replace(
-        _of_subject(place, subject, f"{group.title}, remediation goal"),
+        content,
+        caption=content.caption.noting(meaning),
         surface=_surface(rasters, group.columns.goal, "Goal (mg/kg dry weight)"),
         marks=marks.by_value(goals, unscored="No goal"),
         marks_heading=_IN_THOSE_COLOURS,
@@ -161,6 +167,7 @@ def drivers_map(place: Place) -> MapContent:
         legend = f"{text}: {plain_number(shares[name], 2)} % of the remedy"
         source = Source("drivers", "contaminant", str(name))
         areas.append(Shapes(place.geometry(source), symbol, legend, source))
+    areas.append(place.drawn("exclusions"))
     title, caption = "What drives the remedy", place.caption(None)
     content = place.content(title, caption, COMBINED, areas, [_remedy_outline(place)])
     return replace(content, marks=marks.by_side(_scores(place)))
