@@ -190,7 +190,7 @@ def place(rows: pd.DataFrame, readings: list[Reading], settings: SurveySettings)
             located = settle_positions(located, unit_in_metres(map_crs), notes)
             table = _station_table(located[wanted], map_crs, settings.exclude_stations)
             if (points["crs"] == "").all():
-                _check_spacing(table, unit_in_metres(map_crs))
+                notes += _doubt_spacing(table, unit_in_metres(map_crs))
             if not problems:
                 visits, crs, stations = located, map_crs, table
         except InputError as error:
@@ -217,18 +217,18 @@ def _position_problems(
     return problems
 
 
-def _check_spacing(stations: pd.DataFrame, metres_per_unit: float) -> None:
+def _doubt_spacing(stations: pd.DataFrame, metres_per_unit: float) -> list[Note]:
     """Numbers that are no coordinates scatter the stations over a country."""
     xy = stations[["x", "y"]].dropna().drop_duplicates().to_numpy() * metres_per_unit
     if len(xy) < 3 or not np.isfinite(xy).all():
-        return
+        return []
     spacing = np.median(KDTree(xy).query(xy, k=2)[0][:, 1])
-    if spacing > WIDEST_SPACING_M:
-        raise InputError(
-            f"The stations lie about {spacing / 1000:,.0f} km from their nearest neighbours, which"
-            " is too far for one site. Check which columns are read as coordinates, and that they"
-            " have all their digits. If they are right, give their crs in [[data]]."
-        )
+    text = (
+        f"The stations lie about {spacing / 1000:,.0f} km from their nearest neighbours, which"
+        " is too far for one site. Check which columns are read as coordinates, and that they"
+        " have all their digits. If they are right, give their crs in [[data]]."
+    )
+    return [Note("implausible", text)] if spacing > WIDEST_SPACING_M else []
 
 
 def unknown_exclusions(placed: Placed, settings: SurveySettings, origin: str) -> list[InputError]:

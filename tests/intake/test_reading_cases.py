@@ -65,8 +65,10 @@ def test_elements_are_no_coordinates(tmp_path):
     command("init", copied("init-writes-guessed-columns", tmp_path))
     assert "itude" not in (tmp_path / "site.toml").read_text("utf-8")
     assert "no station has coordinates" in command("run", tmp_path, "--quick").stderr
-    _, (error,) = outcome(tmp_path / "data.csv", columns={"latitude": "Co", "longitude": "Mg"})
-    assert "too far for one site" in error and "name of a chemical" in error
+    said = " ".join(
+        outcome(tmp_path / "data.csv", columns={"latitude": "Co", "longitude": "Mg"})[1]
+    )
+    assert "too far for one site" in said and "name of a chemical" in said
 
 
 def test_organic_matter_is_not_toc(tmp_path):
@@ -136,16 +138,38 @@ def test_projected_coordinates_must_agree_with_the_degrees():
     x, y = Transformer.from_crs(4326, 2263, always_xy=True).transform(places["lon"], places["lat"])
     frame = places.assign(x=x, y=y, station=list("ABCDE"), **{"Pyrene (ppb)": 5})
     assert outcome(frame)[1] == outcome(frame, crs="EPSG:2263")[1] == []
-    assert outcome(frame, crs="EPSG:26918")[0] is None
+    assert "positions_disagree" in codes(read(frame, crs="EPSG:26918"))
+    assert outcome(frame.assign(lon=-frame["lon"]), crs="EPSG:2263")[0] is None
     frame.loc[2, "lat"] += 0.02
     assert "positions_disagree" in codes(read(frame)) & codes(read(frame, crs="EPSG:2263"))
+
+
+@pytest.mark.parametrize(
+    ("text", "data", "mg_kg"),
+    [
+        ("station,lat,lon,Pyrene (ppb)¶K1,41,-74,100¶K2,41.2,-74,1¶K3,41.4,-74,1", {}, 0.1),
+        ("station,lat,lon,x,y,Pyrene (ppb)¶K1,41,-74,1,1,100¶K2,41.001,-74,1,2,1", {}, 0.1),
+        (
+            "station,lat,lon,target_latitude,target_longitude,Pyrene (ppb)¶K1,41,-74,41,74,100",
+            {},
+            0.1,
+        ),
+        ("station,top (ft),bottom (ft),Pyrene (ppb)¶K1,170,172,100¶K2,0,1,1", {}, 0.1),
+        ("station,Solids (%),Pyrene (ug/kg wet)¶K1,4,100¶K2,50,1", {}, 2.5),
+        ("station,Moisture (%),Pyrene (ug/kg wet)¶K1,0.5,199", {}, 0.2),
+        ("station,TOC,Pyrene¶K1,800,0.1", {"unit": "mg/kg"}, 0.1),
+    ],
+)
+def test_what_is_odd_but_possible_is_read_with_a_warning(text, data, mg_kg):
+    survey, warnings = outcome(table(text), **data)
+    assert f"K1 Pyrene = {mg_kg}" in summary(survey) and warnings
 
 
 def test_depths_and_solids_must_be_possible():
     cores = table("station,top,bottom,Pyrene (ppb)¶K1,0,10,5¶K2,0,15,6")
     assert outcome(cores, depth_unit="cm")[1] == []
     assert "m thick" in outcome(cores, depth_unit="m")[1][0]
-    assert outcome(cores.assign(bottom=90), depth_unit="m")[0] is None
+    assert "over 50 m" in " ".join(outcome(cores.assign(bottom=90), depth_unit="m")[1])
     wet = table("station,Moisture,Pyrene (ug/kg wet)¶K1,0.5,100¶K2,0.6,100")
     survey, messages = outcome(wet)
     assert survey is None and "K2 Pyrene = 0.25" in summary(read(wet, **pasted(messages)))

@@ -42,6 +42,7 @@ _CEILINGS = (
 )
 _ABUNDANT = ("TOC", "Black carbon", "Solids", "Moisture", "Aluminum", "Iron")
 LOW_MEDIAN_TOC_MG_KG = 1_000
+LEAST_MEDIAN_TOC_MG_KG = 100  # no percentage is above this when it is read as mg/kg
 UNIT_STEP = 300  # a thousandfold slip, less the scatter of real data
 LEAST_SOLIDS_PERCENT = 5
 
@@ -384,7 +385,8 @@ def _check_supporting(
 ) -> None:
     """TOC and percent solids scale other results, so a unit that was taken for them must suit."""
     toc = (what.analyte == "TOC") & ledger.open & (cells["unit"] == "") & (what.unit == entry.unit)
-    if "TOC" not in headers.unit_of and toc.any() and np.median(amount[toc]) < LOW_MEDIAN_TOC_MG_KG:
+    toc &= "TOC" not in headers.unit_of
+    if toc.any() and np.median(amount[toc]) < LEAST_MEDIAN_TOC_MG_KG:
         ledger.fault(
             toc,
             f"TOC has no unit of its own, and in {entry.unit} it is too low for sediment",
@@ -394,16 +396,19 @@ def _check_supporting(
     percent = amount / 1e4
     for analyte, solids in (("Solids", percent), ("Moisture", 100 - percent)):
         rows = (what.analyte == analyte) & ledger.open
-        cause = f"under {LEAST_SOLIDS_PERCENT} % solids, which is no bedded sediment"
         fractions = (percent[rows] <= 1).all() and analyte not in headers.unit_of
-        impossible = rows & (fractions | (solids < LEAST_SOLIDS_PERCENT))
-        ledger.skip(impossible & _is_unneeded(what, ledger), "no possible percent solids")
+        doubtful = rows & (fractions | (solids < LEAST_SOLIDS_PERCENT))
+        ledger.skip(doubtful & _is_unneeded(what, ledger), "no possible percent solids")
         if fractions:
+            cause, advice = f"{analyte} is never above 1 %", "If it is a fraction, set:"
             fix = offer("or %", units={analyte: "fraction"})
-            ledger.fault(
-                rows, f"{analyte} is never above 1 %", "If it is a fraction, set:", fix=fix
-            )
-        ledger.fault(impossible, cause, "Check it.", cells["value"])
+            # A sample that was dried in air has so little moisture, so a stated percent is used.
+            dried = rows & (analyte == "Moisture") & (cells["unit"] != "")
+            ledger.warn(dried, "implausible", f"{cause}. {advice}", fix=fix)
+            ledger.fault(rows & ~dried, cause, advice, fix=fix)
+        else:
+            text = f"under {LEAST_SOLIDS_PERCENT} % solids, which is more fluid than bed. Check it."
+            ledger.warn(doubtful, "implausible", text, cells["value"])
 
 
 def doubts(results: pd.DataFrame) -> list[Note]:

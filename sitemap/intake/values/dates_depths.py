@@ -113,7 +113,7 @@ def _check_depths(top_m: Floats, bottom_m: Floats, ledger: Ledger) -> None:
     """Depths that no grab or core has are those of the water, or in another unit."""
     advice = "Check the unit, and that the depths are below the bed and not those of the water."
     deepest = np.fmax(top_m, bottom_m)
-    ledger.fault(deepest > DEEPEST_M, f"over {DEEPEST_M} m below the bed", advice)
+    ledger.warn(deepest > DEEPEST_M, "implausible", f"over {DEEPEST_M} m below the bed. {advice}")
     thickness = (bottom_m - top_m)[ledger.open]
     thickness, tops = thickness[np.isfinite(thickness)], top_m[ledger.open & np.isfinite(top_m)]
     if len(thickness) and np.median(thickness) > THICKEST_M:

@@ -73,7 +73,10 @@ def _coordinate(cells: Cells, role: str, entry: Data, decimal: str) -> Floats:
 def _compare(
     cells: Cells, written: dict[str, Floats], pair: tuple[str, str], crs: str | None, ledger: Ledger
 ) -> None:
-    """A second pair that disagrees with the degrees is a warning, or at most places a fault."""
+    """Warn of a second pair that disagrees with the degrees.
+
+    It is a fault only if it shows that they have lost a minus sign, and so cannot be right.
+    """
     places = np.column_stack([written[role] for role in (*_DEGREES, *pair)])
     both = ledger.open & np.isfinite(places).all(axis=1) & (places[:, 2:] != 0).any(axis=1)
     if not both.any():
@@ -86,10 +89,15 @@ def _compare(
         east, north = transform(stated, WGS84, east, north).T
         is_known = True
     if is_known:
-        apart = _ELLIPSOID.inv(*(values.tolist() for values in (longitude, latitude, east, north)))
-        disagree = ~(np.array(apart[2]) <= AGREEING_M)
+        disagree = ~_agree(longitude, latitude, east, north)
+        signed = (
+            np.where(east < 0, -abs(longitude), longitude),
+            np.where(north < 0, -abs(latitude), latitude),
+        )
+        unsigned = disagree & _agree(*signed, east, north)
     else:
         disagree = _out_of_shape(longitude, latitude, east, north)
+        unsigned = np.zeros_like(disagree)
     if not disagree.any():
         return
     first, second = ([cells.names[role][0] for role in roles] for roles in (_DEGREES, pair))
@@ -104,10 +112,15 @@ def _compare(
     is_geometry = pair == _PROJECTED and cells.roles["x"][0][1].rank < 0
     if is_geometry:
         ledger.warn(both, "positions_disagree", f"{cause}. The layer's geometry is used.")
-    elif is_known and disagree.mean() > 0.5:
+    elif unsigned.mean() > 0.5:
         ledger.fault(both, cause, advice, fix=fix)
     else:
-        ledger.warn(both, "positions_disagree", f"{cause}. {advice}", fix=fix)
+        ledger.warn(both, "positions_disagree", f"{cause}. The first is used. {advice}", fix=fix)
+
+
+def _agree(*two_positions: Floats) -> Bools:
+    metres = _ELLIPSOID.inv(*(degrees.tolist() for degrees in two_positions))[2]
+    return np.array(metres) <= AGREEING_M
 
 
 def _out_of_shape(longitude: Floats, latitude: Floats, x: Floats, y: Floats) -> Bools:
