@@ -12,6 +12,7 @@ from sitemap.common import Bools
 from sitemap.errors import InputError
 from sitemap.fixes import offer
 from sitemap.intake.columns.account import ColumnUse, account_for_columns, wet_title
+from sitemap.intake.columns.blocks import check_titles
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.layout import Cells, arrange
@@ -267,6 +268,7 @@ def read_results(
         ledger.skip(ledger.open, USED_FOR_POSITION)
     else:
         what = identify(cells, media, entry, headers, ledger)
+        check_titles(table, cells.titles, cells.origin, what.unit, ledger)
         in_scope = in_scope & (what.analyte != "")
         result, limit, result_limit = (column.read(*marks) for column in measured)
         columns = (result, limit, result_limit)

@@ -171,8 +171,17 @@ def test_depths_and_solids_must_be_possible():
     assert "m thick" in outcome(cores, depth_unit="m")[1][0]
     assert "over 50 m" in " ".join(outcome(cores.assign(bottom=90), depth_unit="m")[1])
     wet = table("station,Moisture,Pyrene (ug/kg wet)¶K1,0.5,100¶K2,0.6,100")
+    assert "K2 Pyrene = 0.25" in summary(read(wet, **pasted(outcome(wet)[1])))
+    wet = wet.rename(columns={"Moisture": "Solids"})
     survey, messages = outcome(wet)
-    assert survey is None and "K2 Pyrene = 0.25" in summary(read(wet, **pasted(messages)))
+    assert survey is None and "K1 Pyrene = 0.2" in summary(read(wet, **pasted(messages)))
+
+
+def test_lengths_under_any_header_are_the_unit_of_the_depths_just_before_them():
+    cores = table("station,top,bottom,Mass,Pyrene (ppb)¶K1,0,10,cm,5¶K2,10,30,cm,6")
+    assert read(cores).samples["bottom_m"].tolist() == [0.1, 0.3]
+    cores.insert(3, "Sohle", ["-4.2", "-5.1"])
+    assert outcome(cores)[0] is None
 
 
 @pytest.mark.parametrize(
@@ -181,6 +190,8 @@ def test_depths_and_solids_must_be_possible():
         "station,Pyrene (ppb)¶K1,100¶station,Pyrene (ppm)¶K2,2",
         "station,Pyrene¶,ppb¶K1,100¶,ppm¶station,Pyrene¶K2,2",
         "station,analyte,result (ppb)¶K1,Pyrene,100¶station,analyte,result (ppm)¶K2,Pyrene,2",
+        "station,analyte,result¶,,ppb¶K1,Pyrene,100¶,,ppm¶K2,Pyrene,2",
+        "station,analyte,result (ppb)¶K1,Pyrene,100¶K2,Pyrene (mg/kg),2",
     ],
 )
 def test_a_later_heading_holds_for_its_own_block(text):
@@ -200,6 +211,29 @@ def test_a_later_heading_that_cannot_be_followed_is_refused(heading):
     survey, messages = outcome(table(text.format(heading)))
     assert survey is None and "missing_codes" not in pasted(messages)
     assert read(table(text.format("2019 (ng/g),,"))).samples["bottom_m"].tolist() == [0.1, 0.01]
+
+
+@pytest.mark.parametrize(
+    "text", ["station,Pyrene¶K1,100¶{}¶K2,2", "station,analyte,result¶K1,Pyrene,100¶{}¶K2,Pyrene,2"]
+)
+@pytest.mark.parametrize("data", [{"unit": "ug/kg"}, {"units": {"Pyrene": "ug/kg"}}])
+def test_a_title_is_checked_against_a_unit_from_the_settings(text, data):
+    assert outcome(table(text.format("2019 results in ng/g")), **data)[1] == []
+    for title in ("2019 results in mg/kg", "Survey of 2019 mg/kg", "Reach 2 (ppm dry weight)"):
+        survey, (error,) = outcome(table(text.format(title)), **data)
+        assert survey is None and "a title says" in error
+    for remark in ("Reach 2 (level 4 mg/kg)", "Reported in mg/kg by the lab and converted"):
+        survey, (warning,) = outcome(table(text.format(remark)), **data)
+        assert "K2 Pyrene = 0.002" in summary(survey) and "a title says" in warning
+
+
+def test_an_offered_unit_overrules_none_that_the_table_states():
+    text = f"{LONG}¶K1,Pyrene,5,mg/kg¶K2,Pyrene,6,"
+    fix = pasted(outcome(table(text))[1])
+    assert summary(read(table(text), **fix)) == ["K1 Pyrene = 5", "K2 Pyrene = 6"]
+    assert pasted(outcome(table(f"{text}¶K3,Pyrene,7000,ug/kg"))[1]) == {}
+    frame = table("station,analyte,result (ppb)¶K1,Pyrene,100¶K1,TOC,1.5")
+    assert "K1 TOC = 15000" in summary(read(frame, **pasted(outcome(frame)[1])))
 
 
 def test_a_later_block_may_be_of_other_analytes():

@@ -1,21 +1,27 @@
 """Lets a heading among the results hold for the block of rows under it."""
 
+import itertools
 import re
 
 import numpy as np
 
 from sitemap.analytes.units import is_concentration, metres_per, parse_unit, unit_within
+from sitemap.common import Ints
 from sitemap.errors import InputError
 from sitemap.intake.columns import words
 from sitemap.intake.columns.headers import Headers, unit_in
 from sitemap.intake.columns.roles import Roles, column_of
 from sitemap.intake.columns.wide import NO_UNIT_IN_ROW, WideHeader, by_block, cells_of_row
+from sitemap.intake.ledger import Ledger
 from sitemap.intake.tables import Table
 from sitemap.intake.values.numbers import is_result
 from sitemap.intake.values.vocabulary import Text, each, each_text, first_filled
-from sitemap.text import squeeze
+from sitemap.notes import Note
+from sitemap.text import listing, squeeze
 
 _LIKE_A_UNIT = re.compile(r"\(?([a-zµμ]{0,2}g ?/ ?[a-z]+|pp[a-z])\b.{0,8}", re.I)
+_ENDS_IN_AMOUNT = re.compile(r"(?<![\w.])(?!(19|20)\d\d )[\d.,]+ ?$")  # a year is none
+_NEXT_STEP = "Give that block the header and a row of units of its own, or a file of its own."
 
 
 def _is_unit(cell: str) -> bool:
@@ -31,11 +37,10 @@ def _title_unit(cell: str) -> str:
 
 def read_blocks(
     table: Table, wide: WideHeader, headers: Headers
-) -> tuple[list[int], list[InputError]]:
-    """Give a wide table's columns their `blocks`. Returns the later headings, and their faults.
+) -> tuple[list[int], list[int], list[InputError]]:
+    """Give a wide table's columns their `blocks`. A row of names or of units holds from there on.
 
-    A row of names or of units holds from there on. A title cannot say which columns its unit is
-    for, so it must agree with those in force.
+    Returns those later headings, the titles that name a unit, and the headings' faults.
     """
 
     def is_heading(cell: str) -> bool:
@@ -44,24 +49,19 @@ def read_blocks(
     results = [table.columns[column.index] for column in wide.columns]
     headed = np.any([each(is_heading, column) for column in results], axis=0)
     titled = np.any([each(_title_unit, column) for column in table.columns.values()], axis=0)
-    headings = [
+    rows = [
         int(position)
         for position in np.flatnonzero(headed | titled)
         if position not in wide.header_rows
         and not any(is_result(column[position]) for column in results)
     ]
-    doubts = {at: _begin_block(table, wide, at, headers) for at in headings if headed[at]}
-    if titles := [position for position in headings if not headed[position]]:
-        measured = np.flatnonzero(np.any([each(is_result, column) for column in results], axis=0))
-        for position in titles:
-            for first in measured[measured > position][:1]:
-                doubts[position] = _against_title(cells_of_row(table, position), wide, first)
-    step = "Give that block the header and a row of units of its own, or a file of its own."
-    return headings, [
-        InputError(f"{table.source}, row {table.rows[position]}: {doubt}. {step}")
+    doubts = {at: _begin_block(table, wide, at, headers) for at in rows if headed[at]}
+    faults = [
+        InputError(f"{table.source}, row {table.rows[position]}: {doubt}. {_NEXT_STEP}")
         for position, doubt in doubts.items()
         if doubt
     ]
+    return list(doubts), [position for position in rows if not headed[position]], faults
 
 
 def _begin_block(table: Table, wide: WideHeader, position: int, headers: Headers) -> str:
@@ -87,17 +87,39 @@ def _begin_block(table: Table, wide: WideHeader, position: int, headers: Headers
     return ""
 
 
-def _against_title(title: list[str], wide: WideHeader, first_result: int) -> str:
-    written = next(filter(None, map(_title_unit, title)))
-    in_force = [parse_unit(column.at(first_result)[1]) for column in wide.columns]
-    stated = parse_unit(written)
-    if stated is None or not all(in_force) or any(u and u.scale == stated.scale for u in in_force):
-        return ""
-    return f"a title says {written}, but the rows under it would be read in other units"
+def long_titles(table: Table, roles: Roles) -> list[int]:
+    """The titles that name a unit, in a long table whose rows do not give their own."""
+    alone = [] if "unit" in roles else np.flatnonzero(table.filled == 1)
+    return [int(at) for at in alone if any(map(_title_unit, cells_of_row(table, at)))]
+
+
+def check_titles(table: Table, titles: list[int], origin: Ints, unit: Text, ledger: Ledger) -> None:
+    """A title cannot say which results its unit is for, so it must agree with some under it.
+
+    `origin` and `unit` are each result's position in the table, and the unit that it is read in.
+    A title that ends in another unit is a fault. A remark that only mentions one is a warning.
+    """
+    for position, end in itertools.pairwise([*titles, len(table.rows)]):
+        title = next(filter(_title_unit, cells_of_row(table, position)))
+        written = _title_unit(title)
+        under = ledger.spellings((origin > position) & (origin < end), unit)
+        scales = {parsed.scale for parsed in map(parse_unit, under) if parsed}
+        stated = parse_unit(written)
+        if not all(under) or not scales or stated is None or stated.scale in scales:
+            continue
+        text = (
+            f"{table.source}, row {table.rows[position]}: a title says {written}, but the rows"
+            f" under it are read in {listing(under)}."
+        )
+        before, _, after = title.rpartition(written)
+        if len(after.split()) > 2 or _ENDS_IN_AMOUNT.search(before):
+            ledger.notes.append(Note("implausible", f"{text} Check which is right."))
+        else:
+            ledger.problems.append(InputError(f"{text} {_NEXT_STEP}"))
 
 
 def units_by_block(table: Table, roles: Roles, values: Text, headers: Headers) -> dict[str, Text]:
-    """The units of a long table whose header gives the unit, and comes again with another."""
+    """The units of a long table that gives them in its header or in rows of their own."""
 
     def unit_given(cell: str) -> str:
         if cell[:1].isdigit() or cell[:1] == "<":
@@ -106,7 +128,8 @@ def units_by_block(table: Table, roles: Roles, values: Text, headers: Headers) -
         is_header = (role and role.name == "value") or "value" in words.hints(cell)
         return unit_in(cell, is_concentration) if is_header or is_concentration(cell) else ""
 
-    if not (first := roles["value"][0][1].unit):
+    first = roles["value"][0][1].unit
+    if "unit" in roles and not first:
         return {}
     given = each_text(unit_given, values)
     later = {int(position): given[position] for position in np.flatnonzero(given != "")}

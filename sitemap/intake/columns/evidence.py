@@ -287,6 +287,8 @@ class Evidence:
         fits = contents.fits(index, role)
         if role == "depth_unit":
             unit_needed = self.filled(*DEPTHS) and not self.has_depth_unit(index)
+            if fits and unit_needed and index - 1 in self.filled(*DEPTHS):
+                return Content.UNMISTAKABLE
             return _first(telling=fits and unit_needed, fits=fits)
         other_end = self.filled("depth_top" if role != "depth_top" else "depth_bottom")
         if self.filled("depth_interval") or (role == "depth_interval" and (other_end or not fits)):

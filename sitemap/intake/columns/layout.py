@@ -11,7 +11,7 @@ from sitemap.common import Bools, Ints
 from sitemap.errors import InputError
 from sitemap.fixes import offer
 from sitemap.intake.columns.account import unread_codes
-from sitemap.intake.columns.blocks import read_blocks, units_by_block
+from sitemap.intake.columns.blocks import long_titles, read_blocks, units_by_block
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.headers import Headers
 from sitemap.intake.columns.judgement import read_roles, spare_position
@@ -68,6 +68,7 @@ class Cells:
     roles: Roles
     names: dict[str, list[str]]
     header_rows: list[int]
+    titles: list[int]  # the rows among the results that name a unit in passing
     is_grid: bool  # whether an empty cell is only a gap in a grid of samples and analytes
     without_role: list[int]
     spare: Roles
@@ -121,16 +122,17 @@ def arrange(table: Table, headers: Headers) -> Cells | None:
     by_role |= {name: column_of(table, spare, name) for name in spare}
     without_role = [index for index in without_role if index not in columns_of(spare, *spare)]
     by_role |= _known_names(contents, roles)
-    header_rows = wide.header_rows
+    header_rows, titles = wide.header_rows, list[int]()
     origin: Ints = np.arange(len(table.rows))
     text = by_role
     if shape == "long":
         columns, notes = _side_columns(contents, roles, wide)
         by_role |= units_by_block(table, roles, by_role["value"], headers)
+        titles = long_titles(table, roles)
         origin, text = _long(table, by_role, columns, without_role)
     elif shape == "wide":
-        headings, faults = read_blocks(table, wide, headers)
-        header_rows = header_rows + headings
+        headings, titles, faults = read_blocks(table, wide, headers)
+        header_rows = header_rows + headings + titles
         problems += twin_analytes(table, columns, headers) + faults
         origin, text = _melt(table, roles, by_role, wide, without_role)
     return Cells(
@@ -141,6 +143,7 @@ def arrange(table: Table, headers: Headers) -> Cells | None:
         roles=roles,
         names={n: [table.name_of(i) for i, _ in c] for n, c in (roles | spare).items()},
         header_rows=header_rows,
+        titles=titles,
         is_grid=shape == "wide" or table.unstacked is not None,
         without_role=without_role,
         spare=spare,

@@ -321,13 +321,19 @@ def _check_units(
     ledger: Ledger,
 ) -> None:
     lacking = no_factor & each(lambda unit: not unit or unit.startswith("(none"), what.unit)
-    usual = {name: headers.usual_unit(name) for name in ledger.spellings(lacking, cells["analyte"])}
+    # The setting overrules the table, so it must agree with the units of an analyte's other rows.
+    likely = {}
+    for name in ledger.spellings(lacking, cells["analyte"]):
+        analyte = what.analyte[cells["analyte"] == name][0]
+        stated = ledger.spellings(~lacking & (what.analyte == analyte), what.unit)
+        if len(stated) < 2:
+            likely[name] = stated[0] if stated else headers.usual_unit(name)
     ledger.fault(
         lacking,
         "no unit",
-        "Add it to the file, give --unit, or set it:",
+        "Add it to the file, give --unit, or set it:" if likely else "Add it, or give --unit.",
         what.analyte,
-        offer("only the usual units: check each with the lab's report", units=usual),
+        offer("only the usual units: check each with the lab's report", units=likely),
     )
     written = {
         u for role in (what.unit, cells["limit_unit"]) for u in ledger.spellings(unconverted, role)
@@ -400,12 +406,12 @@ def _check_supporting(
         doubtful = rows & (fractions | (solids < LEAST_SOLIDS_PERCENT))
         ledger.skip(doubtful & _is_unneeded(what, ledger), "no possible percent solids")
         if fractions:
-            cause, advice = f"{analyte} is never above 1 %", "If it is a fraction, set:"
             fix = offer("or %", units={analyte: "fraction"})
-            # A sample that was dried in air has so little moisture, so a stated percent is used.
-            dried = rows & (analyte == "Moisture") & (cells["unit"] != "")
-            ledger.warn(dried, "implausible", f"{cause}. {advice}", fix=fix)
-            ledger.fault(rows & ~dried, cause, advice, fix=fix)
+            cause, advice = f"{analyte} is never above 1 %", "If it is a fraction, set:"
+            if analyte == "Moisture":  # a sample that was dried in air has so little
+                ledger.warn(rows, "implausible", f"{cause}. {advice}", fix=fix)
+            else:
+                ledger.fault(rows, cause, advice, fix=fix)
         else:
             text = f"under {LEAST_SOLIDS_PERCENT} % solids, which is more fluid than bed. Check it."
             ledger.warn(doubtful, "implausible", text, cells["value"])
@@ -423,11 +429,13 @@ def doubts(results: pd.DataFrame) -> list[Note]:
         "value"
     ]:
         if toc.median() < LOW_MEDIAN_TOC_MG_KG:
+            units = detects.loc[toc.index, "unit_as_written"].unique()
+            per_mass = all(re.search("/|pp", unit, re.I) for unit in units)
             text = (
                 f"{source}: the median TOC is {toc.median() / 1e4:.2g} %, which is very low. If "
-                "the values are fractions, set:"
+                f"the values are {'percentages' if per_mass else 'fractions'}, set:"
             )
-            fix = offer("or %", units={"TOC": "fraction"})
+            fix = offer("check the unit", units={"TOC": "%" if per_mass else "fraction"})
             notes.append(Note("implausible", text).offering(fix))
     return notes + _unit_steps(detects)
 

@@ -326,11 +326,17 @@ def _look_alikes(
 
 
 def _units(cells: Cells, analyte: Text, entry: Data, headers: Headers) -> Text:
-    """Each result's unit. A key of the `units` setting is an analyte or a spelling of a unit."""
+    """Each result's unit. A key of the `units` setting is an analyte or a spelling of a unit.
+
+    A unit in the analyte's name, as in "TOC (%)", goes before one that heads the whole column.
+    """
+    of_column = cells.shape == "long" and "unit" not in cells.roles
     by_spelling = {key.strip().casefold(): unit for key, unit in entry.units.items()}
 
     def rule(name: str, written_name: str, written: str, limit_unit: str) -> str:
-        implied = "" if written else (headers.analyte(written_name) or ("", ""))[1]
+        implied = (headers.analyte(written_name) or ("", ""))[1] if of_column or not written else ""
+        if written and of_column and parse_unit(implied) and "(" in written_name:
+            written = implied
         written = written or limit_unit or implied or entry.unit or ""
         return (name and headers.unit_of.get(name)) or by_spelling.get(written.casefold(), written)
 
