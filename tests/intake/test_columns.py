@@ -360,7 +360,7 @@ def test_advice_keeps_the_settings_that_are_there():
 
 def test_the_error_names_the_codes_that_were_dropped_and_their_fix_works():
     folder = CASES / "ices-parameter-codes"
-    with pytest.raises(InputError, match=r"'CORG'.*'FLU'") as error:
+    with pytest.raises(InputError, match=r"'ANT'.*'FLU'") as error:
         sitemap.score(folder)
     site = Site.load(folder).with_settings(data=pasted([str(error.value)]))
     assert sitemap.score(site).stations["pah_tu"].tolist() == approx([1.1], rel=0.005)

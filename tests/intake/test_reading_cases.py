@@ -89,6 +89,7 @@ def test_organic_matter_is_not_toc(tmp_path):
         ("HgT", "Mercury"),
         ("DRYWT%", "Solids"),
         ("T.O.C.", "TOC"),
+        ("C org", "TOC"),
         ("Dry weight", ""),
         ("MeHg", ""),
         ("Solid-S", ""),
@@ -116,6 +117,11 @@ def test_isomers_after_the_name_and_short_forms_are_read():
         0.075
     )
     assert "K2 Mercury = 1.45" in summary(read(case("unknown-result-column-taken-as-stations")))
+
+
+def test_the_codes_of_ices_are_read():
+    frame = table("STATN,CORG (%),PA (ppm),ANT (ppm),PYR (ppm),BAP (ppm)¶K1,1,2,3,4,5")
+    assert {"K1 TOC = 10000", "K1 Phenanthrene = 2"} < set(summary(read(frame)))
 
 
 def test_the_only_column_of_results_is_named_and_never_offered_to_be_skipped():
