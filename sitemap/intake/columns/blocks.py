@@ -89,8 +89,8 @@ def _begin_block(table: Table, wide: WideHeader, position: int, headers: Headers
 
 def long_titles(table: Table, roles: Roles) -> list[int]:
     """The titles that name a unit, in a long table whose rows do not give their own."""
-    alone = [] if "unit" in roles else np.flatnonzero(table.filled == 1)
-    return [int(at) for at in alone if any(map(_title_unit, cells_of_row(table, at)))]
+    alone: list[int] = [] if "unit" in roles else np.flatnonzero(table.filled == 1).tolist()
+    return [at for at in alone if any(map(_title_unit, cells_of_row(table, at)))]
 
 
 def check_titles(table: Table, titles: list[int], origin: Ints, unit: Text, ledger: Ledger) -> None:
