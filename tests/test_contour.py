@@ -182,6 +182,14 @@ def test_an_analytes_thiessen_average_has_the_exact_polygon_of_a_small_hot_spot(
     assert zinc["swac_thiessen"] == approx(2 * (10 + 10_000 * 3 / 600))  # a strip 3 m wide
 
 
+def test_a_contour_map_names_the_station_that_it_leaves_off(tmp_path):
+    xy = np.vstack([lattice(step=200), (9000, 200)])
+    settings = f'{COARSE}[[maps]]\nanalyte = "Lead"'
+    folder = mapped_site(tmp_path, xy, lead(xy[:, 0] % 600), settings, BOX, rows=bulk_rows)
+    (note,) = [note for note in sitemap.contour(folder).notes if note.code == "off_map"]
+    assert note.level == "warning" and f"1 station (S{len(xy) - 1})" in note.text
+
+
 def test_concentrations_given_as_contour_levels_draw_a_warning(tmp_path):
     result = sitemap.analyse(site(tmp_path, f"contour_levels = [0.5, 25, 50]\n{LEVEL}"))
     (warning,) = [note.text for note in result.notes if note.code == "level_draws_nothing"]

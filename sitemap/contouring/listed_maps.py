@@ -27,7 +27,7 @@ from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.remarks import remarks
 from sitemap.surfaces.surface import Surface
-from sitemap.text import listing, readable, slug, unique_slugs
+from sitemap.text import counted, listing, readable, slug, unique_slugs
 
 CUT_RASTER = "cut_depth_m"
 _SHOWN = {"remedy": "Remedy", "cut_depth": "Depth of cut", "drivers": "What drives the remedy"}
@@ -172,6 +172,8 @@ class MapMaker:
         if detections.empty:
             text = "it was detected at no station, so the map shows only detection limits."
             self._warn(Note("nothing_detected", text).about(group.title))
+        if not self._site.scores.groups:  # whose flags would say so
+            self._warn_of_left_off(concentration)
         spanned = detections.to_numpy() if detections.nunique() > 1 else points.values
         name = self._free_name(group.title, [*self._made.rasters, *_SHOWN])
         listed = ListedMap(
@@ -193,6 +195,18 @@ class MapMaker:
             Outputs({} if self._has_working(group.title) else concentration.working),
         ]
         return listed
+
+    def _warn_of_left_off(self, concentration: Concentration) -> None:
+        """Name the stations that have a result, and no place on the map."""
+        results = concentration.results[concentration.results["counts"]]
+        on_map = set(self._on_map(results)["station"])
+        if names := [name for name in results["station"] if name not in on_map]:
+            text = (
+                f"{counted(len(names), 'station')} ({listing(names, 4)}): left off the map, with no"
+                " coordinates, or too far from the boundary or the other stations."
+            )
+            note = Note("off_map", text, subjects=tuple(names), listed_as="off_map")
+            self._warn(note.about(concentration.group.title))
 
     def _has_working(self, title: str) -> bool:
         """Whether the run, or an earlier map, has tabulated this sum already."""
