@@ -247,3 +247,11 @@ def test_the_depth_of_the_cut_is_drawn_where_there_are_cores():
     site = example.with_settings(surface=surface, remedy=remedy, maps=[{"show": "cut_depth"}])
     result = sitemap.analyse(site)
     assert [each.name for each in result.maps] == ["cut_depth", "metals_tu"]
+
+
+def test_a_map_of_grain_size_draws_no_doubt_about_its_unit(tmp_path):
+    def rows(mg_kg, name, **place):
+        return [row("Percent Fines", 20 + mg_kg / 5, "%", name, **place)]
+
+    result = listed(tmp_path, [{"analyte": "Percent Fines"}], rows=rows)
+    assert result.maps[0].unit == "%" and "implausible" not in codes(result)

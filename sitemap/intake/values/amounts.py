@@ -41,6 +41,7 @@ _CEILINGS = (
     ("", "cfree", 100_000, "above 100 mg/L"),
 )
 _ABUNDANT = ("TOC", "Black carbon", "Solids", "Moisture", "Aluminum", "Iron")
+_GRAIN_SIZE = r"(?i)\b(?:fines|mud|clay|silt|sand|gravel)\b"
 LOW_MEDIAN_TOC_MG_KG = 1_000
 LEAST_MEDIAN_TOC_MG_KG = 100  # no percentage is above this when it is read as mg/kg
 UNIT_STEP = 300  # a thousandfold slip, less the scatter of real data
@@ -419,9 +420,11 @@ def _check_supporting(
 
 def doubts(results: pd.DataFrame) -> list[Note]:
     detects = results[results["detected"]]
+    names = pd.Series(detects["analyte"].unique(), dtype=str)
+    abundant = [*_ABUNDANT, *names[names.str.contains(_GRAIN_SIZE)]]
     notes = []
     for analyte, medium, ceiling, remark in _CEILINGS:
-        which = detects["analyte"] == analyte if analyte else ~detects["analyte"].isin(_ABUNDANT)
+        which = detects["analyte"] == analyte if analyte else ~detects["analyte"].isin(abundant)
         high = detects[which & (detects["medium"] == medium) & (detects["value"] > ceiling)]
         if len(high):
             notes.append(Note("implausible", f"{rows_of(high)}: {remark}. Check the unit."))
