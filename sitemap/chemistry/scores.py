@@ -19,7 +19,7 @@ from sitemap.chemistry.organic_groups import assess_organics
 from sitemap.chemistry.settings import ScoringSettings
 from sitemap.chemistry.sum_definitions import DIOXIN_TEQ
 from sitemap.chemistry.sums import supported_sums
-from sitemap.chemistry.toxicity import compare
+from sitemap.chemistry.toxicity import compare, within_dates
 from sitemap.chemistry.verdicts import Verdict, at_stations, governing_table
 from sitemap.common import Bools, Objects, packaged_table
 from sitemap.errors import InputError
@@ -147,12 +147,13 @@ def score_samples(
             tables[name] = table[~table["station"].isin(off_site)].reset_index(drop=True)
 
     if tests is not None and settings.toxic_below_percent is not None and groups:
+        tests, of_dates = within_dates(tests, samples.selection.rules.dates)
         with_roles = stations.assign(role=samples.roles)
         tested = compare(
             tests, with_roles, groups, settings.toxic_below_percent, samples.latest_only
         )
         stations.insert(stations.columns.get_loc("flags"), "toxicity_tier", tested.tier)
-        tables, notes = tables | tested.tables, notes + tested.notes
+        tables, notes = tables | tested.tables, notes + of_dates + tested.notes
     account = sampling_account(samples, scored, stations[of_site])
     account += reference_account(stations, samples.roles, groups)
     return Scores(stations[of_site], groups, tables | account.tables, notes + account.notes)
@@ -209,7 +210,8 @@ def reference_account(stations: pd.DataFrame, roles: Objects, groups: list[Group
 
 
 def _role_summary(scored: pd.DataFrame, group: Group, role: StationRole) -> dict[str, object]:
-    values, verdict = scored[group.value_column], scored[group.column("verdict")]
+    verdict = scored[group.column("verdict")]
+    values = scored.loc[verdict != Verdict.UNDETERMINED, group.value_column]
     return {
         "contaminant": group.name,
         "role": role.value,

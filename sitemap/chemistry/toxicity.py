@@ -131,6 +131,19 @@ def compare(
     return ToxicityComparison(tables, _last_tier(table, stations, groups, exceeds), notes)
 
 
+def within_dates(tests: pd.DataFrame, dates: list[str] | None) -> tuple[pd.DataFrame, list[Note]]:
+    """Leave out the tests that are dated outside the site's window."""
+    if dates is None:
+        return tests, []
+    outside = tests["date"].notna() & ~tests["date"].between(*dates)
+    names = tuple(tests.loc[outside & ~tests["control"], "station"].unique())
+    text = (
+        f"Toxicity tests of {counted(len(names), 'station')} ({listing(names, 4)}) lie outside"
+        " [chemistry] dates, and were left out."
+    )
+    return tests[~outside], [Note("toxicity_unmatched", text, subjects=names)] if names else []
+
+
 def _at_stations(tests: pd.DataFrame, stations: pd.Series) -> tuple[pd.DataFrame, list[Note]]:
     """The controls, and the tests of stations that have chemistry, under those stations' names."""
     known = dict(zip(stations.str.casefold(), stations, strict=True))

@@ -1,5 +1,6 @@
 """Tells the site's own stations from its reference and background stations."""
 
+import re
 from enum import StrEnum
 from fnmatch import fnmatchcase
 
@@ -44,4 +45,5 @@ def station_roles(names: pd.Series, stated: dict[str, str], rules: SampleRules) 
 
 def _matches(name: str, pattern: str) -> bool:
     name, pattern = name.casefold(), pattern.casefold()
-    return name == pattern or fnmatchcase(name, pattern)
+    as_written = re.sub(r" \(\d+\)$", "", name)  # one that was sampled elsewhere too is "A (2)"
+    return any(each == pattern or fnmatchcase(each, pattern) for each in (name, as_written))

@@ -54,3 +54,34 @@ def test_toxicity_tests_are_set_beside_those_of_the_reference_stations():
     assert table["percent_of_reference"].tolist() == approx([100, 100, 25])
     assert result.tables["toxicity_response"]["stations"].max() == 3
     assert "toxicity_reference" in codes(result)
+
+
+def test_a_reference_station_that_moved_between_surveys_is_one_in_both_places():
+    rows = lead("S", np.array([[0, 0], [50, 0]]), [20, 500], date="2020-06-01")
+    rows += lead("R", np.array([[900, 0]]), [10], date="2019-06-01")
+    rows += lead("R", np.array([[980, 0]]), [12], date="2020-06-01")
+    result = sitemap.score(site(rows, chemistry={"reference_stations": ["R0"]}))
+    assert result.stations["station"].tolist() == ["S0", "S1"]
+    assert result.tables["reference_stations"]["pb_value"].tolist() == [10, 12]
+
+
+def test_a_high_limit_is_not_the_highest_result_in_the_summary():
+    rows = lead("S", np.array([[0, 0], [50, 0]]), [20, 500], qualifier="")
+    rows += lead("R", np.array([[900, 0]]), [10], qualifier="")
+    rows += lead("RU", np.array([[990, 0]]), [4000], qualifier="U")
+    result = sitemap.score(site(rows, chemistry={"reference_stations": ["R*"]}))
+    summary = result.tables["reference_summary"].set_index("role").loc["reference"]
+    assert summary[["stations", "stations_undetermined", "highest"]].tolist() == [2, 1, 10]
+
+
+@pytest.mark.parametrize("dates, survival", [([2020, 2020], [90]), ([2019, 2019], [])])
+def test_the_dates_choose_among_toxicity_tests_too(dates, survival):
+    rows = lead("S", np.array([[0, 0]]), [20], date=f"{dates[0]}-06-01")
+    tests = pd.DataFrame(
+        [("control", 100, "2005-06-01"), ("S0", 10, "2005-06-01")]
+        + [("control", 100, "2020-06-01"), ("S0", 90, "2020-06-01")],
+        columns=["station", "survival", "date"],
+    )
+    result = sitemap.score(site(rows, toxicity=tests, chemistry={"dates": dates}))
+    assert list(result.tables.get("toxicity", {}).get("survival_pct", [])) == survival
+    assert "toxicity_unmatched" in codes(result)
