@@ -66,7 +66,8 @@ class Samples:
 
     Each attribute has a value per sample. `station` is its row in `stations`, and `units` its
     operable unit. A `layer` numbers a station's surface, or one of its deeper intervals. A long
-    `composite` is taken as `surface` where its place has no bulk result from a surface sample.
+    `composite` is taken as `surface` where its place has no bulk result from a surface sample,
+    nor pore water that is stated to be from the surface layer.
     """
 
     def __init__(self, selection: Selection, units: Objects, nondetect_factor: float) -> None:
@@ -90,7 +91,10 @@ class Samples:
         has_bulk = np.bincount(results["sample_id"], is_bulk, len(table)) > 0
         self._grab: Bools = (table["layer"] == DepthLayer.SURFACE).to_numpy()
         self.composite: Bools = (table["layer"] == DepthLayer.COMPOSITE).to_numpy()
-        self.surface: Bools = self._grab | (self.composite & ~self.at_place(self._grab & has_bulk))
+        is_water = ~results["medium"].isin(["sediment", "sem"])
+        has_water = np.bincount(results["sample_id"], is_water, len(table)) > 0
+        outranks = self._grab & (has_bulk | (has_water & table["bottom_m"].notna().to_numpy()))
+        self.surface: Bools = self._grab | (self.composite & ~self.at_place(outranks))
         self.table = table.drop(columns=["event", "day"]).assign(surface=self.surface)
 
         interval = table[["top_m", "bottom_m"]]

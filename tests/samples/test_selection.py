@@ -372,3 +372,13 @@ def test_a_toc_range_takes_neither_undetected_toc_nor_fractions():
     assert score(rows, level | {"toc_range": [0.5, 4]}).stations["pcb_tu"][0] == approx(65 / 130)
     with pytest.raises(InputError, match="in percent"):
         score(rows, level | {"toc_range": [0.005, 0.04]})
+
+
+def test_surface_pore_water_gives_no_goal_with_a_long_composite_and_does_not_hide_it():
+    core = pah_rows(3, medium="sediment", depth_top=0, depth_bottom=1.5)
+    result = score(core + cfree_rows(0.5, depth_top=0, depth_bottom=0.1))
+    station = result.stations.iloc[0]
+    assert [station["pah_tu"], station["pah_buried_tu"]] == approx([0.5, 3])
+    assert np.isnan(station["pah_goal_mg_kg"]) and "pah_buried" in codes(result)
+    of_the_core = score(core + cfree_rows(0.5, depth_top=0, depth_bottom=1.5))
+    assert of_the_core.stations["pah_goal_mg_kg"].notna().all()
