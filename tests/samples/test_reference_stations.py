@@ -78,8 +78,12 @@ def test_a_high_limit_is_not_the_highest_result_in_the_summary():
 def test_the_dates_choose_among_toxicity_tests_too(dates, survival):
     rows = lead("S", np.array([[0, 0]]), [20], date=f"{dates[0]}-06-01")
     tests = pd.DataFrame(
-        [("control", 100, "2005-06-01"), ("S0", 10, "2005-06-01")]
-        + [("control", 100, "2020-06-01"), ("S0", 90, "2020-06-01")],
+        [
+            ("control", 100, "2005-06-01"),
+            ("S0", 10, "2005-06-01"),
+            ("control", 100, "2020-06-01"),
+            ("S0", 90, "2020-06-01"),
+        ],
         columns=["station", "survival", "date"],
     )
     result = sitemap.score(site(rows, toxicity=tests, chemistry={"dates": dates}))
