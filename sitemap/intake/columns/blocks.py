@@ -103,9 +103,11 @@ def check_titles(table: Table, titles: list[int], origin: Ints, unit: Text, ledg
         title = next(filter(_title_unit, cells_of_row(table, position)))
         written = _title_unit(title)
         under = ledger.spellings((origin > position) & (origin < end), unit)
-        scales = {parsed.scale for parsed in map(parse_unit, under) if parsed}
+        scales = [parsed.scale for parsed in map(parse_unit, under) if parsed]
         stated = parse_unit(written)
-        if not all(under) or not scales or stated is None or stated.scale in scales:
+        if not all(under) or not scales or stated is None:
+            continue
+        if np.isclose(scales, stated.scale, atol=0).any():
             continue
         text = (
             f"{table.source}, row {table.rows[position]}: a title says {written}, but the rows"
