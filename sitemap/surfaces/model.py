@@ -11,7 +11,7 @@ from sitemap.geometry.distances import STRAIGHT, Space
 from sitemap.geometry.thiessen import nearest_station
 from sitemap.surfaces.covariates import NO_DRIFT, Covariate, Drift, Trial, choose_drifts
 from sitemap.surfaces.field import RandomField, fit_field
-from sitemap.surfaces.fitting import Prior, fit_variogram
+from sitemap.surfaces.fitting import CHANNEL_ANISOTROPY, Prior, fit_variogram
 from sitemap.surfaces.fusion import Offset, can_fuse, fit_offset, secondary_points, usual_ratio
 from sitemap.surfaces.kriging import (
     ONE_SYSTEM_STATIONS,
@@ -199,6 +199,7 @@ def fit_model(points: Points, recipe: Recipe, probes: Floats, reach: float = np.
     """
     joint = recipe.joint and can_fuse(points)
     kriged = _with_limits(secondary_points(points) if joint else points, recipe)
+    recipe = replace(recipe, prior=_prior_for(kriged, recipe.prior))
     coordinates, stations = recipe.space.embed(kriged.xy), recipe.places(kriged.xy, kriged.zone)
     probes = recipe.space.embed(probes)
     solving = Solving(recipe.engine, probes, recipe.one_system_stations)
@@ -230,6 +231,18 @@ def _with_limits(points: Points, recipe: Recipe) -> Points:
     if ((points.low > 0) & np.isfinite(points.high)).sum() < LEAST_DETECTS:
         return points.as_given(points.values)
     return points
+
+
+def _prior_for(points: Points, prior: Prior) -> Prior:
+    """The prior, with no direction to fit where all but one or two stations have the same value.
+
+    The likeliest fit would be a streak from those two through whatever gap the others leave.
+    """
+    differing = np.count_nonzero(points.values != np.median(points.values))
+    if differing >= LEAST_DETECTS or "anisotropy" in prior.fixed:
+        return prior
+    usual = CHANNEL_ANISOTROPY if prior.channel else 1.0
+    return replace(prior, fixed={**prior.fixed, "anisotropy": usual})
 
 
 def _floor(points: Points, recipe: Recipe) -> float:
