@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from sitemap.chemistry.groups import Group
+from sitemap.chemistry.groups import Group, judged_by_place
 from sitemap.geometry.contours import area_above, lines_at
 from sitemap.geometry.shapes import covers, merged, tidy
 from sitemap.geometry.thiessen import thiessen_polygons
@@ -75,7 +75,33 @@ def delineate(site: MappedSite, simulated: Simulated, probability: float) -> Del
         + outliers(site)
         + wrong_side(site, footprints)
     )
+    if probability >= 0.5:  # a more cautious footprint is meant to reach beyond the exceedances
+        outputs += Outputs(notes=_unsampled_pieces(site, footprints))
     return Delineation(probability, footprints, outputs)
+
+
+def _unsampled_pieces(site: MappedSite, footprints: Footprints) -> list[Note]:
+    """Warn of the pieces of a footprint that have no exceeding station within reach."""
+    notes = []
+    for group in judged_by_place(site.surfaces):
+        surface = site.surfaces[group]
+        if surface.support is None:
+            continue
+        points, pieces = surface.points, shapely.get_parts(footprints[group])
+        exceeding = shapely.MultiPoint(points.xy[points.values > surface.levels[points.zone]])
+        far = pieces[~shapely.dwithin(pieces, exceeding, surface.support.reach)]
+        table = site.layout.by_unit(merged(far)).query("area_m2 > 0")
+        if table.empty:
+            continue
+        measures, units = site.layout.measures, table["operable_unit"]
+        reach = measures.length.text(surface.support.reach * site.layout.metres_per_unit)
+        where = f" in {listing(units)}" if len(site.layout.units) > 1 else ""
+        text = (
+            f"{measures.area.text(table['area_m2'].sum())} of the footprint{where} has no exceeding"
+            f" station within {reach}. It rests on the model alone: sample it before treating it."
+        )
+        notes.append(Note("footprint_without_station", text).about(group.title, units))
+    return notes
 
 
 def contours(site: MappedSite) -> Outputs:
