@@ -4,11 +4,12 @@ import numpy as np
 
 from sitemap.notes import Note
 from sitemap.surfaces.covariates import LEAST_COVERED_STATIONS
+from sitemap.surfaces.fitting import EXACT_STATIONS
 from sitemap.surfaces.gridding import LEAST_STATIONS
 from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.model import LEAST_STATIONS_PER_UNIT
 from sitemap.surfaces.surface import Surface
-from sitemap.text import counted, listing
+from sitemap.text import counted, listing, readable
 
 _DISTANCES = {
     "straight": "in straight lines",
@@ -63,8 +64,21 @@ def _rules_applied(surface: Surface) -> list[str]:
             f"{secondary} are adjusted to {primary}, which is typically {times:.1f} times {side}"
             f" at the {offset.pairs} stations with both"
         )
+    elif model.kriged.primary.any() and not model.kriged.primary.all():
+        primary = surface.recipe.measurements[0]
+        clauses.append(f"a station with {primary} has a quarter of the others' nugget")
+    if "anisotropy" in model.parts[0].field.fit.family.fixed.keys() - surface.recipe.prior.fixed:
+        clauses.append("too few stations differ from the rest to fit an anisotropy")
     if used := [trial.name for trial in model.trials if trial.used]:
         clauses.append(f"the surface follows {listing(used)}, which improved the fit")
+    if units := len({part.zone for part in model.parts} - {None}):
+        clauses.append(f"a variogram was fitted apart in {counted(units, 'operable unit')}")
+    if len(model.kriged) > EXACT_STATIONS:
+        clauses.append("the variogram was fitted to blocks of stations that count as independent")
+    if len(model.kriged) > surface.recipe.one_system_stations:
+        clauses.append("each cell blends the kriging of up to three patches of stations")
+    if model.kriged.censored.any() and (surface.points.values < model.floor).any():
+        clauses.append(f"a value below {readable(model.floor)} counts only as being below it")
     if limits := int(model.kriged.censored.sum()):
         clauses.append(f"only a limit is used at {counted(limits, 'station')}")
     if held := len(surface.hot_spots):

@@ -4,11 +4,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-from builders import DATA, codes
+import shapely
+from builders import DATA, codes, lattice
 from deposits import make_survey
 from pykrige import OrdinaryKriging
 from pytest import approx
@@ -53,6 +55,46 @@ def test_a_station_becomes_an_outlier_by_degrees():
     assert swept[-1, 0] > 5 * swept[0, 0]
     assert np.abs(np.diff(np.log(swept[:, 0]))).max() < 0.15
     assert np.abs(np.diff(swept[:, 1:3], axis=0)).max() < 0.02  # of the water
+
+
+def lead_site(folder, xy, results, level):
+    """Lead at stations in a basin of 600 by 400 m."""
+    corner = np.array([500_000, 4_500_000])
+    water = gpd.GeoSeries([shapely.box(*corner, *corner + [600, 400])], crs="EPSG:26918")
+    water.to_file(folder / "water.geojson")
+    table = pd.DataFrame(xy + corner, columns=["x", "y"]).rename_axis("station")
+    table.assign(analyte="Lead", unit="mg/kg", result=results).to_csv(folder / "results.csv")
+    shutil.copy(DATA / "surfaces" / "channel-not-reproducible" / "site.toml", folder)
+    return sitemap.Site.load(folder / "site.toml").with_settings(
+        surface={"cell_size": 15, "simulations": 0},
+        cleanup_levels=[{"name": "pb", "analyte": "Lead", "level": level, "unit": "mg/kg"}],
+    )
+
+
+def test_one_detection_among_equal_limits_draws_no_streak(tmp_path):
+    xy = np.random.default_rng(1).uniform([5, 5], [595, 395], (30, 2)).round(1)
+    results = ["90" if station == 4 else "<20" for station in range(30)]
+    result = sitemap.analyse(lead_site(tmp_path, xy, results, level=50))
+    assert result.surface("pb")["value"].max() <= 90
+    assert result.areas["area_m2"][0] <= result.areas["thiessen_m2"][0]
+    assert result.remedy["area_m2"].sum() > 0
+
+
+@pytest.mark.parametrize("level", [80, 103], ids=["stations exceed", "only the trend exceeds"])
+def test_a_footprint_with_no_exceeding_station_is_warned_of(tmp_path, level):
+    """Lead rises steadily towards a bank that was not sampled. The highest result is 100."""
+    xy = lattice(600, 340, 60)
+    results = 100 * 10 ** ((xy[:, 1] - xy[:, 1].max()) / 300)
+    result = sitemap.analyse(lead_site(tmp_path, xy, results, level))
+    assert result.areas["area_m2"][0] > 0
+    assert ("footprint_without_station" in codes(result)) == (level > 100)
+
+
+def test_the_description_gives_the_value_below_which_results_are_censored(tmp_path):
+    xy = lattice(600, 400, 100)
+    results = np.r_[0.1, np.linspace(10, 40, 9), np.full(len(xy) - 10, 200)]
+    described = sitemap.analyse(lead_site(tmp_path, xy, results, 50)).tables["models"]
+    assert "value below 2 counts only as being below it" in described["description"][0]
 
 
 def test_step_outs_do_not_inflate_the_average():
