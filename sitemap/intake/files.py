@@ -52,7 +52,7 @@ def read_file(
             tables = read_tables(inputs.get(entry.path), entry, headers)
         headers.check_stated(tables)
         reading = _read_tables(tables, entry, headers, excluded)
-        reading = replace(reading, notes=reading.notes + _doubtful_settings(entry, headers))
+        reading = replace(reading, notes=reading.notes + _doubtful_settings(entry, headers, tables))
         if not codes:
             return reading
         pairs = "; ".join(f"{code} as {analyte}" for code, analyte in codes.items())
@@ -97,7 +97,7 @@ def _check_renamed(inputs: Inputs, entry: Data, catalogue: Catalogue) -> None:
             )
 
 
-def _doubtful_settings(entry: Data, headers: Headers) -> list[Note]:
+def _doubtful_settings(entry: Data, headers: Headers, tables: list[Table]) -> list[Note]:
     """Warnings of settings that give a column or a name a meaning which it cannot have."""
     doubts = [
         f"analytes takes {written!r} for TOC, but only part of organic matter is carbon, so scores "
@@ -111,7 +111,17 @@ def _doubtful_settings(entry: Data, headers: Headers) -> list[Note]:
         if role in (*COORDINATES, *DEPTHS) and isinstance(name, str) and len(name) > 1
         if names_a_chemical(name, headers)
     ]
+    doubts += [
+        f"a unit is given for {key!r}, which is neither an analyte nor a unit in the table"
+        for key in entry.units
+        if not headers.match(key).analyte and not any(_holds(table, key) for table in tables)
+    ]
     return [Note("implausible", f"{entry.path}: {doubt}. Check that setting.") for doubt in doubts]
+
+
+def _holds(table: Table, text: str) -> bool:
+    spellings = [table.header, *(column.categories for column in table.columns.values())]
+    return any(text.strip().casefold() in cell.casefold() for cells in spellings for cell in cells)
 
 
 def _read_tables(

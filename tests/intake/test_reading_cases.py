@@ -281,6 +281,20 @@ def test_a_side_column_with_no_unit_warns_only_if_a_sample_needs_it():
     assert "leaves 1 sample without" in outcome(table(f"{text}¶K2,Pyrene,9,ppb,2"))[1][0]
 
 
+def test_a_unit_for_all_that_does_not_suit_the_metals_warns():
+    frame = table("station,Pyrene,Zinc,Mercury¶K1,900,120,0.4")
+    fix = pasted(outcome(frame, unit="ug/kg")[1])
+    survey, warnings = outcome(frame, unit="ug/kg", **fix)
+    assert summary(survey) == ["K1 Mercury = 0.4", "K1 Pyrene = 0.9", "K1 Zinc = 120"]
+    assert warnings == []
+
+
+def test_a_unit_for_a_misspelt_analyte_warns():
+    frame = table(f"{LONG}¶K1,Pyrene,9,¶K1,Chrysene,9,Ppt")
+    (warning,) = outcome(frame, unit="ppb", units={"Pirene": "ppm", "ppt": "ng/kg"})[1]
+    assert "'Pirene'" in warning
+
+
 def test_units_by_flag(tmp_path):
     path = written(tmp_path, "station,Pyrene,TOC¶K1,6970,1¶K2,697,2")
     assert "--unit" in command("check", path).stderr

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sitemap.analytes.catalogue import METALS
 from sitemap.analytes.units import UNIT_OF_MEDIUM, WATER_MEDIA, parse_unit
 from sitemap.common import Bools, Floats
 from sitemap.fixes import offer
@@ -44,6 +45,8 @@ _ABUNDANT = ("TOC", "Black carbon", "Solids", "Moisture", "Aluminum", "Iron")
 _GRAIN_SIZE = r"(?i)\b(?:fines|mud|clay|silt|sand|gravel)\b"
 LOW_MEDIAN_TOC_MG_KG = 1_000
 LEAST_MEDIAN_TOC_MG_KG = 100  # no percentage is above this when it is read as mg/kg
+_COMMON_METALS = ("Chromium", "Copper", "Lead", "Nickel", "Zinc")
+LOW_MEDIAN_METAL_MG_KG = 1
 UNIT_STEP = 300  # a thousandfold slip, less the scatter of real data
 LEAST_SOLIDS_PERCENT = 5
 
@@ -220,7 +223,8 @@ def read_amounts(
     _check_units(cells, what, np.isnan(factor), unconverted, headers, ledger)
     amount = np.where(nondetect, np.fmax(value * factor, stated_limit), value * factor)
     _check_size(cells, what, amount, ledger)
-    _check_supporting(cells, what, amount, entry, headers, ledger)
+    _check_unit_for_all(cells, what, amount, entry, headers, ledger)
+    _check_solids(cells, what, amount, headers, ledger)
     over_range = each(is_over_range, marks.codes) | (result.says == "above")
     return pd.DataFrame(
         {
@@ -387,12 +391,15 @@ def _is_unneeded(what: Measurements, ledger: Ledger) -> Bools:
     return np.asarray(what.analyte.isin(["Solids", "Moisture"]) & ~(what.wet & ledger.open).any())
 
 
-def _check_supporting(
+def _check_unit_for_all(
     cells: Cells, what: Measurements, amount: Floats, entry: Data, headers: Headers, ledger: Ledger
 ) -> None:
-    """TOC and percent solids scale other results, so a unit that was taken for them must suit."""
-    toc = (what.analyte == "TOC") & ledger.open & (cells["unit"] == "") & (what.unit == entry.unit)
-    toc &= "TOC" not in headers.unit_of
+    """A unit that is given for all results seldom suits TOC and the metals too."""
+    if not entry.unit:
+        return
+    taken = ledger.open & (cells["unit"] == "") & (what.unit == entry.unit)
+    taken &= (what.medium == "sediment") & ~what.analyte.isin(list(headers.unit_of))
+    toc = taken & (what.analyte == "TOC")
     if toc.any() and np.median(amount[toc]) < LEAST_MEDIAN_TOC_MG_KG:
         ledger.fault(
             toc,
@@ -400,6 +407,23 @@ def _check_supporting(
             "Give --unit TOC=%, or set it:",
             fix=offer("or g/kg, or fraction", units={"TOC": "%"}),
         )
+    metals = taken & what.analyte.isin(_COMMON_METALS)
+    if metals.any() and np.median(amount[metals]) < LOW_MEDIAN_METAL_MG_KG:
+        is_metal = each(lambda name: headers.match(name).kind in METALS, what.analyte)
+        names = ledger.spellings(taken & is_metal, what.analyte)
+        ledger.warn(
+            metals,
+            "implausible",
+            f"the metals have no unit of their own, and in {entry.unit} they are very low for"
+            " sediment. If they are in mg/kg, set:",
+            fix=offer("check each with the lab's report", units=dict.fromkeys(names, "mg/kg")),
+        )
+
+
+def _check_solids(
+    cells: Cells, what: Measurements, amount: Floats, headers: Headers, ledger: Ledger
+) -> None:
+    """Percent solids scale the wet-weight results, so they must be possible."""
     percent = amount / 1e4
     for analyte, solids in (("Solids", percent), ("Moisture", 100 - percent)):
         rows = (what.analyte == analyte) & ledger.open
