@@ -99,7 +99,9 @@ def _level(feature: Any) -> str:
     """What a contour of the cut or an isoline is labelled with; "" for any other feature."""
     if hasattr(feature, "elevation"):
         return f"{feature.elevation:g} {feature.vertical_unit}"
-    return f"{plain_number(feature.level, 6)} {feature.unit}" if hasattr(feature, "level") else ""
+    if hasattr(feature, "level") and hasattr(feature, "unit"):
+        return f"{plain_number(feature.level, 6)} {feature.unit}"
+    return ""
 
 
 def _lines(shape: shapely.Geometry) -> list[shapely.LineString]:
