@@ -60,7 +60,7 @@ def test_a_station_becomes_an_outlier_by_degrees():
 def lead_site(folder, xy, results, level):
     """Lead at stations in a basin of 600 by 400 m."""
     corner = np.array([500_000, 4_500_000])
-    water = gpd.GeoSeries([shapely.box(*corner, *corner + [600, 400])], crs="EPSG:26918")
+    water = gpd.GeoSeries([shapely.box(*corner, *np.add(corner, [600, 400]))], crs="EPSG:26918")
     water.to_file(folder / "water.geojson")
     table = pd.DataFrame(xy + corner, columns=["x", "y"]).rename_axis("station")
     table.assign(analyte="Lead", unit="mg/kg", result=results).to_csv(folder / "results.csv")
