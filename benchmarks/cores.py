@@ -22,8 +22,7 @@ from sitemap.group_surfaces import map_groups
 from sitemap.parallel import Workers
 from sitemap.pipeline import score_site
 from sitemap.remedy.depth.cores import bounds, depth_intervals, on_the_map, xy_of
-from sitemap.remedy.depth.deposit import Deposit
-from sitemap.remedy.depth.model import kriged_cut, model_depth
+from sitemap.remedy.depth.model import Deposit, kriged_cut, model_depth
 from sitemap.surfaces.censoring import settle_all
 from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.kriging import Kriger

@@ -40,7 +40,7 @@ from sitemap.measures import SYSTEMS
 from sitemap.notes import ranked, with_warnings
 from sitemap.outputs import Outputs
 from sitemap.parallel import Stages, Workers, one_blas_thread
-from sitemap.remedy.action_levels import action_levels
+from sitemap.remedy.action_levels import action_levels, swac_outputs, with_action_levels
 from sitemap.remedy.averages import averages
 from sitemap.remedy.capture import footprint_probability
 from sitemap.remedy.depth.model import model_depth
@@ -49,7 +49,6 @@ from sitemap.remedy.footprints import bulk_comparison, delineate
 from sitemap.remedy.remediation import draw_remedy, remedy_outputs
 from sitemap.remedy.scenarios import scenarios
 from sitemap.remedy.settings import check_names
-from sitemap.remedy.swac_goals import swac_outputs, with_action_levels
 from sitemap.remedy.undetermined import without_unknown_chances
 from sitemap.samples.matrix import Samples
 from sitemap.samples.selection import Selection, select

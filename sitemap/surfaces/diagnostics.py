@@ -1,4 +1,7 @@
-"""The tables that let a reviewer judge a surface, and krige it again with another program."""
+"""The tables that let a reviewer judge a surface, and krige it again with another program.
+
+The validation predicts each station from the others, by each method.
+"""
 
 import math
 from dataclasses import asdict
@@ -6,17 +9,19 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from sitemap.common import Bools, Floats
 from sitemap.geometry.distances import Space
 from sitemap.geometry.grid import Field, Grid, build_grid
 from sitemap.geometry.layout import Layout
 from sitemap.outputs import Outputs, Raster
+from sitemap.surfaces.kriging import IDW_NEIGHBOURS, InverseDistance
 from sitemap.surfaces.model import Part
+from sitemap.surfaces.observations import Points
 from sitemap.surfaces.remarks import describe
 from sitemap.surfaces.surface import Surface
-from sitemap.surfaces.transform import NormalScores
-from sitemap.surfaces.validation import validated_points
+from sitemap.surfaces.transform import LOG, NormalScores
 from sitemap.surfaces.variogram import empirical
 
 MOST_COORDINATE_CELLS = 1_000_000
@@ -25,6 +30,7 @@ _WHY = {
     "water": "land lies between near stations, or the settings ask",
     "channel": "the water is a channel, or the settings ask",
 }
+COVERAGE = 0.90
 
 
 def diagnostics(surfaces: dict[str, Surface], layout: Layout, ratios: bool = True) -> Outputs:
@@ -152,9 +158,9 @@ def _kriged(surface: Surface) -> dict[str, pd.DataFrame]:
 
 
 def _validation(surface: Surface, ratios: bool) -> dict[str, pd.DataFrame]:
-    if surface.validation is None:
+    if surface.support is None or len(surface.points) < 2:
         return {}
-    points, predicted = validated_points(surface), surface.values(surface.model.left_out.mean)
+    points, predicted = _validated_points(surface), surface.values(surface.model.left_out.mean)
     columns: dict[str, Floats]
     if ratios:
         least, level = points.zero_limit, surface.levels[points.zone]
@@ -169,6 +175,68 @@ def _validation(surface: Surface, ratios: bool) -> dict[str, pd.DataFrame]:
         if points.values.min() <= 0:
             unused += ["rmse_log10", "bias_log10"]
     return {
-        "validation": surface.validation.drop(columns=unused),
+        "validation": _errors_by_method(surface).drop(columns=unused),
         "left_out": pd.DataFrame({"x": points.xy[:, 0], "y": points.xy[:, 1]} | columns),
+    }
+
+
+def _validated_points(surface: Surface) -> Points:
+    """The stations that are predicted, with their values as measured and not as capped."""
+    return surface.points[np.isin(surface.points.rows, surface.model.validated.rows)]
+
+
+def _errors_by_method(surface: Surface) -> pd.DataFrame:
+    """Tabulate how well each method predicts the stations that are left out."""
+    model, points, transform = surface.model, surface.points, surface.transform
+    judged = _validated_points(surface)
+    kept, level = np.isin(points.rows, judged.rows), surface.levels[judged.zone]
+    rows = {}
+    if model.parts:
+        estimate, variance = model.left_out
+        margin = special.ndtri((1 + COVERAGE) / 2) * np.sqrt(np.maximum(variance, 0))
+        low, high = transform.inverse(estimate - margin), transform.inverse(estimate + margin)
+        limits = judged.censored_below(model.floor) if model.floor else judged
+        rows["kriging"] = _errors(judged, transform.inverse(estimate), level)
+        rows["kriging"]["coverage_90"] = float(np.mean((low <= limits.high) & (high >= limits.low)))
+    scale = transform if surface.method == "idw" or points.values.min() < 0 else LOG
+    scaled = scale.forward(points.values)
+    if not np.isfinite(scaled).all():
+        scaled = scale.forward(points.positive)
+    for name, neighbours in (("thiessen", 1), ("idw", IDW_NEIGHBOURS)):
+        predicted = InverseDistance(points.xy, scaled, neighbours).left_out().mean
+        rows[name] = _errors(judged, scale.inverse(predicted)[kept], level)
+    if surface.indicator_left_out is not None:
+        verdicts = _verdicts(judged.values > level, surface.indicator_left_out[kept])
+        rows["indicator"] = {"stations": len(judged)} | verdicts
+    used = "kriging" if surface.method == "ordinary" else surface.method
+    return pd.DataFrame(
+        [{"method": name, "used": name == used, **row} for name, row in rows.items()]
+    )
+
+
+def _errors(points: Points, predicted: Floats, level: Floats) -> dict[str, float]:
+    """Errors in log10 and in the values' own unit, and the stations put on the wrong side.
+
+    A prediction within a censored value's limits has no error.
+    """
+    nearest = np.clip(predicted, points.low, points.high)
+    error, logs = predicted - nearest, np.full(len(points), np.nan)
+    if points.values.min() >= 0:
+        least = points.zero_limit
+        logs = np.log10(np.maximum(predicted, least) / np.maximum(nearest, least))
+    return {
+        "stations": len(points),
+        "rmse_log10": float(np.sqrt(np.mean(logs**2))),
+        "bias_log10": float(logs.mean()),
+        "coverage_90": np.nan,
+        **_verdicts(points.values > level, predicted > level),
+        "rmse": float(np.sqrt(np.mean(error**2))),
+        "bias": float(error.mean()),
+    }
+
+
+def _verdicts(exceeds: Bools, predicted: Bools) -> dict[str, float]:
+    return {
+        "false_clean": int((exceeds & ~predicted).sum()),
+        "false_dirty": int((~exceeds & predicted).sum()),
     }

@@ -1,4 +1,4 @@
-"""Turns values at stations into a surface on the grid: fitted, kriged and validated."""
+"""Turns values at stations into a surface on the grid."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from sitemap.common import Bools, Floats, Ints
+from sitemap.common import Floats, Ints
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.grid import TILE, Grid
 from sitemap.geometry.shapes import shrunk, tidy
@@ -19,7 +19,6 @@ from sitemap.surfaces.model import Model, Places, Recipe, fit_model
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.surface import Support, Surface, reach
 from sitemap.surfaces.transform import LOG, Power
-from sitemap.surfaces.validation import validate
 from sitemap.surfaces.variogram import WHOLE_VARIOGRAM
 
 LEAST_STATIONS = 10
@@ -57,7 +56,7 @@ def interpolate(
     advance: Advance = lambda share: None,
     spread: bool = True,
 ) -> Surface:
-    """Fit a model, draw it and validate it. Too few or equal values give Thiessen polygons."""
+    """Fit a model and draw it. Too few or equal values give Thiessen polygons."""
     method = _method(points, recipe)
     if method in ("thiessen", "idw"):
         model = _not_kriged(points, method, recipe)
@@ -72,17 +71,7 @@ def interpolate(
         model = _fit(outliers.capped(points, caps), recipe, canvas.grid)
         surface = _draw(method, points, model, canvas, recipe, workers, advance, spread)
         surface = _with_hot_spots(surface, canvas, caps, np.median(around, axis=1))
-    if surface.support is not None and len(points) > 1:
-        surface = validated(surface, canvas, workers)
-    return surface
-
-
-def validated(surface: Surface, canvas: Canvas, workers: Workers) -> Surface:
-    """A surface with what depends on its levels: the validation, and any indicator kriging."""
-    verdicts = None
-    if surface.method == "indicator":
-        surface, verdicts = _with_indicator(surface, canvas, workers)
-    return replace(surface, validation=validate(surface, verdicts))
+    return with_indicator(surface, canvas, workers)
 
 
 def _method(points: Points, recipe: Recipe) -> str:
@@ -243,12 +232,15 @@ def _untested_share(surface: Surface, mapped: Floats) -> Floats:
     return np.where(beyond & (points.low > level), outliers.held_share(level, mapped), 0)
 
 
-def _with_indicator(surface: Surface, canvas: Canvas, workers: Workers) -> tuple[Surface, Bools]:
-    """The chance of exceeding from kriging 0 and 1, and each station's verdict when left out."""
+def with_indicator(surface: Surface, canvas: Canvas, workers: Workers) -> Surface:
+    """Add the chance of exceeding from kriging 0 and 1, if the method is indicator kriging."""
+    if surface.method != "indicator" or surface.support is None:
+        return surface
     points, grid = surface.points, surface.grid
     above = points.values > surface.levels[points.zone]
     if above.all() or not above.any():
-        return replace(surface, indicator=np.full(len(grid), above[0], np.float32)), above
+        chance = np.full(len(grid), above[0], np.float32)
+        return replace(surface, indicator=chance, indicator_left_out=above)
     prior = replace(surface.recipe.prior, fixed={}, nested=True)
     recipe = replace(surface.recipe, prior=prior, power=1.0, floor=0.0)
     coded = _fit(Points.exact(points.xy, points.zone, above * 1.0), recipe, grid)
@@ -257,4 +249,5 @@ def _with_indicator(surface: Surface, canvas: Canvas, workers: Workers) -> tuple
     for spot in surface.hot_spots:
         if above[spot.station]:
             chance[spot.cells] = 1
-    return replace(surface, indicator=np.clip(chance, 0, 1)), coded.left_out.mean > 0.5
+    left_out = coded.left_out.mean > 0.5
+    return replace(surface, indicator=np.clip(chance, 0, 1), indicator_left_out=left_out)

@@ -16,7 +16,7 @@ from sitemap.geometry.points import spacing
 from sitemap.parallel import Workers
 from sitemap.surfaces.covariates import Covariate
 from sitemap.surfaces.fitting import Prior
-from sitemap.surfaces.gridding import LEAST_STATIONS, Advance, Canvas, interpolate, validated
+from sitemap.surfaces.gridding import LEAST_STATIONS, Advance, Canvas, interpolate, with_indicator
 from sitemap.surfaces.model import Recipe
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.settings import SurfaceSettings
@@ -97,11 +97,9 @@ class Interpolator:
         return self._interpolate(points, canvas, recipe, advance)
 
     def judged(self, surface: Surface, levels: Floats) -> Surface:
-        """The same surface against other levels, with the validation that goes with them."""
+        """The same surface against other levels, with any indicator kriging done again."""
         other = surface.with_levels(levels)
-        if surface.validation is None:
-            return other
-        return validated(other, self._canvas(surface.grid, levels), self.workers)
+        return with_indicator(other, self._canvas(surface.grid, levels), self.workers)
 
     def secondary_alone(self, like: Surface, points: Points, spread: bool) -> Surface:
         """The surface of the secondary values in `points`, as if there were no primary ones."""

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import shapely
 from scipy import special
 
-from sitemap.common import Floats, Ints
+from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.distances import Space
 from sitemap.geometry.grid import Grid, label_sums
 from sitemap.geometry.points import spacing, spanning_links
@@ -51,7 +50,8 @@ class Surface:
 
     `points` and `levels` are in the variable's own unit. `centre` and `spread` are the mean and
     standard deviation of each cell on the kriged scale; there is no spread without kriging.
-    `method` is the one really used. `units` has the shape of each zone.
+    `method` is the one really used. `units` has the shape of each zone. Indicator kriging gives
+    each cell's chance of exceeding, `indicator`, and each station's verdict when it is left out.
     """
 
     method: str
@@ -66,7 +66,7 @@ class Surface:
     support: Support | None = None
     hot_spots: tuple[HotSpot, ...] = ()
     indicator: Floats | None = None
-    validation: pd.DataFrame | None = None
+    indicator_left_out: Bools | None = None
 
     @property
     def transform(self) -> Transform:
@@ -113,7 +113,8 @@ class Surface:
 
     def with_levels(self, levels: Floats) -> "Surface":
         """The same fitted surface, judged against another level in each zone."""
-        return replace(self, levels=np.asarray(levels, dtype=float), indicator=None)
+        levels = np.asarray(levels, dtype=float)
+        return replace(self, levels=levels, indicator=None, indicator_left_out=None)
 
     def counted(self, water: shapely.MultiPolygon) -> shapely.MultiPolygon:
         """The part of the water that footprints, averages and ranges cover."""

@@ -13,7 +13,7 @@ import sitemap
 from sitemap.chemistry.groups import METALS, PAH
 from sitemap.export.maps.charts import core_charts
 from sitemap.remedy.depth.cores import core_logs, depth_intervals
-from sitemap.remedy.depth.deposit import fit_deposit
+from sitemap.remedy.depth.model import fit_deposit
 from sitemap.surfaces.field import fit_field
 from sitemap.surfaces.fitting import Prior
 from sitemap.surfaces.observations import Observations
