@@ -6,24 +6,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sitemap.chemistry import goals, parent_pahs, site_koc
+from sitemap.chemistry import goals, site_koc
 from sitemap.chemistry.assessment import Assessment, Scored, stacked
-from sitemap.chemistry.benchmarks import pah_table
+from sitemap.chemistry.benchmarks import is_parent, pah_table
 from sitemap.chemistry.goals import Goals
 from sitemap.chemistry.groups import PAH, Group
-from sitemap.chemistry.organics import Working, mixture, work_out
-from sitemap.chemistry.pore_water import Route
+from sitemap.chemistry.organics import Working, mixture, score_organics, work_out
+from sitemap.chemistry.pore_water import Route, best_route
 from sitemap.chemistry.settings import Chemistry, ScoringSettings
-from sitemap.chemistry.tiers import score_organics
 from sitemap.chemistry.unit_goals import unit_goals
 from sitemap.chemistry.verdicts import governing_rows
+from sitemap.common import Bools, Floats
 from sitemap.errors import InputError
 from sitemap.notes import Note
-from sitemap.samples.matrix import Samples
+from sitemap.samples.matrix import Samples, ratio, total
 from sitemap.text import counted, listing, slug, unique_slugs
 
 NARCOTICS = "Narcotics"
 _ALL_PAHS = ("pah", "pahs", "total_pah", "total_pahs", "pah34", "pah_34", "34_pahs")
+LEAST_FULL_SUITES = 3
+LEAST_PARENTS = 13  # EPA 2017 §4.3.2.2: the factors are for 13 to 16 parents
 
 
 @dataclass(frozen=True)
@@ -124,11 +126,11 @@ def _pahs(samples: Samples, pahs: pd.DataFrame, settings: Chemistry) -> tuple[As
             f"{listing(possible) or 'no route'}. (site-koc needs "
             f"{settings.site_koc_pairs} stations with both bulk sediment and pore water.)"
         )
-    factor, notes = parent_pahs.parent_factors(working, reported, settings.parent_factor)
+    factor, notes = _parent_factors(working, reported, settings.parent_factor)
     if factor is not None:
-        working = parent_pahs.with_factor(working, factor)
+        working = _with_factor(working, factor)
     organic = _score(samples, PAH, working)
-    organic = replace(organic, scored=parent_pahs.with_pah_columns(organic.scored, working, factor))
+    organic = replace(organic, scored=_with_pah_columns(organic.scored, working, factor))
     return Assessment(notes=notes) + _mapped(samples, organic), working
 
 
@@ -238,3 +240,78 @@ def _route_notes(group: Group, working: Working, routes: pd.Series) -> list[Note
         )
         notes.append(Note("mixed_routes", text).about(group.title))
     return notes
+
+
+def _parent_factors(
+    working: Working, reported: Bools, setting: str | float | None
+) -> tuple[Floats | None, list[Note]]:
+    """The factor for each sample that has only parent PAHs, if the setting asks for one."""
+    parent = is_parent(working.chemicals.index)
+    has = ~np.isnan(working.tu) & reported[:, None]
+    alkyl = ~parent & (working.chemicals.index != "C1-Naphthalenes")
+    short = np.asarray(has[:, parent].any(axis=1) & ~has[:, alkyl].any(axis=1))
+    full = working.marks["whole"].all(axis=1) & ~working.marked("lower_bound") & reported
+    site_factor, ratios = _site_factors(working, has & parent, short, full)
+    notes = []
+    if ratios:
+        low, middle, high = np.nanpercentile(np.concatenate(ratios), [5, 50, 95])
+        used = (
+            "It was applied." if setting == "site" else 'To apply it, set parent_factor = "site".'
+        )
+        text = (
+            f"Full PAH suites at this site give {middle:.2f} times the toxic units of their "
+            f"parents (5th to 95th percentile: {low:.2f} to {high:.2f}). {used}"
+        )
+        notes.append(Note("parent_factor", text, "info"))
+    elif setting == "site" and short.any():
+        raise InputError(
+            f'parent_factor = "site" needs {LEAST_FULL_SUITES} samples with all 34 PAH groups on '
+            "the same route as those without. Give a number instead, or remove it."
+        )
+    if setting is None:
+        return None, notes
+    return site_factor if setting == "site" else np.where(short, float(setting), np.nan), notes
+
+
+def _site_factors(
+    working: Working, parents: Bools, short: Bools, full: Bools
+) -> tuple[Floats, list[Floats]]:
+    """Give each short sample its factor, and list the ratios that the factors are medians of.
+
+    A ratio is that of all 34 groups to the sample's parents, in a full suite on the same route.
+    """
+    route, tu = best_route(working.route), total(working.tu)
+    factor, all_ratios = np.full(len(short), np.nan), []
+    for name in np.unique(route[short]):
+        on_route = route == name
+        donors = full & on_route & (tu > 0)
+        for listed in np.unique(parents[short & on_route], axis=0):
+            ratios = ratio(tu[donors], total(working.tu[donors][:, listed]))
+            if (~np.isnan(ratios)).sum() >= LEAST_FULL_SUITES:
+                all_ratios.append(ratios)
+                factor[short & on_route & (parents == listed).all(axis=1)] = np.nanmedian(ratios)
+    return factor, all_ratios
+
+
+def _with_factor(working: Working, factor: Floats) -> Working:
+    """Weight the parents so that they stand for all 34, unless that lowers what was measured."""
+    parent = is_parent(working.chemicals.index)
+    raises = factor * total(working.tu[:, parent]) >= total(working.tu)
+    applied = np.broadcast_to(~np.isnan(factor)[:, None], working.tu.shape)
+    enough = (~np.isnan(working.tu[:, parent])).sum(axis=1, keepdims=True) >= LEAST_PARENTS
+    marks = working.marks | {"factor_applied": applied, "factor_covers": applied & enough}
+    weight = np.where(raises[:, None], np.where(parent, factor[:, None], 0), working.weight)
+    return replace(working, weight=weight, marks=marks)
+
+
+def _with_pah_columns(scored: Scored, working: Working, factor: Floats | None) -> Scored:
+    """Add the factor, and the toxic units against Hyalella's EC50s (EPA 2017 Appendix A)."""
+    columns = dict(scored.columns)
+    if factor is not None:
+        columns[PAH.column("factor")] = factor
+    cfree = working.tu * working.chemicals["chronic_ug_l"].to_numpy()
+    scaled_by = ratio(scored.tu, total(working.tu))
+    for days in ("10d", "28d"):
+        ec50 = pah_table()[f"hyalella_{days}_ec50_ug_l"].to_numpy()
+        columns[PAH.column(f"hyalella_{days}_tu")] = total(cfree / ec50) * scaled_by
+    return replace(scored, columns=columns)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sitemap.chemistry import pore_water
 from sitemap.chemistry.benchmarks import d7363_list
-from sitemap.chemistry.pore_water import PoreWater, Route
+from sitemap.chemistry.pore_water import Choice, PoreWater, Route
 from sitemap.common import Bools, Floats
 from sitemap.samples.matrix import Samples, ratio, total
 
@@ -106,6 +106,20 @@ def with_heavy_groups(koc: SiteKoc, chemicals: pd.DataFrame, in_water: Bools) ->
         above=np.where(heavy, koc.above.any(axis=1, keepdims=True), koc.above),
         below=np.where(heavy, koc.below.any(axis=1, keepdims=True), koc.below),
     )
+
+
+def refused(choice: Choice, generic: Floats, koc: SiteKoc, napl: Bools) -> Bools:
+    """Find the results that generic partitioning must score, though the site has a Koc for them.
+
+    The site's Koc may not lower a result far above its pairs. Nor may it clear a sample far below
+    them, or one with signs of `napl`.
+    """
+    lowered = (choice.route == Route.SITE_KOC) & (choice.tu.counted < generic)
+    far_above = lowered & koc.above
+    tu = np.where(far_above, generic, choice.tu.counted)
+    clears = (total(tu) <= 1) & (total(np.where(lowered, generic, tu)) > 1)
+    doubtful = napl[:, None] | koc.below
+    return np.asarray(far_above | (lowered & clears[:, None] & doubtful))
 
 
 def _scopes(units: np.ndarray, least: int) -> dict[str, Bools]:

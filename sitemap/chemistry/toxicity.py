@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from sitemap.chemistry.groups import PAH, Group
-from sitemap.chemistry.tiers import EXCEEDS
+from sitemap.chemistry.organics import EXCEEDS
 from sitemap.chemistry.verdicts import Verdict
 from sitemap.common import Floats
 from sitemap.notes import Note
