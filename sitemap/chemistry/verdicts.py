@@ -29,6 +29,7 @@ class Doubt(StrEnum):
     LIMITS = "detection limits"
     LOW_TOC = "very low or undetected TOC"
     COMPOSITE = "a long composite"
+    STATION_KOC = "the Koc of a very different sample"
 
 
 def rests_on_detections(tu: Floats, detected: Floats) -> Bools:
