@@ -3,6 +3,7 @@
 import difflib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -85,13 +86,9 @@ def judge_levels(
     assessment = Assessment(scored)
     for name, stated in dict.fromkeys(rules):
         ruled = amounts.under(stated)
-        factor = amounts.samples.factor if stated is None else stated
         assessment += Assessment(notes=method_notes(ruled, name))
         if name in amounts.sums:
-            tables = {
-                "sums": sum_table(ruled, name, factor),
-                "sum_members": member_table(ruled, name, factor),
-            }
+            tables = {"sums": sum_table(ruled, name), "sum_members": member_table(ruled, name)}
             assessment += Assessment(tables=tables, notes=lab_total_notes(ruled, name))
     return assessment
 
@@ -141,14 +138,14 @@ def _stated_factor(amounts: Amounts, analyte: str, level: Level | None = None) -
 
 def _scored(amounts: Amounts, level: Level) -> Scored:
     stated = _stated_factor(amounts, level.analyte, level)
-    scored = score_level(amounts.samples, level, amounts.under(stated).of(level.analyte), stated)
+    scored = score_level(amounts.samples, level, amounts.under(stated).of(level.analyte))
     if not scored.has_scores and not level.group.screening:
         raise InputError(
             f"[[cleanup_levels]]: the unit {level.group.unit!r} of {level.group.title} is per"
             " organic carbon, and no sample of it has TOC. Add TOC, or give a dry-weight level. If"
             ' the file has TOC under another name, add analytes = { "name" = "TOC" }.'
         )
-    return scored
+    return replace(scored, group=replace(scored.group, nondetects_stated=stated is not None))
 
 
 def _unnamed_total_notes(amounts: Amounts, named: list[str]) -> list[Note]:

@@ -1,6 +1,6 @@
 """A bulk concentration over its level, as a group: for cleanup levels and screening maps alike."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -58,13 +58,12 @@ def cleanup_level(entry: CleanupLevel, analyte: str, title: str) -> Level:
     return Level(group, analyte, "bulk", entry.nondetect_factor, dry_rule=dry_rule)
 
 
-def score_level(samples: Samples, level: Level, amount: Amount, stated: float | None) -> Scored:
-    """Divide an amount by its level. Non-detects count at the `stated` factor, or the default.
+def score_level(samples: Samples, level: Level, amount: Amount) -> Scored:
+    """Divide an amount by its level.
 
     Where the dry-weight level applies, the value is that which has the same ratio to the level.
     """
-    group, foc, bulk = level.group, samples.foc, amount.value
-    factor = samples.factor if stated is None else stated
+    group, foc, bulk, factor = level.group, samples.foc, amount.value, amount.nondetect_factor
     limit = group.levels(samples.units)
     mg_kg, per_carbon = level_unit(group.unit)
     divisor = np.full(len(samples), mg_kg)
@@ -106,7 +105,7 @@ def score_level(samples: Samples, level: Level, amount: Amount, stated: float | 
         flags[flag] = samples.carbon_flags[flag] & scored & by_carbon
     if not group.screening:
         flags["G_unusual_toc"] = scored & is_floored & ~_within(samples, *USUAL_TOC_RANGE)
-    return Scored(replace(group, nondetects_stated=stated is not None), columns, flags)
+    return Scored(group, columns, flags)
 
 
 def _within(samples: Samples, least_toc: float, most_toc: float) -> Bools:

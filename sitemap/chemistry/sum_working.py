@@ -1,14 +1,23 @@
 """The working of a sum, as tables, and the doubts about it."""
 
 import re
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from sitemap.analytes.catalogue import MEMBER_OF
-from sitemap.analytes.congeners import AROCLOR, COELUTING, PCB
-from sitemap.chemistry.sums import AGREEMENT, LAB_TOTAL, MAPPED_NAMES, Amount, Amounts, compounds_of
+from sitemap.analytes.congeners import COELUTING, PCB
+from sitemap.chemistry.sums import (
+    AGREEMENT,
+    LAB_TOTAL,
+    MAPPED_NAMES,
+    Amount,
+    Amounts,
+    are_aroclors,
+    compounds_of,
+)
 from sitemap.common import Bools, Floats, Ints
 from sitemap.fixes import offer
 from sitemap.notes import Note
@@ -24,7 +33,7 @@ def _described(samples: Samples, rows: Ints, name: str) -> pd.DataFrame:
     return samples.table.iloc[rows][DESCRIPTION].reset_index(drop=True).assign(sum=name)
 
 
-def sum_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.DataFrame:
+def sum_table(amounts: Amounts, name: str) -> pd.DataFrame:
     """A row per sample: the sum, what it was made from, and the lab's total beside it."""
     amount = amounts.of(name)
     members, missing = np.zeros((2, len(amount.chosen)), dtype=int)
@@ -34,8 +43,8 @@ def sum_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.DataFr
         missing[used] = way.missing[used]
     columns = {
         "summed_from": amount.method,
-        "nondetect_factor": np.full(len(members), nondetect_factor),
-        "total_mg_kg": amount.value.at(nondetect_factor),
+        "nondetect_factor": amount.nondetect_factor,
+        "total_mg_kg": amount.value.at(amount.nondetect_factor),
         "detected_mg_kg": amount.value.reported,
         "with_limits_mg_kg": amount.value.at(1),
         "lower_bound": ~amount.value.whole,
@@ -54,14 +63,14 @@ def _with_values(analytes: list[str]) -> Bools:
     return np.array([not name.endswith(COELUTING) for name in analytes])
 
 
-def member_table(amounts: Amounts, name: str, nondetect_factor: float) -> pd.DataFrame:
+def member_table(amounts: Amounts, name: str) -> pd.DataFrame:
     """A row per sample and member. What the members contribute adds up to their sum."""
     amount, parts = amounts.of(name), []
     for index, way in enumerate(amount.ways):
         shown = way.results.present & (amount.chosen == index)[:, None] & _with_values(way.analytes)
         rows, columns = np.nonzero(shown)
         members = np.array([analyte.split(MEMBER_OF)[-1] for analyte in way.analytes], dtype=object)
-        counted_at = way.results.at(np.where(way.limit_added, nondetect_factor, 0))
+        counted_at = way.results.at(np.where(way.limit_added, amount.nondetect_factor[:, None], 0))
         weighted = np.where(way.counted, counted_at * way.weights, 0)
         trail = amounts.samples.trail(
             amounts.samples.results_behind(["sediment"], way.analytes)[shown]
@@ -125,34 +134,42 @@ def method_notes(amounts: Amounts, name: str) -> list[Note]:
 
 
 def _list_notes(amounts: Amounts, name: str) -> list[Note]:
-    """Warn where a sum is of one list in some samples, and of another in others.
+    """Warn where a sum is of one list in some samples, and of another in others."""
+    samples = amounts.samples
+    lists = _member_lists(amounts.of(name))[amounts.of(name).value.present & samples.of_site]
+    where = [
+        f"{alike['title'].iloc[0]} at {_stations(samples, samples.table.index.isin(alike.index))}"
+        for _, alike in lists.groupby(["title", "optional"], sort=False)
+    ]
+    if len(where) < 2:
+        return []
+    text = f"one level judges sums of different lists: {listing(where, 4)}."
+    note = Note("sum_lists_differ", f"{text} Check in sum_members that it is meant for each.")
+    first = amounts.definition(name).methods[0]
+    for other, definition in amounts.sums.items():
+        if first.optional and definition.members == first.weights.keys():
+            note = Note("sum_lists_differ", f"{text} To judge one list everywhere, write:")
+            note = note.offering(offer("if the level is for that list", analyte=other))
+    return [note.about(name)]
+
+
+def _member_lists(amount: Amount) -> pd.DataFrame:
+    """Tell each sample's list by its `title` and by which `optional` members it adds.
 
     A sum that lacks a required member is flagged as a lower bound instead.
     """
-    amount = amounts.of(name)
-    lists = amount.method.copy()
+    lists = pd.DataFrame({"title": amount.method.copy(), "optional": ""})
     for index, way in enumerate(amount.ways):
-        optional = [way.method.optional.intersection(compounds_of(each)) for each in way.analytes]
-        if not any(optional) or way.analytes[0].startswith(AROCLOR):
+        beyond_required = way.method.optional.difference(way.method.weights)
+        optional = [beyond_required.intersection(compounds_of(each)) for each in way.analytes]
+        if not any(optional):
             continue
         summed = (amount.chosen == index) & (amount.method != LAB_TOTAL)
-        extra = way.counted[summed] @ np.array([len(members) for members in optional])
-        lists[summed] = [f"{len(way.method.weights) + count} {way.method.name}" for count in extra]
-    kinds = pd.unique(lists[amount.value.present & amounts.samples.of_site])
-    if len(kinds) < 2:
-        return []
-    where = [f"{kind} at {_stations(amounts.samples, lists == kind)}" for kind in kinds]
-    text = f"one level judges sums of different lists: {'; '.join(where)}."
-    note = Note("sum_lists_differ", f"{text} Check that the level is meant for each.")
-    first = amounts.definition(name).methods[0]
-    required, has_optional = first.weights, bool(first.optional)
-    for other, definition in amounts.sums.items():
-        if has_optional and definition.members == required.keys():
-            note = Note("sum_lists_differ", f"{text} To judge one list everywhere, write:")
-            return [
-                note.offering(offer("if the level is for that list", analyte=other)).about(name)
-            ]
-    return [note.about(name)]
+        added = [sorted(set().union(*compress(optional, row))) for row in way.counted[summed]]
+        required, kind = len(way.method.weights), way.method.name
+        lists.loc[summed, "title"] = [f"{required + len(names)} {kind}" for names in added]
+        lists.loc[summed, "optional"] = ["|".join(names) for names in added]
+    return lists
 
 
 def _aroclor_notes(amounts: Amounts, name: str) -> list[Note]:
@@ -161,7 +178,7 @@ def _aroclor_notes(amounts: Amounts, name: str) -> list[Note]:
     for index, way in enumerate(amount.ways):
         added = (way.limit_added & ~way.results.detected).sum(axis=1) > 1
         added &= (amount.chosen == index) & (amount.method != LAB_TOTAL)
-        if way.analytes[0].startswith(AROCLOR) and added.any():
+        if are_aroclors(way.analytes) and added.any():
             text = (
                 f"nondetect_factor is stated, so the limit of every undetected Aroclor is added, at"
                 f" {_stations(amounts.samples, added)}. Without that setting the detections are"

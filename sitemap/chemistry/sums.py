@@ -70,6 +70,7 @@ class Amount:
     `chosen` is the index of the sum in `ways` that was compared with the `lab` total, or −1.
     `summed` is that sum, and `value` whichever of the two stands. `highest_limit` is that of any
     one member, whether or not it is in the sum, and `share_measured` is of the required members.
+    The limits in `value` count at `nondetect_factor`.
     """
 
     value: Measured
@@ -81,6 +82,7 @@ class Amount:
     differs: Bools
     highest_limit: Floats
     share_measured: Floats
+    nondetect_factor: Floats
 
     @property
     def share_known(self) -> Floats:
@@ -116,6 +118,10 @@ def count_once(results: Measured, compounds: list[list[str]]) -> tuple[Bools, di
             for name in names:
                 peak[name] = np.where(np.isnan(peak[name]) & (free | repeat), value, peak[name])
     return counted, {name: ~np.isnan(value) for name, value in peak.items()}
+
+
+def are_aroclors(analytes: list[str]) -> bool:
+    return all(name.startswith(AROCLOR) for name in analytes)
 
 
 def _highest_limit_alone(results: Measured, counted: Bools, weights: Floats) -> Bools:
@@ -188,7 +194,7 @@ class Amounts:
         chosen = self._preferred(ways)
         summed, method = Measured.nothing(count), np.full(count, "", dtype=object)
         all_limits, highest_limit = np.zeros(count), np.zeros(count)
-        share = np.ones(count)
+        share, of_aroclors = np.ones(count), np.zeros(count, dtype=bool)
         for index, way in enumerate(ways):
             used = chosen == index
             summed = way.total.where(used, summed)
@@ -196,9 +202,15 @@ class Amounts:
             all_limits[used] = way.limits[used].sum(axis=1)
             highest_limit[used] = way.limits[used].max(axis=1)
             share[used] = 1 - way.missing[used] / len(way.method.weights or way.analytes)
+            of_aroclors[used] = are_aroclors(way.analytes)
+        stated = self.stated_factor
+        factor = np.full(count, self.samples.factor if stated is None else stated)
+        lab, differs = Measured.nothing(count), np.zeros(count, dtype=bool)
+        amount = Amount(
+            summed, method, ways, chosen, summed, lab, differs, highest_limit, share, factor
+        )
         if definition.name not in self.sums:
-            lab, differs = Measured.nothing(count), np.zeros(count, dtype=bool)
-            return Amount(summed, method, ways, chosen, summed, lab, differs, highest_limit, share)
+            return amount
 
         same = self._reported([definition.name])
         for index, way in enumerate(ways):
@@ -220,10 +232,18 @@ class Amounts:
         stands |= lab.present & ~summed.detected & (short | lab.detected)
         if self.prefer_lab_totals:
             stands = lab.present
-        method[stands] = LAB_TOTAL
-        highest_limit[stands] = 0
         value = lab.where(stands, summed)
-        return Amount(value, method, ways, chosen, summed, lab, differs, highest_limit, share)
+        # Undetected Aroclors total their highest limit, as labs report it.
+        at_its_limit = of_aroclors & ~value.detected & (stated is None)
+        return replace(
+            amount,
+            value=value,
+            method=np.where(stands, LAB_TOTAL, method),
+            lab=lab,
+            differs=differs,
+            highest_limit=np.where(stands, 0, highest_limit),
+            nondetect_factor=np.where(at_its_limit, 1, factor),
+        )
 
     def _reported(self, names: Iterable[str]) -> Measured:
         """The first of these totals that each sample reports."""
@@ -303,7 +323,7 @@ class Amounts:
         whole = (missing == 0) & (results.whole | ~counted | ~required).all(axis=1)
         reported = total(np.where(counted, results.reported * weights, np.nan))
         limit_added = counted
-        if not self.stated_factor and all(name.startswith(AROCLOR) for name in analytes):
+        if not self.stated_factor and are_aroclors(analytes):
             limit_added = _highest_limit_alone(results, counted, weights)
         limits = np.where(limit_added, results.limit * weights, 0)
         limit = total(np.where(counted, limits, np.nan))

@@ -7,13 +7,27 @@ import pandas as pd
 from sitemap.analytes.congeners import AROCLOR
 from sitemap.intake.values.vocabulary import each
 from sitemap.notes import Note
-from sitemap.samples.repeats import VISIT
+from sitemap.samples.repeats import KEY, SAMPLE, VISIT
 from sitemap.text import counted, listing, natural_key
 
 OUTRANKED = "a field duplicate's detection outranks this limit"
 AVERAGED = "averaged into its field duplicate"
 _SAME_ANALYTE = ["visit", "medium", "analyte"]
 _DUPLICATE_NAME = re.compile(r"dup|(?<![a-z])(fd(?![a-z])|rep[\W_]*\d*$)", re.I)
+_DUPLICATE_STATION = re.compile(r"[\s_(-]*(dup|duplicate|fd)\)?$", re.I)
+
+
+def with_duplicates_apart(results: pd.DataFrame) -> pd.DataFrame:
+    """Make a sample of each duplicate that only its sample type tells from its parent."""
+    typed = results["duplicate"] & (results["run"] == "")
+    if not typed.any():
+        return results
+    has_both = typed.groupby([results[key] for key in KEY], observed=True).transform("nunique") > 1
+    apart = typed & results["sample_id"].isin(results.loc[has_both, "sample_id"])
+    names = results["sample"].astype(str)
+    names = names.mask(apart, (names + " duplicate").str.strip())
+    renamed = results.assign(sample=names.astype("category"))
+    return renamed.assign(sample_id=renamed.groupby(SAMPLE, observed=True, dropna=False).ngroup())
 
 
 def choose_duplicates(
@@ -139,11 +153,19 @@ def _as_one_sample(results: pd.DataFrame, samples: pd.DataFrame, name_all: bool)
 
 
 def _beside_their_parents(results: pd.DataFrame) -> pd.DataFrame:
-    """Move to its parent's station a blind duplicate that was filed under another."""
+    """Move to its parent's station a duplicate that was filed under another.
+
+    It names its `parent_sample`, or its station is named as the parent's with DUP or FD after it.
+    """
     samples = results.drop_duplicates("sample_id")
     named = samples[samples["sample"] != ""].astype({"sample": str})
     station_of = named.drop_duplicates("sample", keep=False).set_index("sample")["station"]
     stations = results["parent_sample"].astype(object).map(station_of.astype(object))
-    moved = results.copy()
+    names = set(samples["station"])
+    stems = {name: _DUPLICATE_STATION.sub("", name) for name in names}
+    parents = {name: stem for name, stem in stems.items() if stem != name and stem in names}
+    by_name = results["station"].astype(object).map(parents)
+    stations = stations.where(stations.notna(), by_name)
+    moved = results.assign(duplicate=results["duplicate"] | by_name.notna())
     moved.loc[stations.notna(), "station"] = stations.dropna()
     return moved

@@ -14,7 +14,12 @@ from sitemap.intake.survey import Survey
 from sitemap.notes import Note
 from sitemap.samples import surveys
 from sitemap.samples.depths import DepthLayer, layers
-from sitemap.samples.duplicates import AVERAGED, choose_duplicates, parent_notes
+from sitemap.samples.duplicates import (
+    AVERAGED,
+    choose_duplicates,
+    parent_notes,
+    with_duplicates_apart,
+)
 from sitemap.samples.repeats import SAMPLE, choose_repeats, repeat_notes, with_runs_joined
 from sitemap.samples.roles import StationRole, station_roles
 from sitemap.samples.settings import SampleRules
@@ -65,7 +70,7 @@ class Selection:
 
 def select(read: Survey, rules: SampleRules) -> Selection:
     """Apply the rules in turn: the dates, lab repeats, field duplicates, isomers, and surveys."""
-    usable = with_runs_joined(read.results)
+    usable = with_duplicates_apart(with_runs_joined(read.results))
     usable = usable.assign(survey=surveys.find_surveys(usable["date"]))
     all_surveys = surveys.list_surveys(usable.drop_duplicates("sample_id"))
 

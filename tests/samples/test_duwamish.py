@@ -41,7 +41,7 @@ def test_default_pcb_totals_match_the_study(database, record_property):
     totals = grabs[(grabs["Chemical"] == "Total PCBs") & grabs["SampleName"].isin(by_aroclors)]
     study = totals.drop_duplicates("LocationCode", keep=False).set_index("LocationCode")
     ours = stations.reindex(study.index)
-    matches = np.isclose(ours["pcb_at_limits"], study["Value"], rtol=0.05)
+    matches = np.isclose(ours["pcb_value"], study["Value"], rtol=0.05)
     matches &= (ours["pcb_detected"] > 0) == (study["Detected"] == "Yes")
     record_property("matching", matches.mean())
     assert len(study) > 1000 and matches.mean() >= 0.98

@@ -32,7 +32,7 @@ def test_aroclors_add_their_detections_or_take_the_highest_limit():
     result, stations = scored("aroclor-limits-added")
     assert (stations["pcb_detected"] * 130).tolist() == approx([0, 60])
     assert (stations["pcb_at_limits"] * 130).tolist() == approx([40, 60])
-    assert stations["pcb_value"].tolist() == [20, 60]
+    assert stations["pcb_value"].tolist() == [40, 60]
     assert set(stations["pcb_verdict"]) == {"below"} and "sum_differs" not in codes(result)
 
 

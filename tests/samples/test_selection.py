@@ -8,6 +8,7 @@ from pytest import approx
 
 import sitemap
 from sitemap import InputError
+from sitemap.chemistry.sum_definitions import packaged_sums
 from sitemap.samples.surveys import find_surveys
 
 YEARS = ["1998-08-01", "2006-03-01", "2023-06-01"]
@@ -382,3 +383,43 @@ def test_surface_pore_water_gives_no_goal_with_a_long_composite_and_does_not_hid
     assert np.isnan(station["pah_goal_mg_kg"]) and "pah_buried" in codes(result)
     of_the_core = score(core + cfree_rows(0.5, depth_top=0, depth_bottom=1.5))
     assert of_the_core.stations["pah_goal_mg_kg"].notna().all()
+
+
+@pytest.mark.parametrize(("rule", "value"), [("highest", 150), ("mean", 90), ("parent", 30)])
+@pytest.mark.parametrize("sample", ["", "A1"])
+def test_a_duplicate_is_known_by_its_sample_type_alone(sample, rule, value):
+    rows = [lead(150, sample=sample, sample_type="FD"), lead(30, sample=sample, sample_type="N")]
+    result = score(rows, LEAD, duplicates=rule)
+    assert result.stations["pb_value"].tolist() == [value]
+    assert not {"repeats_disagree", "parent_guessed"} & codes(result)
+
+
+@pytest.mark.parametrize(("rule", "value"), [("mean", 90), ("parent", 30)])
+@pytest.mark.parametrize("name", ["A-DUP", "A (FD)"])
+def test_a_duplicate_that_is_listed_as_a_station_joins_its_parent(name, rule, value):
+    result = score([lead(150, name), lead(30, "A"), lead(7, "B-DUP")], LEAD, duplicates=rule)
+    assert by_station(result)["pb_value"].to_dict() == {"A": value, "B-DUP": 7}
+
+
+@pytest.mark.parametrize("lab_total", [False, True])
+def test_undetected_aroclors_total_their_highest_limit_in_every_table(lab_total):
+    rows = [row("Aroclor 1254", "<20", "mg/kg"), row("Aroclor 1221", "<40", "mg/kg")]
+    result = score(rows + lab_total * [row("Total PCBs", "<40", "mg/kg")], PCB)
+    assert result.stations[["pcb_value", "pcb_detected"]].to_numpy().tolist() == [[40, 0]]
+    assert result.tables["sums"]["total_mg_kg"].tolist() == [40]
+    assert result.tables["sum_members"]["contribution_mg_kg"].sum() == 40
+
+
+@pytest.mark.parametrize(
+    ("name", "at_a", "at_b", "differ"),
+    [
+        ("Total PAHs", ["Perylene"], ["Benzo[e]pyrene"], True),
+        ("Total PAHs", ["Perylene"], ["Perylene"], False),
+        ("Total Aroclors", [], ["Aroclor 1268"], True),
+    ],
+)
+def test_lists_are_compared_by_their_members(name, at_a, at_b, differ):
+    required = packaged_sums()[name].methods[0].weights
+    rows = [row(member, 1, "mg/kg", "A") for member in [*required, *at_a]]
+    rows += [row(member, 1, "mg/kg", "B") for member in [*required, *at_b]]
+    assert ("sum_lists_differ" in codes(score(rows, PCB | {"analyte": name}))) == differ
