@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import get_args
 from xml.etree import ElementTree
@@ -21,7 +20,7 @@ from sitemap.export.qgis.layout_layers import figure_tables, print_figures
 from sitemap.export.qgis.project import write_plan_project, write_project
 from sitemap.export.rasters import write_raster
 from sitemap.export.settings import Format, OutputSettings
-from sitemap.export.tables import table_job, write_csv, write_tables
+from sitemap.export.tables import write_csv, write_tables
 from sitemap.export.vector import WRITERS, as_os_errors, write_geopackage, written
 from sitemap.intake.settings import Inputs
 from sitemap.parallel import Workers
@@ -54,7 +53,6 @@ def output_options(
 
 
 Progress = Callable[[str, float], None]
-POOLED_CELLS = 200_000  # a smaller table is written sooner than it is sent to another process
 
 
 def write_deliverables(
@@ -64,7 +62,7 @@ def write_deliverables(
     report: Progress,
     figures: FigureQueue | None = None,
 ) -> None:
-    """`figures` may have a pool of processes, to draw and to make the large CSV files."""
+    """`figures` may have a pool of processes, to draw and to make the workbook."""
     report("Writing rasters", 0)
     imprint = imprint_of(result, options.aerial, options.logo)
     if options.quick:
@@ -75,21 +73,17 @@ def write_deliverables(
     # Imported here, so that a quick run loads neither Matplotlib nor the report's libraries.
     from sitemap.export.maps.figures import chart_jobs, map_jobs, mapped_rasters
     from sitemap.export.report.html import write_report
-    from sitemap.export.workbook import write_workbook
+    from sitemap.export.workbook import workbook_job
 
     figures = figures or FigureQueue()
-    large = {name: table for name, table in result.tables.items() if table.size > POOLED_CELLS}
-    small = {name: table for name, table in result.tables.items() if name not in large}
-    (folder / "tables").mkdir()
-    figures.submit(partial(table_job, folder, name, table) for name, table in large.items())
+    if result.groups:
+        figures.submit([workbook_job(result)])
     figures.submit(chart_jobs(result))
     bands = _write_rasters(folder / "rasters", result, mapped_rasters(result), report)
     maps = FigureList(result, bands, imprint)
     figures.submit(map_jobs(maps))
     _write_data(folder, result, maps, options, report)
-    write_tables(folder, result.stations, small)
-    if result.groups:
-        write_workbook(folder / "tables.xlsx", result)
+    write_tables(folder, result.stations, result.tables)
     report("Drawing maps", 0.5)
     for files, share in figures.finish():
         for name, content in files.items():

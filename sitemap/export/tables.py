@@ -59,9 +59,3 @@ def write_tables(folder: Path, stations: pd.DataFrame, tables: dict[str, pd.Data
     for name, table in tables.items():
         if len(table.columns):
             write_csv(folder / "tables" / f"{name}.csv", table)
-
-
-def table_job(folder: Path, name: str, table: pd.DataFrame) -> dict[str, bytes]:
-    """Write one table, as a job for a pool. It is too large to hand back, so no file is."""
-    write_csv(folder / "tables" / f"{name}.csv", table)
-    return {}

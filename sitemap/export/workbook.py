@@ -3,8 +3,9 @@
 import io
 import re
 import textwrap
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -50,7 +51,8 @@ LINE_POINTS = 15
 
 MAX_CELLS = 250_000  # per working sheet; a larger table is left to its CSV file
 _EXACT = ("x", "y", "longitude", "latitude")
-_CSV_ONLY = ("input_rows", "sample_results", "summary_statistics")
+_LONGEST = ("input_rows", "sample_results")
+_CSV_ONLY = (*_LONGEST, "summary_statistics")
 _OPTIONS = {
     "strings_to_formulas": False,
     "strings_to_urls": False,
@@ -58,11 +60,8 @@ _OPTIONS = {
     "nan_inf_to_errors": True,
 }
 
-HEADING_WIDTH, ANSWER_WIDTH, ANSWER_COLUMNS = (
-    26,
-    17,
-    7,
-)  # the columns after the first hold the sentences
+HEADING_WIDTH, ANSWER_WIDTH = 26, 17
+ANSWER_COLUMNS = 7  # those after the first, which hold the sentences
 _PLAIN_FIGURE = re.compile(r"[\d,]+(?:\.(\d+))?")
 
 MOST_ANALYTES = 8_000  # two columns each, within Excel's 16,384
@@ -79,7 +78,14 @@ _STATISTIC_DIGITS |= dict.fromkeys(
 _SHADED = (Verdict.EXCEEDS, Verdict.UNDETERMINED)
 
 
-def write_workbook(path: Path, result: Analysis) -> None:
+def workbook_job(result: Analysis) -> Callable[[], dict[str, bytes]]:
+    """The making of tables.xlsx, as a job that is light enough to send to another process."""
+    only_listed = {name: result.tables[name].head(1) for name in _LONGEST if name in result.tables}
+    plain = Analysis(**{field.name: getattr(result, field.name) for field in fields(Analysis)})
+    return partial(_workbook, replace(plain, tables=result.tables | only_listed, rasters={}))
+
+
+def _workbook(result: Analysis) -> dict[str, bytes]:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, _OPTIONS) as workbook:
         book = _Book(workbook)
@@ -87,7 +93,7 @@ def write_workbook(path: Path, result: Analysis) -> None:
         _write_results(book, result)
         _write_statistics(book, result)
         _write_working(book, result)
-    path.write_bytes(content.getvalue())
+    return {"tables.xlsx": content.getvalue()}
 
 
 class _Book:

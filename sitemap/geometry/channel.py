@@ -96,7 +96,8 @@ def across_and_along(lattice: Lattice, centreline: shapely.LineString) -> Floats
     slope = sparse.csr_array((1 / links.data, (rows, links.col)), shape=shape)
     slope -= sparse.csr_array((1 / links.data, (rows, links.row)), shape=shape)
     free = np.setdiff1d(np.arange(len(lattice.xy)), nodes)
-    solver = splu((slope[:, free].T @ slope[:, free]).tocsc(), permc_spec="MMD_AT_PLUS_A")
+    normal = (slope[:, free].T @ slope[:, free]).tocsc()
+    solver = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     def fitted(on_the_line: Floats, wanted_slopes: Floats) -> Floats:
         values = np.zeros(len(lattice.xy))

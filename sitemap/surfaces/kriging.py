@@ -27,6 +27,7 @@ COMPRESS_FROM_STATIONS, COMPRESS_FROM_TARGETS = 250, 5000
 COMPRESSED_TARGETS = 4000
 DEGREE, NODES, TOLERANCE = 10, 13, 1e-9
 SINGLE_CONDITION = 300  # the sill over the least variance of a station given the others
+SINGLE_FROM_TARGETS = 200
 FAR_RANGES, NEGLIGIBLE = 7, 1e-9  # keep products from being subnormal, which is slow
 PYKRIGE_ELEMENTS = 5_000_000
 ONE_SYSTEM_STATIONS = 800
@@ -171,14 +172,14 @@ class System:
 
 
 class PatchSystem(System):
-    """For the patches of a large survey: applied in single precision, as surfaces are stored.
+    """For a small survey, or a patch of a large one: in single precision, as surfaces are stored.
 
-    It is solved in double precision, and also applied so if it is too ill-conditioned.
+    It is solved in double precision, and also applied so to a few targets, or if ill-conditioned.
     """
 
     def _sums(self, targets: Floats, variance: bool) -> Floats:
         condition = self._whiten.diagonal().max() ** 2 * self.variogram.sill
-        if condition > SINGLE_CONDITION:
+        if condition > SINGLE_CONDITION or len(targets) < SINGLE_FROM_TARGETS:
             return super()._sums(targets, variance)
         centre = self.coordinates.mean(axis=0)
         chunks = self._chunks(len(targets), 2 * CHUNK_ELEMENTS)
@@ -399,7 +400,8 @@ class Kriger:
         self._by_pykrige = solving.engine == "pykrige" and not self.observed.drift.size
         self._whole: System | None = None
         if len(coordinates) <= solving.one_system_stations:
-            self._whole = System(coordinates, self.observed, self.variogram)
+            solver = System if len(coordinates) >= COMPRESS_FROM_STATIONS else PatchSystem
+            self._whole = solver(coordinates, self.observed, self.variogram)
             return
         stations = self.variogram.nearness(coordinates)
         self._tree = KDTree(stations)

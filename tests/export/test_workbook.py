@@ -6,7 +6,7 @@ import shapely
 from builders import analysed, mapped_site, row
 from pytest import approx
 
-from sitemap.export.workbook import write_workbook
+from sitemap.export.workbook import workbook_job
 
 XY = [(50, 50), (150, 50), (250, 50), (350, 50)]
 UNITS = {"West": shapely.box(0, 0, 200, 100), "East": shapely.box(200, 0, 400, 100)}
@@ -47,7 +47,7 @@ def book(tmp_path_factory):
     site = mapped_site(
         folder, XY, range(4), SETTINGS, shapely.box(0, 0, 400, 100), UNITS, rows=rows
     )
-    write_workbook(folder / "tables.xlsx", analysed(site))
+    (folder / "tables.xlsx").write_bytes(workbook_job(analysed(site))()["tables.xlsx"])
     return openpyxl.load_workbook(folder / "tables.xlsx")
 
 

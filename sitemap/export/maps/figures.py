@@ -89,7 +89,7 @@ def png_bytes(figure: Figure) -> bytes:
     canvas.draw()
     image = Image.frombytes("RGB", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBX")
     file = io.BytesIO()
-    image.save(file, "png", dpi=(figure.dpi, figure.dpi), compress_level=3)
+    image.save(file, "png", dpi=(figure.dpi, figure.dpi), compress_level=1)
     return file.getvalue()
 
 
