@@ -116,13 +116,10 @@ def test_the_overview_counts_and_shares_by_hand():
     stations = pd.DataFrame(
         {"station": list("ABCD"), "pah_tu": [1.0, 4, 2, np.nan], "pah_lower_bound": False}
     )
-    (own,) = exceedances(stations, [PAH]).itertuples()
-    assert (own.stations, own.stations_exceeding, own.highest, own.highest_station) == (
-        3,
-        2,
-        4,
-        "B",
-    )
+    stations["pah_verdict"] = ["below", "exceeds", "exceeds", ""]
+    (counts,) = exceedances(stations, [PAH]).itertuples()
+    assert (counts.stations, counts.stations_exceeding) == (3, 2)
+    assert (counts.highest, counts.highest_station) == (4, "B")
     working = pd.DataFrame(
         {"station": list("AABBCC"), "compound": list("xy") * 3, "tu": [1, 0, 1, 3, 1, 1]}
     ).assign(contaminant="pah")

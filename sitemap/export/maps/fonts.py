@@ -8,17 +8,21 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
-
-from PIL import ImageFont
+from typing import TYPE_CHECKING
 
 from sitemap.export.styles import INK
+
+if TYPE_CHECKING:
+    from PIL import ImageFont
 
 FAMILY = "DejaVu Sans"  # it comes with Matplotlib, so figures are the same everywhere
 _MEASURED_AT = 1000  # so large that hinting does not change a width
 
 
 @cache
-def _face(bold: bool) -> ImageFont.FreeTypeFont:
+def _face(bold: bool) -> "ImageFont.FreeTypeFont":
+    from PIL import ImageFont
+
     matplotlib = find_spec("matplotlib")
     assert matplotlib is not None and matplotlib.origin is not None
     name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"

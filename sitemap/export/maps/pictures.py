@@ -3,17 +3,20 @@
 import warnings
 from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import rasterio
 from affine import Affine
-from PIL import Image, ImageOps
 from rasterio.enums import ColorInterp, Resampling
 from rasterio.vrt import WarpedVRT
 
 from sitemap.errors import InputError
 from sitemap.export import styles
 from sitemap.export.maps.view import MOST_STRIPS, Frame
+
+if TYPE_CHECKING:
+    from PIL import Image
 
 AERIAL_OPACITY = 0.85  # paled a little, so that lines and labels stand out
 LOGO_PIXELS = 600
@@ -67,8 +70,10 @@ def aerial_in(path: Path, changed: float, crs: str, frame: Frame, dpi: float) ->
     return np.asarray(land + opacity * (np.nan_to_num(bands) - land), np.uint8)
 
 
-def read_logo(path: Path) -> Image.Image:
+def read_logo(path: Path) -> "Image.Image":
     """The logo, no larger than a title block needs."""
+    from PIL import Image, ImageOps
+
     try:
         with Image.open(path) as image:
             logo = ImageOps.exif_transpose(image).convert("RGBA")
