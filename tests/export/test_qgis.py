@@ -104,6 +104,8 @@ def test_the_project_opens_as_a_finished_map(opened):
     assert all(layer["valid"] and layer["crs"] == crs for layer in project["layers"].values())
     assert 5 <= len(project["visible"]) <= 12 < len(project["layers"])
     assert project["layers"][f"{titles[0]}: contours"]["labelled"]
+    # Drawn one by one, its parts would put a line of the footprint between two operable units.
+    assert project["layers"][f"{titles[0]}: footprint"]["renderer"] == "mergedFeatureRenderer"
     for stations in (project["layers"]["Stations"], project["dragged_in"]["stations"]):
         assert (stations["renderer"], stations["labelled"]) == ("RuleRenderer", True)
         assert stations["aliases"]["sem_minus_avs"] == "ΣSEM − AVS (µmol/g)"
@@ -135,7 +137,9 @@ def test_each_layout_is_a_finished_figure(opened):
         assert {f"QgsLayoutItem{kind}" for kind in ("ScaleBar", "Picture")} <= set(layout["items"])
         assert len(layout["listed"]) >= 3 and set(layout["listed"]) <= set(layout["drawn"])
         text = layout["text"]
-        assert (text["site"], text["crs"]) == (result.name, result.summary["crs"])
+        grid_unit = "US survey feet" if "ftUS" in result.summary["crs"] else "metres"
+        assert text["site"] == result.name
+        assert text["crs"] == f"{result.summary['crs']}. Coordinates in {grid_unit}."
         assert re.fullmatch(rf"Figure {number}(-\d)?", text["figure number"])
         assert re.match(r"20\d\d-\d\d-\d\d", text["date"])
         assert (text.get("firm"), text.get("project")) == (output["firm"], output["project"])

@@ -99,6 +99,11 @@ def single_renderer(symbol: Symbol, dimension: int) -> Element:
     return node("renderer-v2", symbols, type="singleSymbol")
 
 
+def outline_renderer(symbol: Symbol) -> Element:
+    """One line around all of a layer's areas, with none where two operable units meet."""
+    return node("renderer-v2", single_renderer(symbol, 2), type="mergedFeatureRenderer")
+
+
 def rule_renderer(
     rules: list[Rule], dimension: int, fill_by: str = "", order_by: str = ""
 ) -> Element:

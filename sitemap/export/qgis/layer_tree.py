@@ -14,8 +14,8 @@ from sitemap.export.captions import Subject, driving, subjects
 from sitemap.export.qgis.elements import literal
 from sitemap.export.qgis.layer_styles import (
     dimension_of,
+    outline_renderer,
     raster_style,
-    single_renderer,
     vector_style,
 )
 from sitemap.export.styles import Scale, layer_symbol
@@ -243,7 +243,7 @@ def _topics(
 
 def _shore_and_water(boundary: ProjectLayer, assumed: bool) -> tuple[ProjectLayer, ProjectLayer]:
     """The boundary as a line, to go over an image, and as an area."""
-    line = single_renderer(replace(layer_symbol("boundary")[1], fill=""), 2)
+    line = outline_renderer(replace(layer_symbol("boundary")[1], fill=""))
     titles = ("Assumed shore", "Assumed outline") if assumed else ("Shoreline", "Water")
     shore = replace(boundary, id=vector_id("boundary", "shore"), title=titles[0], style=[line])
     return shore, replace(boundary, title=titles[1])
@@ -270,7 +270,7 @@ def _of_subject(result: Analysis, layers: Layers, subject: Subject) -> dict[str,
             continue
         style = vector_style(name, layer, result.groups, subject.groups)
         if name == "footprints":
-            style[0] = single_renderer(layer_symbol(name)[1], 2)
+            style[0] = outline_renderer(layer_symbol(name)[1])
         if name == "contours" and not subject.has_contours:
             style = vector_style(name, layer, result.groups)
             title += f" of the {subject.groups[0].ratio_name}"

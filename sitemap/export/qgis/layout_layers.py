@@ -21,7 +21,7 @@ from sitemap.export.maps.figure_list import FigureList
 from sitemap.export.maps.page import Page
 from sitemap.export.maps.view import Frame
 from sitemap.export.qgis.elements import case, colour, defined_by, literal, text_style
-from sitemap.export.qgis.layer_styles import rule_renderer, single_renderer
+from sitemap.export.qgis.layer_styles import outline_renderer, rule_renderer, single_renderer
 from sitemap.export.qgis.layer_tree import ProjectLayer, vector_id
 from sitemap.export.styles import Symbol
 from sitemap.export.xml import node, xml_text
@@ -207,7 +207,10 @@ class LayoutLayers:
         if shapes.source.layer not in self._dimensions:
             return None
         dimension = self._dimensions[shapes.source.layer]
-        renderer = single_renderer(shapes.symbol, dimension)
+        if dimension == 2 and not shapes.symbol.is_area:
+            renderer = outline_renderer(shapes.symbol)
+        else:
+            renderer = single_renderer(shapes.symbol, dimension)
         for layer in self._panel:
             labelled = any(part.tag == "labeling" for part in layer.style)
             same_features = layer.source == _address(shapes.source)
