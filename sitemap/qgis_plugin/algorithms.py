@@ -30,7 +30,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from . import results
 from .command import PLUGIN, for_qgis, sitemap, succeeded
-from .parameters import definitions
+from .parameters import LEVEL_UNITS, definitions, with_hints
 from .site_folder import (
     SETTINGS,
     Choices,
@@ -40,9 +40,12 @@ from .site_folder import (
     written_by_plugin,
 )
 
-_DATA = ("RESULTS", "READING", "STATIONS", "CRS", "BOUNDARY", "UNITS", "UNIT_NAMES")
-_LEVELS = ("ANALYTE", "LEVEL", "UNIT", "LEVELS_TABLE", "DRIVERS", "WATER")
-_MAP = ("SITE", "CELL_SIZE", "AERIAL", "NAME", "LOAD", "OUTPUT")
+_SAMPLES = ("RESULTS", "READING", "STATIONS", "CRS", "SURVEYS", "DATES", "LAB_TOTALS")
+_DATA = (*_SAMPLES, "BOUNDARY", "UNITS", "UNIT_NAMES")
+_LEVELS = ("ANALYTE", "LEVEL", "UNIT", "SWAC_GOAL", "LEVELS_TABLE", "DRIVERS", "WATER")
+_GRID = ("MAP_CRS", "CELL_SIZE", "MEASURES")
+_FIGURES = ("PAGE", "SHEETS", "AERIAL")
+_RESULT = ("NAME", "LOAD", "OUTPUT")
 
 
 class SitemapAlgorithm(QgsProcessingAlgorithm):
@@ -164,6 +167,10 @@ class WritingAlgorithm(SitemapAlgorithm):
         """What follows the site on the command line."""
         return []
 
+    def topic(self, choices: Choices) -> str:
+        """What follows the site's name in that of the result's group."""
+        return ""
+
     def arguments(self, choices: Choices, site: Path, feedback: Any) -> list[str]:
         """Writes the site folder, and gives the command line that runs it."""
         options = self.options(choices)
@@ -185,7 +192,10 @@ class WritingAlgorithm(SitemapAlgorithm):
         show_output(for_qgis(printed.replace(str(made), str(folder)) + delivered), feedback)
         project = choices.context.project()
         if choices.ticked("LOAD") and project and QgsApplication.platform() != "qgis_process":
-            results.on_main_thread(lambda: results.load(folder, project, self.COMMAND, feedback))
+            topic = self.topic(choices)
+            results.on_main_thread(
+                lambda: results.load(folder, project, self.COMMAND, feedback, topic)
+            )
             warnings = (printed + delivered).count("Warning: ")
             results.on_main_thread(lambda: results.announce(folder, warnings, feedback))
         return self.outputs(folder)
@@ -223,15 +233,29 @@ class Contour(WritingAlgorithm):
         "Kriges any analyte, sum or TOC, and draws labelled isolines over filled classes, with a"
         " print layout. It needs no cleanup level. With no levels, round ones span the data."
     )
-    PARAMETERS = (*_DATA[:5], "ANALYTE", "LEVELS", "UNIT", *_MAP)
+    PARAMETERS = (
+        *(*_SAMPLES, "BOUNDARY", "ANALYTE", "LEVELS", "UNIT", "SITE"),
+        *(*_GRID, *_FIGURES, *_RESULT),
+    )
     LAYERS = ("isolines",)
 
     def adjust(self, defined: dict[str, Any]) -> None:
         super().adjust(defined)
-        defined["UNIT"].setDescription("Unit of the map")
+        with_hints(defined["UNIT"], [*LEVEL_UNITS, "%"]).setDescription("Unit of the map")
 
     def settings(self, choices: Choices, folder: Path, feedback: Any) -> dict[str, Any]:
-        return gather_settings(choices, folder, feedback)
+        settings = gather_settings(choices, folder, feedback)
+        if choices.given("SHEETS"):
+            analyte, listed = choices.text("ANALYTE"), settings.setdefault("maps", [])
+            its_map = next((entry for entry in listed if entry.get("analyte") == analyte), None)
+            if its_map is None:
+                its_map = {"analyte": analyte}
+                listed.insert(0, its_map)
+            its_map["sheets"] = round(choices.number("SHEETS") or 0)
+        return settings
+
+    def topic(self, choices: Choices) -> str:
+        return f"{choices.text('ANALYTE')} contours"
 
     def options(self, choices: Choices) -> list[str]:
         if not choices.text("ANALYTE"):
@@ -247,7 +271,10 @@ class Footprints(WritingAlgorithm):
         "Scores each station in toxic units or against your cleanup level, kriges the scores, and"
         " draws the remedy of each operable unit, with its quantities, print layouts and a report."
     )
-    PARAMETERS: tuple[str, ...] = (*_DATA, *_LEVELS, "CUT_DEPTH", "QUICK", *_MAP)
+    PARAMETERS: tuple[str, ...] = (
+        *(*_DATA, *_LEVELS, "CUT_DEPTH", "SITE"),
+        *(*_GRID, *_FIGURES, "QUICK", *_RESULT),
+    )
     LAYERS = ("remedy", "footprints", "stations")
     HAS_REPORT = True
 
@@ -260,6 +287,9 @@ class Footprints(WritingAlgorithm):
         settings = super().settings(choices, folder, feedback)
         if not choices.given("SITE"):
             settings["maps"] = [{"show": "remedy"}]  # its drivers are drawn too, and no others
+        if choices.given("SHEETS"):
+            for entry in settings.setdefault("maps", [{"show": "remedy"}]):
+                entry["sheets"] = round(choices.number("SHEETS") or 0)
         return settings
 
     def options(self, choices: Choices) -> list[str]:
@@ -301,7 +331,16 @@ class Quantities(AfterARun, Footprints):
         " with what the outline leaves in place. Edit the layer Remedy or draw a new one, and"
         " choose it here. The data are those of the last run, unless you choose others."
     )
-    PARAMETERS = ("OUTLINE", "SITE", "CUT_DEPTH", *_DATA, *_LEVELS, "QUICK", *_MAP[1:])
+    PARAMETERS = (
+        *("OUTLINE", "SITE", "CUT_DEPTH", *_DATA, *_LEVELS),
+        *(*_GRID, *_FIGURES, "QUICK", *_RESULT),
+    )
+
+    def adjust(self, defined: dict[str, Any]) -> None:
+        super().adjust(defined)
+        remedy = results.remedy_layer(QgsProject.instance())
+        if remedy is not None:
+            defined["OUTLINE"].setGuiDefaultValueOverride(remedy.id())
 
     def settings(self, choices: Choices, folder: Path, feedback: Any) -> dict[str, Any]:
         drawn_in, site = choices.folder_of("OUTLINE"), choices.path("SITE")
@@ -322,7 +361,7 @@ class Plan(AfterARun):
         "Proposes the stations and cores that would most narrow the footprint, with a file for a"
         " GPS. The data are those of the last run, unless you choose others."
     )
-    PARAMETERS = ("COUNT", "SITE", *_DATA, *_LEVELS, "CELL_SIZE", "NAME", "LOAD", "OUTPUT")
+    PARAMETERS = ("COUNT", "SITE", *_DATA, *_LEVELS, *_GRID, *_RESULT)
     DATABASE, LAYERS = "plan.gpkg", ("proposed_stations",)
 
     def options(self, choices: Choices) -> list[str]:
@@ -336,7 +375,10 @@ class Compare(WritingAlgorithm):
         " removed, and the stations whose verdict changed. Choose the folders of two results, or"
         " name two surveys and choose the site's data."
     )
-    PARAMETERS = ("OLD", "NEW", "OLD_SURVEY", "NEW_SURVEY", *_DATA, *_LEVELS, *_MAP)
+    PARAMETERS = (
+        *("OLD", "NEW", "OLD_SURVEY", "NEW_SURVEY", *_DATA, *_LEVELS, "SITE"),
+        *(*_GRID, "PAGE", "AERIAL", *_RESULT),
+    )
     HAS_REPORT = True
 
     def options(self, choices: Choices) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import queue
+import re
 import signal
 import subprocess
 import sys
@@ -28,6 +29,17 @@ GRACE_S = 2  # for a stopped process to tidy up
 _OF_QGIS = ("PYTHON", "__PYVENV", "GDAL_", "PROJ_", "GEOTIFF_", "QT_")
 # These would send pip's packages somewhere other than the private environment.
 _OF_PIP = ("PIP_USER", "PIP_TARGET", "PIP_PREFIX", "PIP_ROOT")
+# Words by which a message advises a setting, and where the dialog has that setting.
+_IN_QGIS = {
+    r'--crs|\bcrs = "': 'choose the CRS in the box "CRS of data that state none"',
+    r"--unit|\[\[data\]\] for|add to \[\[data\]\]|exclude_stations = ": (
+        'make these corrections with "Review how the table is read"'
+    ),
+    r"(surveys|dates|lab_totals) = |\] dates|^crs = ": "its box is under Advanced Parameters",
+    r"No toxic units|\[\[cleanup_levels\]\]": (
+        "choose an analyte, a level and its unit. Further levels go under Advanced Parameters"
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -179,16 +191,16 @@ def succeeded(finished: Finished) -> str:
     raise QgsProcessingException(for_qgis(message))
 
 
-def for_qgis(message: str) -> str:
-    """A message of the command's, with where its options are to be found in the dialog."""
-    message = message.replace(" with --out", "").strip()
-    if "--crs" in message or "crs = " in message:
-        message += '\nIn QGIS, choose the CRS in the box "CRS of data that state none".'
-    if "--unit" in message or "[[data]] for" in message or "\n    # " in message:
-        message += '\nIn QGIS, make these corrections with "Review how the table is read".'
-    if "No toxic units" in message or "[[cleanup_levels]]" in message:
-        message += "\nIn QGIS, give a cleanup level by choosing an analyte, a level and its unit."
-    return message
+def for_qgis(printed: str) -> str:
+    """What the command printed. After each message comes where its advice is taken in QGIS."""
+    printed = printed.replace(" with --out", "").strip()
+    lines = []
+    for message in re.split(r"\n(?=\S)", printed):  # a message's later lines are indented
+        places = [place for advice, place in _IN_QGIS.items() if re.search(advice, message)]
+        if not places and re.search(r"\[(chemistry|surface|remedy|output)\b", message):
+            places = ['a setting with no box goes in the file under "Start from a site.toml"']
+        lines += [message, *(f"In QGIS, {place}." for place in places)]
+    return "\n".join(lines)
 
 
 def json_from(arguments: Sequence[object], feedback: Any) -> Any:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 from xml.etree import ElementTree
 
 from qgis.core import (
+    QgsLayoutItem,
+    QgsLayoutItemLegend,
     QgsLayoutItemMap,
     QgsPrintLayout,
     QgsProject,
@@ -62,12 +64,6 @@ def fingerprint(document: QDomDocument) -> str:
     return hashlib.sha256(rounded.encode()).hexdigest()
 
 
-def _as_document(element: Any) -> QDomDocument:
-    document = QDomDocument()
-    document.appendChild(document.importNode(element, True))
-    return document
-
-
 def _state(layout: QgsPrintLayout) -> str:
     """A checksum of all of a layout but the extents of its maps."""
     document = QDomDocument()
@@ -102,10 +98,47 @@ def _record(layout: QgsPrintLayout) -> dict[str, Any]:
     return json.loads(layout.customProperty(_AS_LOADED, "{}"))
 
 
-def edited_layouts(project: QgsProject) -> set[str]:
-    """The names of the layouts that were loaded from a result, and have been changed since."""
-    layouts = filter(_record, project.layoutManager().printLayouts())
-    return {layout.name() for layout in layouts if _is_edited(layout)}
+def _contents(layout: QgsPrintLayout, names: Iterable[str]) -> str:
+    """A checksum of the layers that the named maps draw, and of the named legend's entries."""
+    shown: list[object] = []
+    for item in map(layout.itemById, sorted(names)):
+        if isinstance(item, QgsLayoutItemMap):
+            shown.append([item.keepLayerSet(), *(layer.id() for layer in item.layers())])
+        elif isinstance(item, QgsLayoutItemLegend):
+            for entry in item.model().rootGroup().findLayers():
+                keys = sorted(key for key in entry.customProperties() if key.startswith("legend/"))
+                shown.append([entry.layerId(), *(str(entry.customProperty(key)) for key in keys)])
+    return hashlib.sha256(json.dumps(shown).encode()).hexdigest()
+
+
+def _plan(layout: QgsPrintLayout) -> dict[str, list[float]]:
+    """The names of a layout's items, each map's with its size, scale and angle."""
+    plan: dict[str, list[float]] = {}
+    for item in layout.items():
+        if isinstance(item, QgsLayoutItemMap):
+            size = [item.rect().width(), item.rect().height()]
+            view = [] if item.atlasDriven() else [*item.extent().center(), item.scale()]
+            plan[item.id()] = [round(number, 1) for number in (*size, *view, item.mapRotation())]
+        elif isinstance(item, QgsLayoutItem) and item.id():
+            plan[item.id()] = []
+    return plan
+
+
+def _design(layout: QgsPrintLayout) -> dict[str, Any]:
+    plan = _plan(layout)
+    return {"plan": plan, "contents": _contents(layout, plan)}
+
+
+def edited_layouts(project: QgsProject) -> dict[str, bool]:
+    """The layouts that were loaded from a result and changed since, by name.
+
+    Each has whether its layers and its legend's entries are still as they were loaded.
+    """
+    edited = {}
+    for layout in project.layoutManager().printLayouts():
+        if (record := _record(layout)) and _is_edited(layout):
+            edited[layout.name()] = _contents(layout, record["plan"]) == record["contents"]
+    return edited
 
 
 def load_layouts(
@@ -114,13 +147,11 @@ def load_layouts(
     reading: QgsReadWriteContext,
     prefix: str,
     site: str,
-    edited: set[str],
+    edited: dict[str, bool],
     feedback: Any,
 ) -> None:
-    """Replaces the result's layouts, but for those in `edited`, which read the new data as well."""
+    """Replaces the result's layouts, but for those in `edited`, which are brought up to date."""
     manager, root = project.layoutManager(), document.documentElement()
-    if not prefix:  # the result's own project has its layouts
-        return
     kept = {}
     for layout in manager.printLayouts():
         record = _record(layout)
@@ -128,21 +159,51 @@ def load_layouts(
             kept[record["name"]] = layout
         elif record.get("prefix") == prefix:
             manager.removeLayout(layout)
+        elif not prefix and not record:  # the result's own project, which came with its layouts
+            kept.setdefault(layout.name(), layout)
     for element in children(root, "Layouts", "Layout"):
-        name, design = element.attribute("name"), fingerprint(_as_document(element))
-        if name in kept and _record(kept[name])["design"] == design:
+        name, layout = element.attribute("name"), _read_layout(project, element, document, reading)
+        earlier = kept.get(name)
+        if earlier is not None and _follows(earlier, layout, edited.get(earlier.name(), False)):
             continue
-        layout = _read_layout(project, element, document, reading)
-        layout.setName(_unused_name(manager, f"{site}: {name}"))
+        taken = {other.name() for other in manager.layouts()}
+        layout.setName(unused_name(f"{site}: {name}" if prefix else name, taken))
         manager.addLayout(layout)
-        record = {"prefix": prefix, "name": name, "design": design, "state": _state(layout)}
-        layout.setCustomProperty(_AS_LOADED, json.dumps({**record, "extents": _extents(layout)}))
-        if name in kept:
-            kept[name].removeCustomProperty(_AS_LOADED)
+        record = {"prefix": prefix, "name": name, **_design(layout)}
+        record.update(state=_state(layout), extents=_extents(layout))
+        layout.setCustomProperty(_AS_LOADED, json.dumps(record))
+        if earlier is not None:
+            earlier.removeCustomProperty(_AS_LOADED)
             feedback.pushWarning(
-                f"Your edited layout {kept[name].name()} is kept, and shows the new data. This run"
-                f" lays the figure out differently, so its own layout is added as {layout.name()}."
+                f"Your layout {earlier.name()} is kept, but this run lays the figure out"
+                f" differently, so its own layout is added as {layout.name()}. Compare the two"
+                " before you print yours."
             )
+
+
+def _follows(kept: QgsPrintLayout, fresh: QgsPrintLayout, contents_as_loaded: bool) -> bool:
+    """Gives a kept layout the new run's layers and legend, unless the user has chosen others.
+
+    Returns whether it now shows all that the fresh one does.
+    """
+    record, design = _record(kept) or _design(kept), _design(fresh)
+    if contents_as_loaded:
+        for name in design["plan"]:
+            _copy_contents(fresh.itemById(name), kept.itemById(name))
+        record["contents"] = design["contents"]
+        kept.setCustomProperty(_AS_LOADED, json.dumps(record))
+    kept.refresh()
+    return all(record[key] == design[key] for key in design)
+
+
+def _copy_contents(source: QgsLayoutItem, target: QgsLayoutItem | None) -> None:
+    if isinstance(target, QgsLayoutItemMap):
+        target.setLayers(source.layers())
+    elif isinstance(target, QgsLayoutItemLegend):
+        entries = target.model().rootGroup()
+        entries.removeAllChildren()
+        for entry in source.model().rootGroup().children():
+            entries.addChildNode(entry.clone())
 
 
 def _read_layout(
@@ -154,6 +215,6 @@ def _read_layout(
     return layout
 
 
-def _unused_name(manager: Any, name: str) -> str:
-    names = (name, *(f"{name} ({number})" for number in range(2, len(manager.layouts()) + 3)))
-    return next(name for name in names if manager.layoutByName(name) is None)
+def unused_name(name: str, taken: set[str]) -> str:
+    names = (name, *(f"{name} ({number})" for number in range(2, len(taken) + 3)))
+    return next(name for name in names if name not in taken)

@@ -20,9 +20,11 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-WATERS = ["fresh", "marine"]
 LEVEL_UNITS = ["mg/kg", "ug/kg", "ng/kg", "mg/kg OC"]
-_ADVANCED = {"STATIONS", "LEVELS_TABLE", "DRIVERS", "CELL_SIZE", "AERIAL", "NAME", "QUICK", "LOAD"}
+_ADVANCED = {
+    *("STATIONS", "SURVEYS", "DATES", "LAB_TOTALS", "SWAC_GOAL", "LEVELS_TABLE", "DRIVERS"),
+    *("MAP_CRS", "CELL_SIZE", "MEASURES", "PAGE", "SHEETS", "AERIAL", "NAME", "QUICK", "LOAD"),
+}
 _HELP = {
     "RESULTS": "A point layer, a table, or a CSV or Excel file. A layer is read with its CRS, its"
     " filter and, if you tick the box, its selection.",
@@ -31,6 +33,11 @@ _HELP = {
     "STATIONS": "For results with no coordinates: the stations, joined by their names.",
     "BOUNDARY": "The water as a polygon. Without it, an outline around the stations is assumed.",
     "LEVEL": "With no level, sediment is judged by toxic units alone.",
+    "SWAC_GOAL": "For the same analyte, and in the unit of the level. It needs no level beside it.",
+    "SURVEYS": "By default, the highest.",
+    "DATES": "The first and the last, as years or as days such as 2018-06-30. By default, all.",
+    "MAP_CRS": "By default, that of the lab results, or their UTM zone if they are in degrees.",
+    "SHEETS": "2400 gives sheets at 1:2,400 along the water, as a PDF and an atlas.",
     "WATER": "Chooses the benchmarks. If it is not set, the stricter of each pair is used.",
     "CUT_DEPTH": "Gives a volume where no core does.",
     "DRIVERS": "The groups that the remedy answers to, such as Lead; Zinc. By default, all.",
@@ -59,7 +66,8 @@ def definitions() -> dict[str, QgsProcessingParameterDefinition]:
         source("OUTLINE", "Remedy outline", polygons),
         _with_widget(text("ANALYTE", "Analyte", optional=True), "AnalyteWrapper"),
         _number("LEVEL", "Cleanup level"),
-        _with_hints(text("UNIT", "Unit of the level", optional=True), LEVEL_UNITS),
+        with_hints(text("UNIT", "Unit of the level", optional=True), LEVEL_UNITS),
+        _number("SWAC_GOAL", "Goal for each operable unit's average (SWAC)"),
         text("LEVELS", "Contour levels, such as 25, 50, 100", optional=True),
         QgsProcessingParameterMatrix(
             "LEVELS_TABLE",
@@ -68,7 +76,16 @@ def definitions() -> dict[str, QgsProcessingParameterDefinition]:
             optional=True,
         ),
         text("DRIVERS", "Groups that drive the remedy", optional=True),
-        QgsProcessingParameterEnum("WATER", "Fresh or marine", WATERS, optional=True),
+        _one_of("WATER", "Fresh or marine", "fresh", "marine"),
+        _one_of("SURVEYS", "Result that counts at a place sampled again", "highest", "latest"),
+        text("DATES", "Dates that count, such as 2018 to 2023", optional=True),
+        QgsProcessingParameterBoolean("LAB_TOTALS", "Prefer the table's totals to sums", False),
+        QgsProcessingParameterCrs("MAP_CRS", "CRS of the result", optional=True),
+        _one_of("MEASURES", "Acres and feet (us), or hectares and metres", "us", "metric"),
+        _one_of("PAGE", "Paper", "letter", "tabloid", "a4", "a3"),
+        QgsProcessingParameterNumber(
+            "SHEETS", "Scale of a map book, such as 2400", optional=True, minValue=100
+        ),
         _number("CUT_DEPTH", "Depth of the cut where there is no core (m)"),
         _number("CELL_SIZE", "Cell size, in the unit of the CRS"),
         QgsProcessingParameterNumber("COUNT", "Stations to propose", defaultValue=20, minValue=1),
@@ -98,11 +115,16 @@ def _number(name: str, description: str) -> QgsProcessingParameterNumber:
     return QgsProcessingParameterNumber(name, description, decimal, optional=True, minValue=0)
 
 
+def _one_of(name: str, description: str, *options: str) -> QgsProcessingParameterEnum:
+    """A list whose options are the values of a setting."""
+    return QgsProcessingParameterEnum(name, description, list(options), optional=True)
+
+
 def _with_widget(parameter: Any, widget: str) -> Any:
     parameter.setMetadata({"widget_wrapper": {"class": f"{__package__}.widgets.{widget}"}})
     return parameter
 
 
-def _with_hints(parameter: Any, values: list[str]) -> Any:
+def with_hints(parameter: Any, values: list[str]) -> Any:
     parameter.setMetadata({"widget_wrapper": {"value_hints": values}})
     return parameter

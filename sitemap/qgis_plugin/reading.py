@@ -12,6 +12,7 @@ from typing import Any
 from qgis.core import QgsProcessingException, QgsProcessingFeedback
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import (
+    QApplication,
     QComboBox,
     QDialog,
     QDialogButtonBox,
@@ -40,6 +41,7 @@ def read_account(choices: Choices, parent: Any) -> Account:
     waiting.setWindowModality(Qt.WindowModality.WindowModal)
     waiting.canceled.connect(feedback.cancel)
     waiting.show()
+    feedback.progressChanged.connect(lambda _: QApplication.processEvents())  # in a long copy
     folder = Path(tempfile.mkdtemp(prefix="sitemap-"))
     try:
         write_settings(folder, gather_settings(choices, folder, feedback), ["check", "."])
@@ -79,6 +81,11 @@ def _changed(cell: QTableWidgetItem) -> str:
     """What the user has typed in a cell, or nothing."""
     text = cell.text().strip()
     return "" if text == cell.data(Qt.ItemDataRole.UserRole) else text
+
+
+class _RoleBox(QComboBox):
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()  # scrolling down the table must not change the roles that it passes
 
 
 class ReadingDialog(QDialog):
@@ -138,7 +145,7 @@ class ReadingDialog(QDialog):
         self._columns_read = list(by_name.values())
         self.columns.setRowCount(len(by_name))
         for row, column in enumerate(self._columns_read):
-            role = QComboBox()
+            role = _RoleBox()
             likely = [column["role"] or NOT_READ, *column["candidates"], NOT_READ]
             role.addItems(list(dict.fromkeys(likely)))
             role.insertSeparator(role.count())

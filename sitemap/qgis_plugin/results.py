@@ -32,16 +32,15 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QEvent, QObject, Qt, QThread, QUrl, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QPushButton
+from qgis.PyQt.QtWidgets import QApplication, QPushButton
 from qgis.PyQt.QtXml import QDomDocument
 
-from .layouts import children, edited_layouts, fingerprint, load_layouts
+from .layouts import children, edited_layouts, fingerprint, load_layouts, unused_name
 
 REPORT = "report.html"
 _AS_LOADED, _PREFIX = "sitemap/as_loaded", "sitemap/prefix"  # custom properties
 # Each result's layer ids get a prefix of their own, so that a project can hold several results.
 _LAYER_ID = re.compile("(r[0-9a-f]{8}_|)sitemap_")
-_SUFFIXES = {"contour": ", contours"}  # of the names of groups
 _STYLE = QgsMapLayer.StyleCategory.Symbology | QgsMapLayer.StyleCategory.Labeling
 
 
@@ -80,6 +79,13 @@ def last_folder(project: QgsProject, command: str) -> Path | None:
     return folder if found and folder.is_dir() else None
 
 
+def remedy_layer(project: QgsProject) -> QgsMapLayer | None:
+    """The layer Remedy of the last run."""
+    folder = last_folder(project, "run")
+    layers = _layers_from(folder, project) if folder else []
+    return next((layer for layer in layers if "sitemap_remedy__" in layer.id()), None)
+
+
 def open_file(path: Path) -> None:
     QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
 
@@ -108,12 +114,14 @@ def _layers_from(folder: Path, holder: Any) -> list[QgsMapLayer]:
 def released(folder: Path, context: Any, feedback: Any) -> Iterator[None]:
     """Has QGIS let go of a result's files for a while, since Windows cannot replace open ones."""
     sources: dict[QgsMapLayer, str] = {}
+    with_tables: list[QgsMapLayer] = []
 
     def release() -> None:
         layers = _layers_from(folder, context.temporaryLayerStore())
         layers += _layers_from(folder, context.project()) if context.project() else []
         for layer in layers:
             _save_edits(layer, feedback)
+        with_tables.extend(filter(_close_tables, layers))
         _freeze_canvases(True)
         for layer in layers:
             sources[layer] = layer.source()
@@ -125,6 +133,8 @@ def released(folder: Path, context: Any, feedback: Any) -> Iterator[None]:
         for layer, source in sources.items():
             _point_at(layer, source)
         _freeze_canvases(False)
+        for layer in with_tables:
+            utils.iface.showAttributeTable(layer)
 
     try:
         on_main_thread(release)
@@ -145,6 +155,15 @@ def _save_edits(layer: QgsMapLayer, feedback: Any) -> None:
     feedback.pushInfo(f"Your edits to {layer.name()} were saved.")
 
 
+def _close_tables(layer: QgsMapLayer) -> bool:
+    """Closes a layer's attribute tables, which would stay empty. Returns whether it had any."""
+    name, widgets = f"QgsAttributeTableDialog/{layer.id()}", QApplication.allWidgets()
+    tables = [widget for widget in widgets if widget.objectName() == name] if utils.iface else []
+    for table in tables:
+        table.close()
+    return bool(tables)
+
+
 def _freeze_canvases(frozen: bool) -> None:
     for canvas in utils.iface.mapCanvases() if utils.iface else []:
         canvas.freeze(frozen)
@@ -159,8 +178,11 @@ def _point_at(layer: QgsMapLayer, source: str) -> None:
     layer.setDataSource(source, layer.name(), layer.providerType(), options)
 
 
-def load(folder: Path, project: QgsProject, command: str, feedback: Any) -> None:
-    """Puts a result's layers in one group of the project, and its layouts among the project's."""
+def load(folder: Path, project: QgsProject, command: str, feedback: Any, topic: str = "") -> None:
+    """Puts a result's layers in one group of the project, and its layouts among the project's.
+
+    The group is named for the site and the `topic`.
+    """
     file = folder / ("plan.qgz" if command == "plan" else "site.qgz")
     prefix = _prefix(folder, project)
     document = _read_project(file, prefix)
@@ -174,7 +196,8 @@ def load(folder: Path, project: QgsProject, command: str, feedback: Any) -> None
             f"The result is written, but QGIS cannot open its layers in {folder}. A sign such as %"
             " in the path can cause that. Choose a folder with a plainer name."
         )
-    group = _group_of(project, prefix, root.attribute("projectname") + _SUFFIXES.get(command, ""))
+    title = ", ".join(filter(None, [root.attribute("projectname"), topic]))
+    group = _group_of(project, prefix, title)
     entries = dict(_panel_entries(root.firstChildElement("layer-tree-group")))
     ours = re.compile(re.escape(prefix) + "sitemap_")
     gone = set(filter(ours.match, project.mapLayers())) - {layer.id() for layer in fresh}
@@ -209,17 +232,18 @@ def _read_layer(element: Any, reading: QgsReadWriteContext) -> QgsMapLayer:
 
 
 def _group_of(project: QgsProject, prefix: str, title: str) -> Any:
+    """The result's group. It takes the title, unless the user has given it another name."""
     root = project.layerTreeRoot()
     if not prefix:
         return root
     groups = list(_groups_in(root))
-    for group in groups:
-        if group.customProperty(_PREFIX) == prefix:
-            return group
-    taken = {group.name() for group in groups}
-    names = (title, *(f"{title} ({number})" for number in range(2, len(taken) + 3)))
-    group = root.insertGroup(0, next(name for name in names if name not in taken))
-    group.setCustomProperty(_PREFIX, prefix)
+    group = next((group for group in groups if group.customProperty(_PREFIX) == prefix), None)
+    if group is None:
+        group = root.insertGroup(0, "")
+        group.setCustomProperty(_PREFIX, prefix)
+    if group.name() == group.customProperty(_AS_LOADED, ""):
+        group.setName(unused_name(title, {other.name() for other in groups if other is not group}))
+        group.setCustomProperty(_AS_LOADED, group.name())
     return group
 
 

@@ -23,9 +23,9 @@ from qgis.core import (
 )
 
 from .command import CANCELLED, json_from
-from .parameters import WATERS
 
 SETTINGS, INPUTS = "site.toml", "inputs"
+PROGRESS_FEATURES = 2000  # are copied between two steps of the progress bar
 SIGNATURE = "# Written by the sitemap plugin for QGIS."
 # sitemap reads these files better than QGIS does, so it gets them as they are.
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".zip", ".gz")
@@ -59,19 +59,20 @@ class Choices:
         return self._as(QgsProcessingParameters.parameterAsDouble, name)
 
     def ticked(self, name: str) -> bool:
-        definition = self.definitions[name]
-        return QgsProcessingParameters.parameterAsBoolean(definition, self.values, self.context)
+        definition = self.definitions.get(name)
+        is_ticked = QgsProcessingParameters.parameterAsBoolean
+        return definition is not None and is_ticked(definition, self.values, self.context)
 
-    def option(self, name: str, options: list[str]) -> str | None:
+    def option(self, name: str) -> str | None:
         index = self._as(QgsProcessingParameters.parameterAsEnum, name)
-        return None if index is None else options[index]
+        return None if index is None else self.definitions[name].options()[index]
 
     def cells(self, name: str) -> list[str]:
         cells = self._as(QgsProcessingParameters.parameterAsMatrix, name) or []
         return ["" if str(cell) in ("None", "NULL") else str(cell).strip() for cell in cells]
 
-    def crs(self) -> QgsCoordinateReferenceSystem | None:
-        crs = self._as(QgsProcessingParameters.parameterAsCrs, "CRS")
+    def crs(self, name: str = "CRS") -> QgsCoordinateReferenceSystem | None:
+        crs = self._as(QgsProcessingParameters.parameterAsCrs, name)
         return crs if crs is not None and crs.isValid() else None
 
     def path(self, name: str) -> Path | None:
@@ -132,7 +133,14 @@ def gather_settings(choices: Choices, folder: Path, feedback: Any) -> dict[str, 
     _put(settings, "remedy", "drivers", drivers or None)
     _put(settings, "remedy", "cut_depth_m", choices.number("CUT_DEPTH"))
     _put(settings, "surface", "cell_size", choices.number("CELL_SIZE"))
-    settings["water"] = choices.option("WATER", WATERS) or settings.get("water")
+    _put(settings, "chemistry", "surveys", choices.option("SURVEYS"))
+    _put(settings, "chemistry", "dates", _first_and_last(choices.text("DATES")))
+    _put(settings, "chemistry", "prefer_lab_totals", choices.ticked("LAB_TOTALS") or None)
+    _put(settings, "output", "units", choices.option("MEASURES"))
+    _put(settings, "output", "page", choices.option("PAGE"))
+    if (crs := choices.crs("MAP_CRS")) is not None:
+        settings["crs"] = _crs_text(crs)
+    settings["water"] = choices.option("WATER") or settings.get("water")
     settings["name"] = choices.text("NAME") or settings.get("name") or _name_of_results(choices)
     return settings
 
@@ -140,6 +148,20 @@ def gather_settings(choices: Choices, folder: Path, feedback: Any) -> dict[str, 
 def _put(settings: dict[str, Any], section: str, key: str, value: object) -> None:
     if value is not None:
         settings.setdefault(section, {})[key] = value
+
+
+def _first_and_last(dates: str) -> list[str] | None:
+    """The two ends of a span of dates. One year or day alone is both."""
+    if not dates:
+        return None
+    date = r"(\d{4}(?:-\d\d-\d\d)?)"
+    span = re.fullmatch(rf"{date}(?:\s*(?:to|[-–,; ])\s*{date})?", dates)
+    if span is None:
+        raise QgsProcessingException(
+            f"Dates that count: {dates!r} is not understood. Write them as 2018 to 2023, or as"
+            " 2018-06-01 to 2023-06-30."
+        )
+    return [span[1], span[2] or span[1]]
 
 
 def written_by_plugin(site: Path) -> bool:
@@ -175,6 +197,12 @@ def _set_data(settings: dict[str, Any], choices: Choices, folder: Path, feedback
             )
         reading = tables[0] if len(tables) == 1 else {}
         kept = {key: value for key, value in reading.items() if key not in _OF_ONE_FILE}
+        if kept:
+            feedback.pushWarning(
+                "The chosen results are read with the settings of the table that they replace:"
+                f" {'; '.join(_pairs(kept))}. If those do not suit them, clear the box"
+                ' "Start from a site.toml".'
+            )
         tables = [{**_copy_table(choices, "RESULTS", folder, feedback), **kept}]
     if not tables:
         raise QgsProcessingException("Choose the lab results, or a site.toml to start from.")
@@ -277,7 +305,7 @@ def _copy_layer(choices: Choices, name: str, folder: Path, feedback: Any) -> str
 
 def _write_features(source: Any, writer: Any, dropped_field: int, feedback: Any) -> int:
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks  # sitemap mends them
-    count = 0
+    count, total = 0, source.featureCount()
     for feature in source.getFeatures(QgsFeatureRequest(), unchecked):
         if feedback.isCanceled():
             raise QgsProcessingException(CANCELLED)
@@ -292,13 +320,15 @@ def _write_features(source: Any, writer: Any, dropped_field: int, feedback: Any)
                 f"The layer {source.sourceName()} cannot be copied: {writer.errorMessage()}"
             )
         count += 1
+        if count % PROGRESS_FEATURES == 0:
+            feedback.setProgress(100 * count / max(total, count + 1))
     return count
 
 
 def cleanup_levels(
     choices: Choices, earlier: list[dict[str, Any]], feedback: Any
 ) -> list[dict[str, Any]]:
-    """The site's levels, with each that was chosen in place of the one for its analyte."""
+    """The site's levels and goals, with each that was chosen in place of its analyte's."""
     chosen = _chosen_levels(choices)
     names = sorted({entry["analyte"] for entry in (*earlier, *chosen)})
     usual = {name: name for name in names}
@@ -306,16 +336,15 @@ def cleanup_levels(
         usual = json_from(["spell", "--", *names], feedback)
     levels, done = list(earlier), set()
     for level in chosen:
-        analyte = usual[level["analyte"]]
-        if analyte.casefold() in done:
+        analyte, is_goal = usual[level["analyte"]], "swac" in level
+        if (analyte.casefold(), is_goal) in done:
             raise QgsProcessingException(
                 f"{analyte} is given two cleanup levels. Remove one, or give each a name in a"
                 " site.toml."
             )
-        done.add(analyte.casefold())
-        same = [e for e in earlier if usual[e["analyte"]].casefold() == analyte.casefold()]
-        if len(same) > 1:
-            same = [entry for entry in same if not entry.get("swac")] or same  # a goal stays
+        done.add((analyte.casefold(), is_goal))
+        of_analyte = [e for e in levels if usual[e["analyte"]].casefold() == analyte.casefold()]
+        same = [entry for entry in of_analyte if entry.get("swac", False) == is_goal]
         if len(same) > 1:
             raise QgsProcessingException(
                 f"site.toml has {len(same)} cleanup levels for {analyte}, and the dialog cannot"
@@ -323,25 +352,32 @@ def cleanup_levels(
             )
         if same:
             levels[levels.index(same[0])] = _changed_level(same[0], level, feedback)
+        elif is_goal or of_analyte:  # a level and a goal cannot share a name
+            levels.append({"name": f"{analyte} {'SWAC' if is_goal else 'level'}", **level})
         else:
             levels.append(level)
     return levels
 
 
 def _chosen_levels(choices: Choices) -> list[dict[str, Any]]:
-    cells = [choices.text(name) for name in ("ANALYTE", "LEVEL", "UNIT")]
-    cells += choices.cells("LEVELS_TABLE")
-    levels = []
-    for analyte, level, unit in zip_longest(cells[::3], cells[1::3], cells[2::3], fillvalue=""):
-        if not analyte and not level:
-            continue
-        if not (analyte and unit and re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", level)):
-            raise QgsProcessingException(
-                "A cleanup level needs an analyte, a number and a unit. This one has the analyte"
-                f" {analyte!r}, the level {level!r} and the unit {unit!r}."
-            )
-        levels.append({"analyte": analyte, "level": float(level), "unit": unit})
+    analyte, level, goal, unit = map(choices.text, ("ANALYTE", "LEVEL", "SWAC_GOAL", "UNIT"))
+    cells = choices.cells("LEVELS_TABLE")
+    rows = list(zip_longest(cells[::3], cells[1::3], cells[2::3], fillvalue=""))
+    if level or not goal:
+        rows.insert(0, (analyte, level, unit))
+    levels = [_level(*row) for row in rows if row[0] or row[1]]
+    if goal:
+        levels.append({**_level(analyte, goal, unit), "swac": True})
     return levels
+
+
+def _level(analyte: str, level: str, unit: str) -> dict[str, Any]:
+    if not (analyte and unit and re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", level)):
+        raise QgsProcessingException(
+            "A cleanup level needs an analyte, a number and a unit. This one has the analyte"
+            f" {analyte!r}, the level {level!r} and the unit {unit!r}."
+        )
+    return {"analyte": analyte, "level": float(level), "unit": unit}
 
 
 def _changed_level(entry: dict[str, Any], chosen: dict[str, Any], feedback: Any) -> dict[str, Any]:

@@ -16,7 +16,8 @@ from qgis.core import (
     QgsProject,
     QgsSettings,
 )
-from qgis.PyQt.QtCore import QEvent, QTimer
+from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
+from qgis.PyQt.QtGui import QWheelEvent
 from qgis.PyQt.QtWidgets import QApplication, QProgressBar, QTextEdit
 from qgis.utils import iface
 
@@ -49,6 +50,15 @@ def when_shown(kind, act):
             QTimer.singleShot(50, look)
 
     QTimer.singleShot(50, look)
+
+
+def turn_wheel(widget):
+    """One step down of the mouse wheel, over a widget."""
+    place, keys = QPointF(5, 5), (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier)
+    step = QWheelEvent(
+        place, place, QPoint(), QPoint(0, -120), *keys, Qt.ScrollPhase.NoScrollPhase, False
+    )
+    QApplication.sendEvent(widget, step)
 
 
 def install(plugin, program=None):

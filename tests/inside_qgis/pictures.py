@@ -39,7 +39,7 @@ def manual(plugin, program, site, scratch, outline):
     first, *others = (feature.id() for feature in remedy.getFeatures())
     remedy.deleteFeatures(others)
     remedy.changeGeometry(first, QgsGeometry.fromWkt(outline))
-    dialog = open_dialog("quantities", OUTLINE=remedy.id())
+    dialog = open_dialog("quantities")
     logs.append(press_run(dialog)["log"])
     dialog.close()
     window(layer_named("Exceeding, left in place"), scratch / "qgis-edited.png")

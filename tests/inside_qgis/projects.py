@@ -50,8 +50,11 @@ def look_at(project, port, scratch):
     threading.Thread(target=server.serve_forever, daemon=True).start()
     iface.addProject(project)
     opened, canvas = QgsProject.instance(), iface.mapCanvas()
+    settle()
+    drawn = []
+    canvas.mapCanvasRefreshed.connect(lambda: drawn.append(True))
     canvas.zoomByFactor(2)
-    wait_until(lambda: Tiles.asked and not canvas.isDrawing())
+    wait_until(lambda: drawn and Tiles.asked and not canvas.isDrawing())
     photograph(canvas, f"{scratch}/canvas.png")
     photograph(iface.mainWindow(), f"{scratch}/window.png")
     layouts = opened.layoutManager().printLayouts()

@@ -43,7 +43,8 @@ def first_start(plugin, site, scratch, closed_index, with_libraries):
     no_network = {"PIP_INDEX_URL": closed_index, "PIP_RETRIES": "0", "PIP_FIND_LINKS": ""}
     found["closed"] = press_set_up(**no_network, PIP_CONFIG_FILE=os.devnull, PIP_EXTRA_INDEX_URL="")
     if with_libraries:
-        found["done"] = press_set_up() | {"log": dialog.log.toPlainText()[-2000:]}
+        found["done"] = press_set_up(PIP_COMPILE="0")  # most modules are never imported
+        found["done"]["log"] = dialog.log.toPlainText()[-2000:]
         photograph(dialog, f"{scratch}/set-up.png")
         found["after"] = run("footprints", **footprints)
         found["program"] = command.find_program()

@@ -16,6 +16,7 @@ from analyst import (
     press_run,
     run,
     settle,
+    turn_wheel,
     when_shown,
 )
 from processing.tools.dataobjects import createContext
@@ -39,6 +40,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt, QVariant
 from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtWidgets import QTableView
 from qgis.utils import iface, unloadPlugin
 
 LEAD = {"ANALYTE": "Lead", "LEVEL": 100, "UNIT": "mg/kg"}
@@ -56,6 +58,7 @@ def whole_day(plugin, program, site, scratch, outline):
     group = QgsProject.instance().layerTreeRoot().children()[0]
     found["cancelled"] = cancelled_run(data, out, group)
     found["edited"] = edited_outline(out, group, outline, scratch)
+    found["own_project"] = in_its_own_project(out)
     found["reopened"] = after_reopening(data, out, scratch)
     found["others"] = other_algorithms(data, Path(site), out, scratch)
     found["model"] = in_a_model(data, scratch)
@@ -109,6 +112,7 @@ def first_run(data, out, scratch):
         review.suggestions.item(found["offered"].index("Ref"), 0).setCheckState(
             Qt.CheckState.Unchecked
         )
+        turn_wheel(review.columns.cellWidget(rows["Lead"], 1))
         review.columns.cellWidget(rows["Ref"], 1).setCurrentText("station")
         review.columns.item(rows["Lead"], 3).setText("mg/kg")
         review.again_button.click()
@@ -180,13 +184,20 @@ def edited_outline(out, group, outline, scratch):
     first, *others = (feature.id() for feature in remedy.getFeatures())
     remedy.deleteFeatures(others)
     remedy.changeGeometry(first, QgsGeometry.fromWkt(outline))
+    shutil.copy(out / "site.qgz", out / "first.qgz")
+    iface.showAttributeTable(remedy)
     held = watch_delivery(out)
-    dialog = open_dialog("quantities", OUTLINE=remedy.id(), CUT_DEPTH=0.5, QUICK=True)
+    dialog = open_dialog("quantities", CUT_DEPTH=0.5, QUICK=True)
     found = press_run(dialog)
     dialog.close()
     photograph(iface.mainWindow(), scratch / "edited.png")
+    name = f"QgsAttributeTableDialog/{remedy.id()}"
+    (table,) = (w for w in QgsApplication.allWidgets() if w.objectName() == name and w.isVisible())
+    found["table_rows"] = table.findChild(QTableView).model().rowCount()
+    table.close()
     return found | {
         "held": list(held),
+        "figure": contents_of(remedy_layout()),
         "panel": panel(group),
         "area": area_of(remedy),
         "colour": remedy.renderer().symbol().color().name(),
@@ -194,6 +205,30 @@ def edited_outline(out, group, outline, scratch):
         "layouts": [layout.name() for layout in layouts()],
         "files": sorted(path.name for path in out.iterdir()),
     }
+
+
+def contents_of(layout):
+    """The layers that a layout's map draws, and the texts of its legend."""
+    model = layout.itemById("legend").model()
+    entries = [node for n in model.rootGroup().findLayers() for node in model.layerLegendNodes(n)]
+    return {
+        "drawn": [layer.name() for layer in layout.itemById("map").layers()],
+        "listed": [entry.layerNode().layer().name() for entry in entries],
+        "texts": [entry.userLabel() for entry in entries],
+    }
+
+
+def in_its_own_project(out):
+    """The project of the first run is open when the result of the edited outline arrives."""
+    from sitemap_qgis import results
+
+    project, feedback = QgsProject(), QgsProcessingFeedback()
+    project.read(str(out / "first.qgz"))
+    results.load(out, project, "run", feedback)
+    layouts = project.layoutManager().printLayouts()
+    found = {"log": feedback.textLog(), "layouts": [layout.name() for layout in layouts]}
+    project.clear()
+    return found
 
 
 def watch_delivery(out):
@@ -234,6 +269,7 @@ def after_reopening(data, out, scratch):
         "panel": panel(root.children()[0]),
         "area": area_of(layer_named("Remedy")),
         "colour": layer_named("Remedy").renderer().symbol().color().name(),
+        "figure": contents_of(remedy_layout()),
         "classes": [label for label, _ in surface.legendSymbologyItems()],
         "layouts": [layout.name() for layout in layouts()],
     }
@@ -249,7 +285,7 @@ def other_algorithms(data, site, out, scratch):
     found["no_level"] = run("footprints", **points, ANALYTE="Lead", OUTPUT=str(scratch / "unknown"))
     found["own_folder"] = run("footprints", **points, **LEAD, OUTPUT=str(site))
     runs = {
-        "contour": points | {"ANALYTE": "Lead", "LEVELS": "50, 100, 200"},
+        "contour": points | {"ANALYTE": "Lead", "LEVELS": "50, 100, 200", "SHEETS": 2400},
         "plan": {"COUNT": 3},
         "compare": {"OLD": str(site / "output"), "NEW": str(out)},
     }
@@ -258,6 +294,8 @@ def other_algorithms(data, site, out, scratch):
         found[name]["panel"] = panel(root.children()[0])
         found[name]["all_surfaces"] = panel(root)["surfaces"]
         photograph(iface.mainWindow(), scratch / f"{name}.png")
+        found[name]["group"] = root.children()[0].name()
+    found["atlases"] = [layout.name() for layout in layouts() if layout.atlas().enabled()]
     isolines = layer_named("Lead: isolines")
     found["levels"] = sorted({feature["level"] for feature in isolines.getFeatures()})
     found["proposed"] = QgsVectorLayer(found["plan"]["results"]["PROPOSED_STATIONS"]).featureCount()
@@ -291,16 +329,19 @@ def in_a_model(data, scratch):
 
 
 def settings_of(name, folder, **values):
-    """The settings that an algorithm would run, and its log; or its refusal."""
+    """Writes the settings that an algorithm would run. Gives them and its log, or its refusal."""
     from sitemap_qgis.algorithms import ALGORITHMS
+    from sitemap_qgis.site_folder import write_settings
 
     algorithm = next(kind for kind in ALGORITHMS if name == kind.NAME)()
     algorithm.initAlgorithm()
     choices, feedback = algorithm.choices(values, createContext()), QgsProcessingFeedback()
     try:
-        return algorithm.settings(choices, folder, feedback) | {"log": feedback.textLog()}
+        settings = algorithm.settings(choices, folder, feedback)
     except QgsProcessingException as error:
         return {"error": str(error)}
+    write_settings(folder, settings, [])
+    return settings | {"log": feedback.textLog()}
 
 
 def over_a_site(site, scratch):
@@ -308,7 +349,13 @@ def over_a_site(site, scratch):
     start = {"SITE": str(site / "levels.toml"), "ANALYTE": "Lead", "LEVEL": 9000, "UNIT": "ug/kg"}
     boxes = {"CRS": "EPSG:26917", "DRIVERS": "4,4'-DDT; Lead, Zinc"}
     twice = {"LEVELS_TABLE": ["Pb", "50", "mg/kg"]}
+    more = {"SWAC_GOAL": 40, "SURVEYS": 1, "DATES": "2018 to 2023-06-30", "LAB_TOTALS": True}
+    more |= {"MAP_CRS": "EPSG:2263", "MEASURES": 1, "PAGE": 2, "SHEETS": 2400}
+    table = {"RESULTS": str(site / "lead.csv"), "CRS": "EPSG:26918"}
     return {
+        "boxes": settings_of("footprints", scratch / "boxes", **table, **LEAD, **more),
+        "no_date": settings_of("footprints", scratch / "no_date", **table, DATES="6/1/18"),
+        "other_table": settings_of("check", scratch / "table", **table, SITE=f"{site}/site.toml"),
         "replaced": settings_of("footprints", scratch / "replaced", **start, **boxes),
         "twice": settings_of("footprints", scratch / "twice", **start, **twice),
     }

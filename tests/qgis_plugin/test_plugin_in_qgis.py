@@ -120,11 +120,26 @@ def test_an_outline_edited_on_the_canvas_gets_its_quantities_and_a_true_figure(d
     assert "Exceeding, left in place" in edited["panel"]["drawn"]
 
 
+def test_an_edited_layout_gains_and_loses_layers_with_each_run(day):
+    edited, again = day["edited"], day["reopened"]
+    left = "Exceeding, left in place"
+    assert left in edited["figure"]["drawn"] and left in edited["figure"]["listed"]
+    assert "Exceeds, outside the remedy" in edited["figure"]["texts"]
+    assert "Exceeds, outside the remedy" not in again["figure"]["texts"]
+    assert {*day["first"]["layouts"]} == {*edited["layouts"]} == {*again["layouts"]}
+
+
+def test_the_results_own_project_gets_the_layout_of_a_changed_figure_beside_its_own(day):
+    own = day["own_project"]
+    assert {"Remedy map", "Remedy map (2)"} <= set(own["layouts"])
+    assert "Your layout Remedy map is kept" in own["log"]
+
+
 def test_running_again_refreshes_the_layers_in_place_with_no_file_held_open(day):
     first, edited = day["first"], day["edited"]
     assert edited["held"] == [[]] and not edited["panel"]["invalid"]
     assert edited["panel"]["ids"]["Remedy"] == first["panel"]["ids"]["Remedy"]
-    assert edited["colour"] == "#123456"
+    assert edited["colour"] == "#123456" and edited["table_rows"] == len(UNITS)
 
 
 def test_after_reopening_what_the_user_left_alone_follows_the_new_level(day):
@@ -134,7 +149,7 @@ def test_after_reopening_what_the_user_left_alone_follows_the_new_level(day):
     assert again["colour"] == "#123456" and "60 – 200" in again["classes"]
     assert set(again["contour_labels"]) == {200}
     assert "Exceeding, left in place" not in again["panel"]["ids"]
-    assert "had been edited" not in again["log"] and "Your edited layout" not in again["log"]
+    assert "had been edited" not in again["log"] and "Your layout" not in again["log"]
 
 
 def test_the_kept_settings_repeat_the_run_on_the_command_line(day):
@@ -169,6 +184,26 @@ def test_a_crs_that_is_not_used_is_named_and_a_driver_may_have_commas(day):
     assert replaced["remedy"]["drivers"] == ["4,4'-DDT", "Lead", "Zinc"]
 
 
+def test_each_further_box_gives_a_setting_that_the_command_accepts(day):
+    settings = sitemap.Site.load(day["scratch"] / "boxes").settings
+    levels = [(level.level, level.swac) for level in settings.cleanup_levels]
+    assert levels == [(100, False), (40, True)]
+    assert len({level.group_name for level in settings.cleanup_levels}) == 2
+    assert settings.chemistry.dates == ["2018-01-01", "2023-06-30"]
+    assert settings.chemistry.surveys == "latest" and settings.chemistry.prefer_lab_totals
+    assert (settings.crs, settings.output.units, settings.output.page) == (
+        "EPSG:2263",
+        "metric",
+        "a4",
+    )
+    assert [entry.sheets for entry in settings.maps] == [2400]
+    assert "'6/1/18' is not understood" in day["overruled"]["no_date"]["error"]
+
+
+def test_settings_that_pass_to_another_table_are_named(day):
+    assert 'unit = "mg/kg"' in day["overruled"]["other_table"]["log"]
+
+
 def test_an_outline_from_another_result_gets_a_warning(day):
     assert "The outline is from the result in" in day["mixed"]
     assert "The outline is from the result in" not in day["edited"]["log"]
@@ -189,6 +224,8 @@ def test_check_contour_plan_and_compare(day):
     )
     for name in ("contour", "plan", "compare"):
         assert others[name]["panel"]["drawn"] and not others[name]["panel"]["invalid"]
+    assert others["contour"]["group"] == 'Lead\'s "results", Lead contours'
+    assert any(name.endswith("Lead (mg/kg): map book") for name in others["atlases"])
     assert (day["scratch"] / "compare" / "tables" / "changes.csv").exists()
 
 
