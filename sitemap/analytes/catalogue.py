@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 
 from sitemap.analytes.congeners import compounds_in, congener_name, congeners_by_cas
 from sitemap.common import packaged_table
@@ -43,9 +44,7 @@ _LETTER_AFTER = re.compile(r"(.*[a-z])[-_ /:(\[]+([a-z])[\W_]*")
 _ISOMER_AFTER = re.compile(  # "DDE 4,4'", "BHC (gamma)", "Dichlorobenzene, 1,4-"
     r"(.+?)[\s,_(-]+((?:[\dopm]['′’]?,?){1,8}|alpha|beta|gamma|delta|cis|trans|[αβγδ])-?\)?", re.I
 )
-_TOTAL_METAL = re.compile(
-    r"(?:Tot[-_ .]?|[Tt][-_ .]|[Tt](?=[A-Z][a-z]))(\w+)|([A-Z][a-z])[-_ ]?T(?:ot)?"
-)
+_TOTAL_METAL = re.compile(r"(?:Tot|[Tt])(?:[-_ .]|(?=[A-Z][a-z]))(\w+)|([A-Z][a-z])[-_ ]?T(?:ot)?")
 _PERCENT_DRY = re.compile(r"dry[ _]?(wt|weight)\W*%\)?", re.I)  # without the %, it may be a mass
 _FRACTION = re.compile(r"(.+),\s*(?:total|none|not recorded)", re.I)
 _CALCULATED = re.compile(r"(.+?)[\s,(-]+calc(?:ulated)?\b.*", re.I)
@@ -63,6 +62,7 @@ class Match:
     conflict: str = ""
 
 
+@cache
 def name_key(name: str) -> str:
     """What the spellings of one name share.
 
@@ -74,7 +74,8 @@ def name_key(name: str) -> str:
     >>> name_key("Solid-S") == name_key("Solids")
     False
     """
-    text = unicodedata.normalize("NFKC", name).casefold().split("***retired")[0]
+    text = unicodedata.normalize("NFKD", name).casefold().split("***retired")[0]
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
     for written, plain in _GREEK.items():
         text = text.replace(written, plain)
     if suffixed := _LETTER_AFTER.fullmatch(text):
@@ -90,6 +91,12 @@ def name_key(name: str) -> str:
 
 def _without(pattern: str, name: str) -> tuple[str, int]:
     return re.subn(rf"(?<![a-z])(?:{pattern})(?![a-z])", " ", name, flags=re.I)
+
+
+@cache
+def _counts(key: str) -> list[str]:
+    """The parts of a name that no slip of the fingers changes."""
+    return re.findall(r"\d|^di|^tri|^tetra|^in(?=org)|(?<!m)ethyl", key)
 
 
 def _cas_key(cas: str) -> str:
@@ -223,8 +230,7 @@ class Catalogue:
             return ""
         if key in ("totalcarbon", "carbon", "carbontotal"):
             return "TOC"
-        counts = re.compile(r"\d|^di|^tri|^tetra|^in(?=org)|(?<!m)ethyl").findall
-        names = [known for known in self._by_name if counts(known) == counts(key)]
+        names = [known for known in self._by_name if _counts(known) == _counts(key)]
         # A slip changes a letter or so. A further word or letter makes another substance.
         alike = [k for k in names if abs(len(k) - len(key)) < 2 and (" " in k) == (" " in key)]
         close = difflib.get_close_matches(key, alike, n=1, cutoff=0.88)

@@ -44,10 +44,11 @@ _WORDS = (
     (r"mole?s?", "mol"),
     (r"\bas caco3\b|caco3|w/w|\bsed(iment)?\b", " "),
 )
+_LIKE_A_UNIT = re.compile(r"\(?([a-zµμ]{0,2}g ?/ ?[a-z]+|pp[a-z])\b.{0,8}", re.I)
 _BASES = (
     ("carbon", r"(?<=g)[\s-]*t?oc\b|organic carbon"),
     ("wet", r"wet|ww|w w\b|as received"),
-    ("dry", r"dry|dw|d w\b|\bd[ms]\b"),
+    ("dry", r"dry|dw|d w\b|\b(d[ms]|t[sm]|ms)\b"),
 )
 
 
@@ -111,6 +112,15 @@ def is_concentration(spelling: str) -> bool:
     return (
         len(spelling) < 40 and (unit := parse_unit(spelling)) is not None and unit.per != "nothing"
     )
+
+
+def looks_like_unit(cell: str) -> bool:
+    """Whether a cell is a unit of concentration, be it known or misspelt.
+
+    >>> [looks_like_unit(cell) for cell in ("ug/kg", "ug/kgg", "ppt", "5 %", "Pyrene")]
+    [True, True, True, False, False]
+    """
+    return bool(_LIKE_A_UNIT.fullmatch(cell)) or (not cell[:1].isdigit() and is_concentration(cell))
 
 
 def unit_within(text: str) -> str:

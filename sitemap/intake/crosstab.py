@@ -12,6 +12,7 @@ from itertools import pairwise
 from typing import Protocol
 
 from sitemap.analytes.units import is_concentration, unit_within
+from sitemap.intake.columns.words import is_detection_limit
 from sitemap.intake.values.numbers import is_number, is_result, to_number
 from sitemap.intake.values.qualifiers import is_known, qualifier_meaning
 from sitemap.intake.values.vocabulary import is_given, meaning
@@ -259,7 +260,7 @@ class Page:
         kind, heading = self.kinds[column]
         if kind != "detection_limit":
             return headers.get(kind, "")
-        limit = "MDL" if re.search(r"[mie]dl|lod|det|(?<![a-z])dl", heading, re.I) else "RL"
+        limit = "MDL" if is_detection_limit(heading) else "RL"
         return f"{limit} ({unit})" if (unit := unit_within(heading)) else limit
 
     def heading(self, column: int) -> str:

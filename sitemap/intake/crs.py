@@ -7,6 +7,7 @@ from pyproj.exceptions import CRSError, ProjError
 
 from sitemap.common import Floats
 from sitemap.errors import InputError
+from sitemap.fixes import offer
 from sitemap.intake.values.vocabulary import meaning
 from sitemap.notes import Note
 from sitemap.text import listing
@@ -143,7 +144,8 @@ def _source_crs(part: pd.DataFrame, wanted: CRS | None, notes: list[Note]) -> CR
         x, y = part[["x", "y"]].iloc[0]
         raise InputError(
             f"{source}: the coordinates (such as {x:.10g}, {y:.10g}) are projected, and no CRS is "
-            'given. Add crs = "EPSG:..." to the [[data]] section, or --crs EPSG:... to the command.'
+            "given. Give --crs EPSG:..., or set crs in [[data]]:",
+            offer("only an example: write that of x and y", crs="EPSG:26918"),
         )
     text = f"{source} states no CRS of its own; its x and y are taken in the site's crs."
     notes.append(Note("crs_assumed", text, "info"))

@@ -1,13 +1,15 @@
-"""Reads each table of one file, and words the refusal of files that cannot be used."""
+"""Reads each table of a file, and gathers the file's faults and their fixes into one message."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from sitemap.analytes.catalogue import Catalogue
 from sitemap.errors import InputError
-from sitemap.fixes import Setting
-from sitemap.intake import advice
+from sitemap.fixes import Setting, as_lines
 from sitemap.intake.columns import words
 from sitemap.intake.columns.account import ColumnUse, account_for_columns, unread_table
+from sitemap.intake.columns.blocks import NEXT_STEP, split_blocks
 from sitemap.intake.columns.content import MAX_SPELLINGS
 from sitemap.intake.columns.headers import TO_BE_NAMED, Headers, without_unit
 from sitemap.intake.columns.judgement import names_a_chemical
@@ -15,11 +17,14 @@ from sitemap.intake.columns.layout import find_roles
 from sitemap.intake.columns.roles import COORDINATES, DEPTHS, best_columns, columns_of
 from sitemap.intake.names import abbreviated_pahs, is_organic_matter
 from sitemap.intake.results import Reading, read_results
-from sitemap.intake.settings import Data, Inputs
+from sitemap.intake.settings import Data, Inputs, SurveySettings
 from sitemap.intake.tables import Table, read_tables
 from sitemap.intake.values.measurements import says_sediment
 from sitemap.notes import Note, ranked
 from sitemap.text import listing
+
+TOP_LEVEL = ("exclude_stations",)  # every other key of a fix belongs in [[data]]
+_SHAPING = ("path", "sheet", "layer", "encoding", "columns")  # the settings that shape a table
 
 
 @dataclass(frozen=True)
@@ -39,17 +44,37 @@ class FileReading:
         return [problem for reading in self.readings for problem in reading.problems]
 
 
-def read_file(
-    inputs: Inputs, entry: Data, catalogue: Catalogue, excluded: list[str]
+def read_files(inputs: Inputs, settings: SurveySettings, catalogue: Catalogue) -> list[FileReading]:
+    """Read each [[data]] section. Those that follow one of the same file share its tables."""
+    opened: dict[str, list[Table]] = {}
+
+    def open_tables(entry: Data, headers: Headers) -> list[Table]:
+        key = repr([headers.renamed, *(getattr(entry, name) for name in _SHAPING)])
+        if key not in opened or not all(map(headers.has_needed, opened[key])):
+            opened.clear()
+            opened[key] = read_tables(inputs.get(entry.path), entry, headers)
+        return opened[key]
+
+    excluded = settings.exclude_stations
+    return [_read_file(inputs, e, catalogue, excluded, open_tables) for e in settings.data]
+
+
+def _read_file(
+    inputs: Inputs,
+    entry: Data,
+    catalogue: Catalogue,
+    excluded: list[str],
+    open_tables: Callable[[Data, Headers], list[Table]],
 ) -> FileReading:
     """Read a file's tables. A fault at one of the `excluded` stations stops nothing."""
     try:
         _check_renamed(inputs, entry, catalogue)
         headers = Headers(entry, "results", catalogue, entry.analytes, entry.units)
-        tables = read_tables(inputs.get(entry.path), entry, headers)
+        tables = open_tables(entry, headers)
         if codes := _abbreviations(tables, headers):
             headers = Headers(entry, "results", catalogue, codes | entry.analytes, entry.units)
-            tables = read_tables(inputs.get(entry.path), entry, headers)
+            tables = open_tables(entry, headers)
+        tables = [block for table in tables for block in split_blocks(table, headers)]
         headers.check_stated(tables)
         reading = _read_tables(tables, entry, headers, excluded)
         reading = replace(reading, notes=reading.notes + _doubtful_settings(entry, headers, tables))
@@ -133,7 +158,7 @@ def _read_tables(
     ]
     if not any(read):
         return _not_results(entry, tables, headers)
-    if any(r.identified and "analyte" in r.rows for r in read if r):
+    if any(r.identified and r.has_results for r in read if r):
         # Beside sheets of samples, one that names none is a list of benchmarks or limits.
         read = [reading if reading and reading.identified else None for reading in read]
     notes, uses = [], []
@@ -141,6 +166,9 @@ def _read_tables(
         if reading is not None:
             notes += reading.notes
             uses += reading.column_uses
+        elif table.from_row:
+            text = "this block has a header of its own, under which no results can be read"
+            raise InputError(f"{table.source}: {text}. {NEXT_STEP}")
         elif table.filled.any():
             notes.append(_passed_over(table, headers))
             uses += unread_table(table, headers)
@@ -194,17 +222,18 @@ class RefusalError(InputError):
         self.problems = [problem for file in files for problem in file.problems] + others
         warnings = [note for note in dict.fromkeys(notes) if note.level == "warning"]
         parts = [f"{len(self.problems)} problems in the input:"] if self.problems[1:] else []
-        parts += [advice.pointing_to(problem, "see below") for problem in self.problems]
-        parts += [f"Warning: {advice.pointing_to(warning, 'see below')}" for warning in warnings]
+        parts += [pointing_to(problem, "see below") for problem in self.problems]
+        parts += [f"Warning: {pointing_to(warning, 'see below')}" for warning in warnings]
         text = "\n- ".join(parts)
         for file in files:
-            sound = [reading.source for reading in file.readings if not reading.problems]
-            if sound and len(sound) < len(file.readings):
+            faulty = {reading.sheet for reading in file.readings if reading.problems}
+            sound = dict.fromkeys(r.sheet for r in file.readings if r.sheet not in faulty)
+            if sound and faulty:
                 text += f"\nIf only {listing(sound, 60)} should be read, name that with sheet."
         lines, fix = "", list[Setting]()
         for entry, messages in _by_file([*self.problems, *warnings], files):
-            lines += advice.to_paste(messages, entry, inputs)
-            fix += advice.gathered(messages, entry).values()
+            lines += to_paste(messages, entry, inputs)
+            fix += gathered(messages, entry).values()
         super().__init__(text + lines)
         self.remark, self.fix = text, tuple(fix)
 
@@ -227,14 +256,71 @@ def with_whole_fixes(notes: list[Note], files: list[FileReading], inputs: Inputs
     """The notes, of which each file's last with a fix has the lines of all, and their place."""
     whole: dict[object, Note] = {}
     for entry, messages in _by_file([note for note in ranked(notes) if note.fix], files):
-        settings = advice.gathered(messages, entry)
+        settings = gathered(messages, entry)
         for note in (message for message in messages if isinstance(message, Note)):
-            text = advice.pointing_to(note, "see below")
+            text = pointing_to(note, "see below")
             if note is messages[-1]:
-                text = note.remark + advice.to_paste(messages, entry, inputs)
+                text = note.remark + to_paste(messages, entry, inputs)
             fix = {s.key: settings[s.key] for s in note.fix if s.key in settings}
             whole[note] = replace(note, text=text, fix=tuple(fix.values()))
-    return [whole.get(note, note) for note in notes]
+    return [whole.get(note, note) for note in ranked(notes)]
+
+
+def pointing_to(message: Note | InputError, place: str) -> str:
+    """A message whose fix stands in another `place`."""
+    return f"{message.remark.rstrip(':.')} ({place})." if message.fix else message.remark
+
+
+def gathered(messages: Iterable[Note | InputError], entry: Data | None) -> dict[str, Setting]:
+    """The fixes of all the messages, one setting for each key, joined to those of `entry`.
+
+    TOML allows each key once, so its line holds all that the settings and the messages put there.
+    """
+    current: Mapping[str, Any] = entry.model_dump() if entry else {}
+    settings: dict[str, Setting] = {}
+    for message in messages:
+        for new in message.fix:
+            old = settings.get(new.key, Setting(new.key, current.get(new.key)))
+            choices = dict.fromkeys(filter(None, [*old.choice.split("; "), new.choice]))
+            settings[new.key] = Setting(new.key, _joined(old.value, new.value), "; ".join(choices))
+    for role in settings["columns"].value if "columns" in settings else ():
+        settings.pop(role, None)  # a column of media or units makes a guess at them needless
+    return settings
+
+
+def _joined(old: Any, new: Any) -> Any:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old | new
+    if isinstance(old, list) and isinstance(new, list):
+        return list(dict.fromkeys(old + new))
+    return new
+
+
+def to_paste(messages: Iterable[Note | InputError], entry: Data | None, inputs: Inputs) -> str:
+    """The lines that settle some messages, after the place where they go.
+
+    For a table that has no site.toml yet, they are the whole of that file.
+    """
+    settings = gathered(messages, entry)
+    top = [setting for setting in settings.values() if setting.key in TOP_LEVEL]
+    of_data = [setting for setting in settings.values() if setting.key not in TOP_LEVEL]
+    guessed = any(setting.choice for setting in settings.values())
+    end = ". Remove the # once you have checked a guess:" if guessed else ":"
+    has_settings_file = inputs.origin.lower().endswith(".toml")
+    bare_table = entry is not None and entry.path == inputs.origin
+    if settings and entry and bare_table and not (inputs.folder / "site.toml").exists():
+        given = entry.model_dump(exclude_defaults=True)
+        kept = [Setting(key, value) for key, value in given.items() if key not in settings]
+        start = f"\n  Save this as site.toml beside the table, and give that folder{end}"
+        return f"{start}{as_lines(top)}\n    [[data]]{as_lines(kept + of_data)}"
+    places = ["Give Site this argument", "Give these to Site as keys of data"]
+    if has_settings_file or bare_table:
+        file = inputs.origin if has_settings_file else "site.toml"
+        parts = ("at the top", f"under [[data]] for {entry.path if entry else 'that table'}")
+        replaces = "where a line with no # replaces any of the same key"
+        places = [f"In {file}, {part}, {replaces}" for part in parts]
+    blocks = zip(places, (top, of_data), strict=True)
+    return "".join(f"\n  {place}{end}{as_lines(lines)}" for place, lines in blocks if lines)
 
 
 def named_twice(entries: list[Data], origin: str) -> list[Note]:

@@ -8,33 +8,12 @@ from functools import cache
 from sitemap.analytes.catalogue import BULK_ONLY, Catalogue, name_key
 from sitemap.common import packaged_table
 from sitemap.fixes import offer
+from sitemap.intake.values.vocabulary import pattern
 from sitemap.notes import Note
 from sitemap.text import listing, squeeze
 
 MAX_NAMES = 5000
 MIN_CODES = 4
-_HARMLESS = re.compile(
-    r"(?<![a-z])(solids?|sed|soil|dry|weight|wt|dw|basis|average|avg|conc|concentration|result"
-    r"|value|as [cs]|lloyd.kahn|walkley.black)(?![a-z])|(?<=[a-z])[_ ]c$",
-    re.I,
-)
-_PAH = re.compile(
-    r"naphthal|acenaph|fluor(ene|anth)|phenanth|anthrac|pyrene|chrysene|perylene", re.I
-)
-_ANOTHER_COMPOUND = re.compile(
-    r"yl\b|yl[-,a-z]|chlor|nitro|hydr|brom|benz|thio|\bc\d|\bd-?\d|13c|surr|te[qf]|equiv|total"
-    r"|\bsum\b|ratio|normal|\b[t]?oc\b|[/+]|tclp|splp",
-    re.I,
-)
-_SUPPORT = (
-    ("TOC", r"(?<![a-z])(toc|c_?org|org(anic)?[\W_]*c)(?![a-z])"),
-    ("TOC", r"(?<!in)org\w*[\W_]*carb|carbon.*(?<!in)org"),
-    ("AVS", r"(?<![a-z])avs(?![a-z])|acid.?vol|volatile.?sul[fp]"),
-)
-_ORGANIC_MATTER = re.compile(r"org\w*[\W_]*mat|ignition|(?<![a-z])(loi|[st]?om)(?![a-z])", re.I)
-_DERIVED = re.compile(
-    r"normal|ratio|/ ?(toc|oc|avs|foc|n\b)|sem.*avs|avs.*sem|dissolved|g.?toc", re.I
-)
 
 
 def plain_name(name: str) -> str:
@@ -44,7 +23,7 @@ def plain_name(name: str) -> str:
     ('TOC', 'SEM Ni', 'PYRENE')
     """
     name = re.sub(r"^sem(?=[a-z]{2})|(?<=[a-z]{2})sem$", " SEM ", name, flags=re.I)
-    name = re.sub(r"[(\[][\s_.,%-]*[)\]]", " ", _HARMLESS.sub(" ", name))
+    name = re.sub(r"[(\[][\s_.,%-]*[)\]]", " ", pattern("harmless").sub(" ", name))
     return " ".join(name.split()).strip("_.,-*† ")
 
 
@@ -107,7 +86,7 @@ def resemblances(names: Iterable[str], catalogue: Catalogue) -> list[Resemblance
 
 def is_organic_matter(name: str) -> bool:
     """Whether a name is that of organic matter or loss on ignition, and not of its carbon."""
-    return bool(_ORGANIC_MATTER.search(name)) and not re.search("carb|toc", name, re.I)
+    return bool(pattern("organic_matter").search(name)) and not re.search("carb|toc", name, re.I)
 
 
 def _code(name: str) -> str:
@@ -115,10 +94,10 @@ def _code(name: str) -> str:
 
 
 def _supporting(name: str, catalogue: Catalogue) -> str:
-    if _DERIVED.search(name):
+    if pattern("derived").search(name):
         return ""
-    for analyte, pattern in _SUPPORT:
-        if re.search(pattern, name, re.I):
+    for analyte in ("TOC", "AVS"):
+        if pattern(f"like_{analyte.lower()}").search(name):
             return analyte
     if re.search(r"(?<![a-z])sem(?![a-z])|simult", name, re.I):
         metals = (catalogue.match(word) for word in re.findall(r"[A-Za-z]+", name))
@@ -131,7 +110,9 @@ def _with_other_words(name: str, catalogue: Catalogue) -> str:
     for cut in re.finditer(r"[\s_:]+|(?<=ene)(?=[(\[-])", name[:100], re.I):
         parts = name[: cut.start()], name[cut.end() :]
         for pah, rest in (parts, parts[::-1]):
-            alone = _PAH.search(pah) and not (_ANOTHER_COMPOUND.search(rest) or _PAH.search(rest))
+            alone = pattern("pah").search(pah) and not (
+                pattern("another_compound").search(rest) or pattern("pah").search(rest)
+            )
             if alone and (analyte := catalogue.match(pah).analyte):
                 return analyte
     return ""

@@ -29,12 +29,14 @@ from sitemap.intake.values.numbers import NumberColumn
 from sitemap.intake.values.positions import read_positions
 from sitemap.intake.values.vocabulary import (
     Text,
+    constant,
     each,
     each_text,
     is_given,
     meaning,
     names_limits,
     names_no_sample,
+    pattern,
 )
 from sitemap.notes import Note
 from sitemap.text import listing, squeeze
@@ -43,14 +45,6 @@ FOOTNOTE_ROWS = 50
 _MEASURED = ("value", "detection_limit", "result_limit")
 _NUMBER = re.compile(r"[<>+-]? ?[\d.,]+(e[-+]?\d+)? ?[a-z%]{0,3}", re.I)
 _SENTENCE = re.compile(r"[a-z)]: |[a-z<*] ?= ?[a-z]|(\S+ ){4}", re.I)
-_CONTROL_TYPE = re.compile(r"blank|spike|rinsate|reference (material|sample)|control sample", re.I)
-_CONTROL_NAME = re.compile(
-    r"(?<![a-z])(blanks?|rinsate|matrix spike|reference material)(?![a-z])", re.I
-)
-_BODY_PART = re.compile(r"tissue|muscle|fill?et|whole|liver|carcass|gonad|egg|soft|hepato", re.I)
-_RECOVERY = re.compile(r"(%|percent) ?(rec|rpd)", re.I)
-_DUPLICATE_TYPE = re.compile(r"\b(fd|fr|lr|ld|rep)\b|dup|replicate|split", re.I)
-_LAB_NAME = re.compile(r"(lab\W?)?(qa|qc|qaqc)\b", re.I)
 _SPIKE_NAME = re.compile(r"(.+?)[ _(-]*(?:MS/MSD|MSD?)\)?", re.I)
 
 
@@ -61,7 +55,7 @@ def skip_non_results(table: Table, cells: Cells, headers: Headers, ledger: Ledge
     unplaced = (cells["x"] == "") & (cells["longitude"] == "")
     alone = unplaced & (cells["value"] == "") & (filled == 1)
     ledger.skip(alone | (cells.origin >= _footnotes_start(table)), "title, footnote or name alone")
-    ledger.skip(_repeats_header(table)[cells.origin], "repeated header")
+    ledger.skip(np.isin(cells.origin, table.headings), "repeated header")
     for name, kept in headers.passes_filter(table).items():
         column = table.columns[list(map(squeeze, table.header)).index(squeeze(name))]
         by = (name, column[cells.origin])
@@ -74,7 +68,9 @@ def skip_non_results(table: Table, cells: Cells, headers: Headers, ledger: Ledge
         ("status", "status", "rejected", "rejected"),
     ):
         ledger.skip(_any_means(cells[role], field, says), reason, by=cells.cause(role))
-    ledger.skip(each(_RECOVERY.match, cells["unit"]), "a recovery", by=cells.cause("unit"))
+    ledger.skip(
+        each(pattern("recovery").match, cells["unit"]), "a recovery", by=cells.cause("unit")
+    )
     _skip_tissue(cells, ledger)
     ledger.skip(each(is_given, cells["leachate"]), "leachate", by=cells.cause("leachate"))
 
@@ -106,7 +102,7 @@ def _skip_tissue(cells: Cells, ledger: Ledger) -> None:
     """A species marks tissue, unless the medium says sediment and no body part is named."""
     named = each(is_given, cells["tissue"])
     sediment = each(lambda text: meaning("medium", text) == "sediment", cells["medium"])
-    body_part = each(_BODY_PART.search, cells["tissue"])
+    body_part = each(pattern("body_part").search, cells["tissue"])
     conflict = f"{cells.cause('tissue')[0]} is filled, but {cells.cause('medium')[0]} says sediment"
     advice = "If they are tissue, correct the medium. If they are sediment, set:"
     fix = offer("only if so", columns={"tissue": ""})
@@ -119,14 +115,18 @@ def _skip_tissue(cells: Cells, ledger: Ledger) -> None:
 def _skip_quality_control(cells: Cells, ledger: Ledger) -> None:
     station, reason = cells["station"], "blank, spike or other quality control"
     for role in ("station", "sample"):
-        ledger.skip(each(_CONTROL_NAME.search, cells[role]), reason, by=cells.cause(role))
+        ledger.skip(each(pattern("control_name").search, cells[role]), reason, by=cells.cause(role))
     kind = _without_media(cells, ledger)
     unnumbered = each_text(lambda text: re.sub(r"\d", "", text), kind)
-    by_type = each(_CONTROL_TYPE.search, kind) | _any_means(
+    by_type = each(pattern("control_type").search, kind) | _any_means(
         unnumbered, "sample_type", "quality control"
     )
     # A short code may mean something else, so a station that has nothing else is worth a word.
-    coded = each(lambda text: len(text) <= 3, kind) & by_type & ~each(_LAB_NAME.match, station)
+    coded = (
+        each(lambda text: len(text) <= 3, kind)
+        & by_type
+        & ~each(pattern("lab_station").match, station)
+    )
     lost = set(ledger.spellings(coded, station)) - set(ledger.spellings(~by_type, station)) - {""}
     if lost:
         text = (
@@ -166,15 +166,6 @@ def _without_media(cells: Cells, ledger: Ledger) -> Text:
     for codes, reason in (("other", "not sediment or pore water"), ("tissue", "tissue")):
         ledger.skip(_any_means(kind, "medium", codes), reason, by=cells.cause("sample_type"))
     return each_text(lambda text: re.sub(r"(?i)(^|\|)SD(?=\||$)", "", text).strip("|"), kind)
-
-
-def _repeats_header(table: Table) -> Bools:
-    repeated = np.ones(len(table.rows), dtype=bool)
-    for index, column in table.columns.items():
-        repeated &= column == table.header[index]
-        if not repeated.any():
-            break
-    return repeated
 
 
 def _any_means(column: Text, field: str, says: str) -> Bools:
@@ -225,14 +216,15 @@ class Reading:
 
     `causes` name the column and the codes behind each kind of skipped row. `identified` says that
     some column tells the samples apart. `misplaced` are the stations of the `position_problems`.
+    `sheet` is the `source` of the whole sheet, where that has several blocks.
     """
 
     source: str
+    sheet: str
     description: str
     columns: dict[str, list[str]]
     column_uses: list[ColumnUse]
     rows: pd.DataFrame
-    crs: str | None
     problems: list[InputError]
     position_problems: list[InputError]
     misplaced: list[str]
@@ -240,6 +232,7 @@ class Reading:
     causes: list[str]
     dates_ambiguous: bool
     identified: bool
+    has_results: bool  # or else it is a station table
 
 
 def read_results(
@@ -263,39 +256,40 @@ def read_results(
     measured = [NumberColumn(cells[role]) for role in _MEASURED]
     marks = _decimal_marks(table, cells, measured, entry, ledger)
     rows = pd.DataFrame({"row": ledger.rows, "as_written": cells["analyte"], "side": cells.side})
-    ambiguous = False
-    if cells.shape == "stations":
+    has_results = cells.shape != "stations"
+    if not has_results:
         ledger.skip(ledger.open, USED_FOR_POSITION)
-    else:
-        what = identify(cells, media, entry, headers, ledger)
-        check_titles(table, cells.titles, cells.origin, what.unit, ledger)
-        in_scope = in_scope & (what.analyte != "")
-        result, limit, result_limit = (column.read(*marks) for column in measured)
-        columns = (result, limit, result_limit)
-        rows = rows.join(read_amounts(cells, what, entry, headers, ledger, columns))
-        rows["minor"] = ledger.minor
-        ledger.notes += wet_title(table, bool(what.wet.any()))
-        rows["date"], ambiguous = read_dates(cells["date"], entry, ledger)
-        rows["top_m"], rows["bottom_m"] = read_depths(cells, entry, marks, ledger)
-        rows = rows.assign(analyte=what.analyte, medium=what.medium)
-        rows = rows.assign(wet=what.wet, second_best=what.second_best, unit_as_written=what.unit)
+    what = identify(cells, media, entry, headers, ledger)
+    check_titles(table, cells.titles, cells.origin, what.unit, ledger)
+    in_scope = in_scope & (what.analyte != "") if has_results else in_scope
+    result, limit, result_limit = (column.read(*marks) for column in measured)
+    rows = rows.join(
+        read_amounts(cells, what, entry, headers, ledger, (result, limit, result_limit))
+    )
+    rows["minor"] = ledger.minor
+    ledger.notes += wet_title(table, bool(what.wet.any())) if has_results else []
+    rows["date"], ambiguous = read_dates(cells["date"], entry, ledger)
+    rows["top_m"], rows["bottom_m"] = read_depths(cells, entry, marks, ledger)
+    rows = rows.assign(analyte=what.analyte, medium=what.medium)
+    rows = rows.assign(wet=what.wet, second_best=what.second_best, unit_as_written=what.unit)
     places, crs = Ledger(table.source, ledger.rows), entry.crs or table.crs
-    places.skip(~(in_scope if cells.shape == "stations" else ledger.open), "")
+    places.skip(~(ledger.open if has_results else in_scope), "")
     rows["x"], rows["y"], rows["degrees"] = read_positions(
         cells, entry, crs, marks[1] or ".", places
     )
+    rows["source"], rows["crs"] = constant(table.source, len(rows)), constant(crs or "", len(rows))
     identified = _check_identity(cells, rows, ledger)
     uses, notes = _account(table, cells, headers, in_scope)
     notes += _file_notes(table, cells, entry)
     return Reading(
         source=table.source,
+        sheet=table.source.removesuffix(f" [from row {table.from_row}]"),
         description=_description(table, cells, marks[1]),
         columns={
             name: [table.header[i] for i, _ in assigned] for name, assigned in cells.roles.items()
         },
         column_uses=uses,
         rows=_with_names(rows, cells).assign(outcome=ledger.outcomes, depth_only=entry.depth_only),
-        crs=crs,
         problems=ledger.problems,
         position_problems=places.problems,
         misplaced=list(cells["station"][~places.outcomes.isin([USED, ""])].unique()),
@@ -303,6 +297,7 @@ def read_results(
         causes=ledger.causes,
         dates_ambiguous=ambiguous,
         identified=identified,
+        has_results=has_results,
     )
 
 
@@ -349,7 +344,7 @@ def _with_names(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
         sample=sample,
         named_sample=cells["sample"],
         run=each_text(_lab_run, cells["analyte"], cells["run"]),
-        duplicate=each(_DUPLICATE_TYPE.search, cells["sample_type"]),
+        duplicate=each(pattern("duplicate_type").search, cells["sample_type"]),
         station_role=each_text(_station_role, cells["station_role"], cells["sample_type"]),
         **others,
     )

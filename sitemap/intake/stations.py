@@ -135,13 +135,12 @@ def far_from_the_rest(stations: pd.DataFrame, metres_per_unit: float, excluded: 
     if (elsewhere := far & (distance > ELSEWHERE_M)).any():
         shown = stations[elsewhere].assign(km=distance[elsewhere] / 1000).itertuples()
         places = listing((f"{s.station} ({s.written}; {s.km:,.0f} km)" for s in shown), 60)
-        names = stations.loc[elsewhere, "station"].str.replace(r" \(\d+\)$", "", regex=True)
         raise InputError(
             f"Far from all other stations: {places}. Look for a missing minus sign, swapped "
             "coordinates or a lost digit; or leave them out:",
             offer(
                 "only if they are not of this site",
-                exclude_stations=excluded + list(names.unique()),
+                exclude_stations=excluded + list(stations.loc[elsewhere, "station"]),
             ),
         )
     return far
@@ -188,6 +187,8 @@ def place(rows: pd.DataFrame, readings: list[Reading], settings: SurveySettings)
             located = visits.copy()
             located.loc[points.index, ["map_x", "map_y"]] = xy
             located = settle_positions(located, unit_in_metres(map_crs), notes)
+            dropped |= located["station"].str.casefold().isin(excluded)  # a name such as "A (2)"
+            wanted &= ~dropped
             table = _station_table(located[wanted], map_crs, settings.exclude_stations)
             if (points["crs"] == "").all():
                 notes += _doubt_spacing(table, unit_in_metres(map_crs))

@@ -13,47 +13,22 @@ from sitemap.errors import InputError
 from sitemap.fixes import offer
 from sitemap.intake.columns.account import ColumnUse, as_table
 from sitemap.intake.criteria import criteria_analytes, read_criteria
-from sitemap.intake.files import FileReading, RefusalError, named_twice, read_file, with_whole_fixes
+from sitemap.intake.files import (
+    FileReading,
+    RefusalError,
+    named_twice,
+    read_files,
+    with_whole_fixes,
+)
 from sitemap.intake.ledger import USED, rows_of, with_outcome
 from sitemap.intake.results import Reading
 from sitemap.intake.settings import Inputs, SurveySettings
 from sitemap.intake.stations import Placed, Positions, place, unknown_exclusions
 from sitemap.intake.values.amounts import doubts
-from sitemap.intake.values.vocabulary import constant, each_text, joined
+from sitemap.intake.values.vocabulary import each_text, joined
 from sitemap.notes import Note
 from sitemap.text import listing
 
-_TEXT = (
-    "source",
-    "station",
-    "known_as",
-    "sample",
-    "named_sample",
-    "as_written",
-    "unit_as_written",
-    "analyte",
-    "medium",
-    "method",
-    "qualifier",
-    "run",
-    "parent_sample",
-    "station_role",
-    "datum",
-    "crs",
-    "outcome",
-)
-_ABSENT = {
-    "value": np.nan,
-    "top_m": np.nan,
-    "bottom_m": np.nan,
-    "detected": False,
-    "over_range": False,
-    "duplicate": False,
-    "wet": False,
-    "minor": False,
-    "second_best": False,
-    "date": np.datetime64("NaT", "s"),
-}
 _NO_SOLIDS = "a wet-weight result, and its sample has no percent solids"
 _SAMPLE = ["station", "date", "top_m", "bottom_m", "sample"]
 
@@ -117,7 +92,7 @@ def read_survey(
     """`positions` may be "needed"; "sound" if there are any; or "optional", where a fault warns."""
     criteria = read_criteria(inputs, settings.criteria) if settings.criteria else None
     catalogue = Catalogue(criteria_analytes(criteria) | settings.added_analytes)
-    files = [read_file(inputs, e, catalogue, settings.exclude_stations) for e in settings.data]
+    files = read_files(inputs, settings, catalogue)
     survey, problems, notes = assemble(files, inputs, settings, catalogue, positions)
     if survey is None:
         raise RefusalError(files, problems, notes, inputs)
@@ -218,18 +193,10 @@ def _survey(
 
 def gather_rows(readings: list[Reading]) -> pd.DataFrame:
     """The rows of all tables as one."""
-    frames = []
-    for reading in readings:
-        count = len(reading.rows)
-        blank = {name: constant("", count) for name in _TEXT} | _ABSENT
-        frame = reading.rows.assign(**{k: v for k, v in blank.items() if k not in reading.rows})
-        frames.append(
-            frame.assign(
-                source=constant(reading.source, count), crs=constant(reading.crs or "", count)
-            )
-        )
-    rows = pd.concat([frame.drop(columns=list(_TEXT)) for frame in frames], ignore_index=True)
-    for name in _TEXT:
+    frames = [reading.rows for reading in readings]
+    text = list(frames[0].select_dtypes("category"))
+    rows = pd.concat([frame.drop(columns=text) for frame in frames], ignore_index=True)
+    for name in text:
         column = joined([frame[name].array for frame in frames])
         rows[name] = column.reorder_categories(column.categories.sort_values())
     return rows

@@ -125,8 +125,9 @@ def find_header(top: list[Sequence[str]], judge: HeaderJudge) -> tuple[int, list
     """The header's position, its cells, and those of the row above it."""
     scores = [judge.score(row) for row in top]
     widths = [sum(map(bool, row)) for row in top]
-    at = scores.index(max(scores)) if any(scores) else widths.index(max(widths))
-    header = [trimmed(cell) for cell in top[at]]
+    best = scores.index(max(scores)) if any(scores) else widths.index(max(widths))
+    at = next((at for at in range(best) if scores[at] > 1 and _heads_results(top, at, best)), best)
+    header = fitted(top, at, max(len(top[at]), len(top[best])))
     above, below = (fitted(top, row, len(header)) for row in (at - 1, at + 1))
     joined = header
     if sum(map(bool, above)) > 1 and not any(map(_NUMBER, above)):
@@ -138,6 +139,13 @@ def find_header(top: list[Sequence[str]], judge: HeaderJudge) -> tuple[int, list
         cells = zip(above, header, joined, below, strict=True)
         above = [name if name != new == under else over for over, name, new, under in cells]
     return at, joined, above
+
+
+def _heads_results(top: list[Sequence[str]], row: int, later: int) -> bool:
+    """Whether a row begins as a later header does, and has a block of numbers under it."""
+    first, other = ("".join(top[at][:1]).strip().casefold() for at in (row, later))
+    numbers = any(_NUMBER(cell) for cells in top[row + 1 : later] for cell in cells)
+    return bool(first) and first == other and numbers and not any(map(_NUMBER, top[row]))
 
 
 def _with_row_above(header: list[str], above: list[str], judge: HeaderJudge) -> list[str]:
@@ -212,6 +220,12 @@ class Table:
     sheet: str = ""
     unstacked: Unstacked | None = None  # what it was made from, if that had a column per sample
     preamble: Sequence[list[str]] = ()  # the rows above the header, each as wide as it
+    headings: Sequence[int] = ()  # the positions of the headers and rows of units among its rows
+    from_row: int = 0  # where it begins, if it is a later block of its sheet
+
+    def cells(self, position: int) -> list[str]:
+        columns = range(len(self.header))
+        return [self.columns[i][position] if i in self.columns else "" for i in columns]
 
     def name_of(self, index: int) -> str:
         """What the settings can call a column: its header, or else "column D"."""

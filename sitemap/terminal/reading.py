@@ -92,6 +92,8 @@ def _show_names(used: pd.DataFrame, catalogue: Catalogue, everything: bool) -> N
     shown = sorted(congeners + usual + judged) if everything else judged
     if changed := [f"{a} → {b}" for a, b in shown if a.casefold() != b.casefold()]:
         say(f"Names read as: {'; '.join(changed)}")
+    if same := [written for written, name in shown if written.casefold() == name.casefold()]:
+        say(f"Names read as they are: {'; '.join(same)}")
 
 
 def unknown_names(rows: pd.DataFrame) -> list[str]:

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import tomllib
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -15,6 +16,8 @@ from test_columns import LONG, outcome, pasted, read, summary, table
 import sitemap
 from sitemap import InputError
 from sitemap.analytes.catalogue import Catalogue
+from sitemap.intake import files
+from sitemap.intake.survey import read_survey
 
 CASES = DATA / "reading"
 # By hand: at 1 % TOC, one toxic unit is 6,970 µg/kg of pyrene and 8,440 of chrysene.
@@ -90,6 +93,9 @@ def test_organic_matter_is_not_toc(tmp_path):
         ("DRYWT%", "Solids"),
         ("T.O.C.", "TOC"),
         ("C org", "TOC"),
+        ("Pyrène", "Pyrene"),
+        ("TotHg", "Mercury"),
+        ("Total", ""),
         ("Dry weight", ""),
         ("MeHg", ""),
         ("Solid-S", ""),
@@ -183,11 +189,12 @@ def test_depths_and_solids_must_be_possible():
     assert survey is None and "K1 Pyrene = 0.2" in summary(read(wet, **pasted(messages)))
 
 
-def test_lengths_under_any_header_are_the_unit_of_the_depths_just_before_them():
+def test_lengths_under_any_header_are_the_unit_of_the_depths_unless_they_follow_other_numbers():
     cores = table("station,top,bottom,Mass,Pyrene (ppb)¶K1,0,10,cm,5¶K2,10,30,cm,6")
     assert read(cores).samples["bottom_m"].tolist() == [0.1, 0.3]
     cores.insert(3, "Sohle", ["-4.2", "-5.1"])
     assert outcome(cores)[0] is None
+    assert read(cores.assign(Sohle="Ton")).samples["bottom_m"].tolist() == [0.1, 0.3]
 
 
 @pytest.mark.parametrize(
@@ -198,10 +205,117 @@ def test_lengths_under_any_header_are_the_unit_of_the_depths_just_before_them():
         "station,analyte,result (ppb)¶K1,Pyrene,100¶station,analyte,result (ppm)¶K2,Pyrene,2",
         "station,analyte,result¶,,ppb¶K1,Pyrene,100¶,,ppm¶K2,Pyrene,2",
         "station,analyte,result (ppb)¶K1,Pyrene,100¶K2,Pyrene (mg/kg),2",
+        "station,Pyrene (ppb)¶K1,100¶,ppm¶K2,2",
+        "station,Pyrene (ppb)¶K1,100¶,Pyrene (ppm)¶K2,2",
+        "station,Pyrene¶,ppb¶K1,100¶station,Pyrene¶,ppm¶K2,2¶station,Pyrene¶,ppm",
+        f"{LONG},mdl¶K1,Pyrene,100,ppb,1¶station,analyte,mdl,unit,value¶K2,Pyrene,1,ppm,2",
     ],
 )
 def test_a_later_heading_holds_for_its_own_block(text):
     assert summary(read(table(text))) == ["K1 Pyrene = 0.1", "K2 Pyrene = 2"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "station,bottom,Pyrene¶,cm,ppb¶K1,10,100¶,ft,ppb¶K2,1,2",
+        f"{LONG},bottom (cm)¶K1,Pyrene,100,ppb,10¶{LONG},bottom (ft)¶K2,Pyrene,2,ppb,1",
+    ],
+)
+def test_a_later_heading_may_change_the_unit_of_the_depths(text):
+    assert read(table(text)).samples["bottom_m"].tolist() == [0.1, 0.3048]
+
+
+def test_a_block_above_a_fuller_header_is_read(tmp_path):
+    text = "Metals¶Station,Lead (ppm)¶K1,40¶¶PAHs¶Station,Pyrene (ppb),TOC (%)¶K1,100,1"
+    survey = read(written(tmp_path, text))
+    assert summary(survey) == ["K1 Lead = 40", "K1 Pyrene = 0.1", "K1 TOC = 10000"]
+    assert [source.name.rpartition("r.csv")[2] for source in survey.sources] == [
+        "",
+        " [from row 6]",
+    ]
+
+
+def test_pages_with_one_heading_are_one_table():
+    page = "station,Pyrene,TOC¶,ppb,%¶K{},100,1"
+    (source,) = read(table("¶".join(map(page.format, range(3))))).sources
+    assert source.outcomes["used"] == 3
+
+
+def test_a_title_above_the_header_guides_and_checks_the_unit(tmp_path):
+    path = written(tmp_path, "All results in mg/kg¶¶station,Pyrene¶K1,2")
+    assert pasted(outcome(path)[1])["units"] == {"Pyrene": "mg/kg"}
+    assert "a title says mg/kg" in outcome(path, unit="ug/kg")[1][0]
+
+
+@pytest.mark.parametrize(
+    "header", ["X,Sample,Y,Easting,Northing", "X,Sample,Y (ppm),X (m),Y (m)", "No,Sample,Y,X83,Y83"]
+)
+def test_a_row_number_and_yttrium_are_no_position(header):
+    frame = table(f"{header},Pb (ppm)¶1,K1,21.5,505012,4560118,40¶2,K2,19,505112,4560218,50")
+    stations = read(frame, crs="EPSG:26918").stations
+    assert stations[["x", "y"]].to_numpy().tolist() == [[505012, 4560118], [505112, 4560218]]
+
+
+def test_a_listed_header_may_mean_something_else():
+    frame = table("station,Datum,Bottom,Pyrene (ppb)¶K1,2018-06-21,mud,5¶K1,2020-06-21,sand,6")
+    assert pasted(outcome(frame)[1]) == {"columns": {"date": "Datum"}}
+    wet = table(f"{LONG},Weight Basis Cd¶K1,Pyrene,5,ppm,wet¶K1,Solids,50,%,dry")
+    assert "K1 Pyrene = 10" in summary(read(wet))
+
+
+def test_analytes_are_read_under_any_header():
+    assert summary(read(table("station,Test,value,unit¶K1,Pyrene,5,ppm"))) == ["K1 Pyrene = 5"]
+
+
+@pytest.mark.parametrize(
+    ("header", "second"),
+    [("von,bis", "K1,30,60"), ("von,bis", "K2,10,60"), ("a (cm),b (cm)", "K2,30,60")],
+)
+def test_intervals_under_unknown_headers_are_offered(header, second):
+    frame = table(f"station,{header},Pyrene (ppb)¶K1,0,10,5¶{second},6")
+    assert read(frame, **pasted(outcome(frame)[1])).samples["bottom_m"].tolist() == [0.1, 0.6]
+
+
+def test_a_unit_that_overrules_the_table_is_told(tmp_path):
+    path = written(tmp_path, "station,TOC (g/kg),Pyrene (ppb)¶K1,21,5")
+    assert "g/kg as %" in command("check", path, "--unit", "TOC=%").stdout
+
+
+def test_bulk_metals_are_not_refused_for_their_toc():
+    survey, (warning,) = outcome(table("station,Lead,TOC¶K1,40,1.2"), unit="mg/kg")
+    assert summary(survey) == ["K1 Lead = 40"] and "TOC" in warning
+
+
+def test_skip_is_not_offered_for_what_could_be_the_moisture():
+    frame = table("station,TOC (%),Pyrene (ug/kg wet),Feuchte¶K1,1,5,41.5")
+    assert pasted(outcome(frame)[1]) == {"analytes": {"Feuchte": "?"}}
+
+
+def test_one_of_the_places_of_a_station_can_be_excluded():
+    rows = "K1,2015,41.70,-71.3,5¶K1,2018,41.71,-71.3,6¶K2,2018,41.705,-71.3,7"
+    site = sitemap.Site(
+        table(f"station,year,lat,lon,Pyrene (ppm)¶{rows}"), exclude_stations=["K1 (2)"]
+    )
+    survey = read_survey(site.inputs, site.settings.survey)
+    assert summary(survey) == ["K1 Pyrene = 5", "K2 Pyrene = 7"]
+    assert survey.stations["station"].tolist() == ["K1", "K2"]
+
+
+def test_init_tells_a_file_of_metals_of_levels_and_contour_maps(tmp_path):
+    done = command("init", written(tmp_path, "station,Lead (ppm)¶K1,40"))
+    assert 'sitemap contour SITE --analyte "Lead"' in done.stdout
+    head, _, level = (tmp_path / "site.toml").read_text("utf-8").partition("# [[cleanup_levels]]")
+    level = level.replace("# ", "").replace("level =", "level = 20")
+    written(tmp_path, f"{head}[[cleanup_levels]]{level}", "site.toml")
+    assert sitemap.score(tmp_path).stations["lead_tu"][0] == approx(2)
+
+
+def test_two_sections_of_one_file_open_it_once(tmp_path, monkeypatch):
+    path = str(written(tmp_path, "station,set,Pyrene (ppm)¶K1,a,5¶K2,b,6¶K3,c,7"))
+    monkeypatch.setattr(files, "read_tables", opened := Mock(wraps=files.read_tables))
+    survey = read([{"path": path, "where": {"set": name}} for name in "ab"])
+    assert summary(survey) == ["K1 Pyrene = 5", "K2 Pyrene = 6"] and opened.call_count == 1
 
 
 def test_a_later_row_of_units_in_a_lab_report():
@@ -209,9 +323,7 @@ def test_a_later_row_of_units_in_a_lab_report():
     assert summary(read(frame)) == ["K1 Chrysene = 2", "K1 Pyrene = 0.1"]
 
 
-@pytest.mark.parametrize(
-    "heading", ["2019 (ug/g),,", ",,PAHs (ug/g)", ",,ug/gg", ",,ppt", ",ft,ppb"]
-)
+@pytest.mark.parametrize("heading", ["2019 (ug/g),,", ",,PAHs (ug/g)", ",cm,ug/gg", ",cm,ppt"])
 def test_a_later_heading_that_cannot_be_followed_is_refused(heading):
     text = "station,bottom,Pyrene¶,cm,ppb¶K1,10,100¶{}¶K2,1,2"
     survey, messages = outcome(table(text.format(heading)))

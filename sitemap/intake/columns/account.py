@@ -1,15 +1,15 @@
 """Accounts for every column: its role or its candidates, and a warning where that matters."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from sitemap.analytes.units import parse_unit
 from sitemap.fixes import offer
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents
-from sitemap.intake.columns.evidence import MAX_CODES, SURE_CODES, Content, Evidence
+from sitemap.intake.columns.evidence import MAX_CODES, Content, Evidence
 from sitemap.intake.columns.headers import TO_BE_NAMED, Headers, without_unit
 from sitemap.intake.columns.judgement import (
     GUESS,
@@ -27,15 +27,12 @@ from sitemap.intake.crosstab import column_letter
 from sitemap.intake.names import near_miss_note, resemblances
 from sitemap.intake.tables import Table
 from sitemap.intake.values.qualifiers import qualifier_meaning
-from sitemap.intake.values.vocabulary import Text, each_text, first_filled
+from sitemap.intake.values.vocabulary import Text, each_text, first_filled, pattern
 from sitemap.notes import Note
 from sitemap.text import listing
 
 NOT_READ = "not read"
 MAX_KINDS = 12
-_SIEVED = re.compile(r"(<|less than) ?(16|20|6[0-4]) ?([uµμ]m|micro)", re.I)
-_BURIED = re.compile(r"sub-?surface( sediment)?$", re.I)
-_WET = re.compile(r"(?!.*dry).*\b(wet[ -](weight|wt)|[mnuµ]g/k?g ww)", re.I)
 
 
 @dataclass(frozen=True)
@@ -185,11 +182,11 @@ def _unread_numbers(
         fix = offer(GUESS, columns={"detection_limit": list(map(table.name_of, limits))})
         notes.append(Note("unread_role", text).offering(fix))
     if unnamed := [index for index in unknown if index not in limits]:
-        notes.append(_unnamed_results(contents, unnamed, present))
+        notes.append(_unnamed_results(contents, unnamed, analytes))
     return notes
 
 
-def _unnamed_results(contents: Contents, columns: list[int], present: set[str]) -> Note:
+def _unnamed_results(contents: Contents, columns: list[int], analytes: list[AnalyteColumn]) -> Note:
     """To skip a column is offered only where the run lacks nothing that it could be."""
     table, headers = contents.table, contents.headers
     text = (
@@ -198,8 +195,14 @@ def _unnamed_results(contents: Contents, columns: list[int], present: set[str]) 
     )
     names = [without_unit(table.name_of(index)) for index in columns]
     assert headers.catalogue is not None
+    present = {headers.match(column.name).analyte for column in analytes}
     has_contaminant = not all(map(headers.supports, present))
     wanted = {"TOC", *headers.catalogue.named} - headers.catalogue.totals
+    if any(headers.match(column.name).medium == "sem" for column in analytes):
+        wanted.add("AVS")
+    units = [parse_unit(column.unit) for column in analytes]
+    if any(unit and unit.basis == "wet" for unit in units) and "Moisture" not in present:
+        wanted.add("Solids")
     has_units = any(without_unit(table.header[i]) != table.header[i] for i in columns)
     if has_contaminant and wanted <= present and not has_units:
         fix = offer("or the analyte that it holds", analytes=dict.fromkeys(names, "skip"))
@@ -230,7 +233,7 @@ def unread_codes(table: Table, without_role: list[int]) -> dict[str, Text]:
             continue
         spellings = [text for text in column.categories if text != name]
         coded = len(spellings) > 1 and not any(text[:1].isdigit() for text in spellings)
-        if coded and any(map(SURE_CODES.fullmatch, spellings)):
+        if coded and any(map(pattern("sure_code").fullmatch, spellings)):
             doubtful.append(each_text(lambda text, n=name: n if _changes(text) else "", column))
     return {"unread_code": first_filled(doubtful)} if doubtful else {}
 
@@ -241,13 +244,13 @@ def _changes(code: str) -> bool:
 
 def _mixed_rows(contents: Contents, roles: Roles, without_role: list[int]) -> list[Note]:
     """A column that marks some rows as sieved or, where there are no depths, as buried."""
-    doubts = {_SIEVED: "a sieved fraction, but they count as whole sediment"}
+    doubts = {"sieved": "a sieved fraction, but they count as whole sediment"}
     if not set(DEPTHS) & set(roles):
-        doubts[_BURIED] = "lying below the surface, but with no depth they count as surface samples"
+        doubts["buried"] = "lying below the surface, but with no depth they count as surface ones"
     table, notes = contents.table, []
     for index in [i for i in without_role if len(table.columns[i].categories) <= MAX_KINDS]:
-        for pattern, doubt in doubts.items():
-            if marked := list(filter(pattern.match, contents.counts(index))):
+        for mark, doubt in doubts.items():
+            if marked := list(filter(pattern(mark).match, contents.counts(index))):
                 kept = [text for text in table.columns[index].categories if text not in marked]
                 fix = offer("only if so", where={table.header[index]: kept} if kept else {})
                 text = (
@@ -261,7 +264,7 @@ def _mixed_rows(contents: Contents, roles: Roles, without_role: list[int]) -> li
 
 def wet_title(table: Table, any_wet: bool) -> list[Note]:
     """A warning if a title speaks of wet weight, and no result is read so."""
-    titles = [cell for row in table.preamble for cell in row if _WET.match(cell)]
+    titles = [cell for row in table.preamble for cell in row if pattern("wet_title").match(cell)]
     if any_wet or not titles:
         return []
     text = (

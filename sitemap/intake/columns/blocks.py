@@ -1,32 +1,130 @@
-"""Lets a heading among the results hold for the block of rows under it."""
+"""Splits a table where a later header or row of units begins a block, and checks its titles."""
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from sitemap.analytes.units import is_concentration, metres_per, parse_unit, unit_within
-from sitemap.common import Ints
+from sitemap.analytes.units import (
+    is_concentration,
+    looks_like_unit,
+    metres_per,
+    parse_unit,
+    unit_within,
+)
+from sitemap.common import Bools, Ints
 from sitemap.errors import InputError
-from sitemap.intake.columns import words
-from sitemap.intake.columns.headers import Headers, unit_in
-from sitemap.intake.columns.roles import Roles, column_of
-from sitemap.intake.columns.wide import NO_UNIT_IN_ROW, WideHeader, by_block, cells_of_row
+from sitemap.intake.columns.headers import Headers, splits, unit_in
 from sitemap.intake.ledger import Ledger
-from sitemap.intake.tables import Table
-from sitemap.intake.values.numbers import is_result
-from sitemap.intake.values.vocabulary import Text, each, each_text, first_filled
+from sitemap.intake.tables import Table, find_header
+from sitemap.intake.values.numbers import is_number, is_result
+from sitemap.intake.values.vocabulary import Text, each
 from sitemap.notes import Note
 from sitemap.text import listing, squeeze
 
-_LIKE_A_UNIT = re.compile(r"\(?([a-zµμ]{0,2}g ?/ ?[a-z]+|pp[a-z])\b.{0,8}", re.I)
 _ENDS_IN_AMOUNT = re.compile(r"(?<![\w.])(?!(19|20)\d\d )[\d.,]+ ?$")  # a year is none
-_NEXT_STEP = "Give that block the header and a row of units of its own, or a file of its own."
+NEXT_STEP = "Give that block the header and a row of units of its own, or a file of its own."
 
 
-def _is_unit(cell: str) -> bool:
-    """Whether a cell is a unit, be it known or misspelt."""
-    return bool(_LIKE_A_UNIT.fullmatch(cell)) or (not cell[:1].isdigit() and is_concentration(cell))
+def split_blocks(table: Table, headers: Headers) -> list[Table]:
+    """A table for each block of results. A heading that only repeats the last one begins none."""
+    if table.unstacked:
+        return [table]
+    is_heading, has_results = _find_headings(table, headers)
+    results_above = np.cumsum(has_results)
+    blocks, said = {0: table}, [*table.preamble, table.header]
+    for above, group in itertools.groupby(np.flatnonzero(is_heading), results_above.__getitem__):
+        positions = list(map(int, group))
+        rows = list(map(table.cells, positions))
+        if above == 0:
+            said += rows
+        elif above < results_above[-1] and not _cells_of(rows) <= _cells_of(said):
+            first = int(np.searchsorted(results_above, above)) + 1
+            start, block = _next_block(blocks[max(blocks)], first, positions, headers)
+            is_heading[first:start] = True
+            blocks[start], said = block, [block.header, *rows]
+    spans = itertools.pairwise([*blocks, len(table.rows)])
+    return [_cut(blocks[start], slice(start, end), is_heading) for start, end in spans]
+
+
+def _find_headings(table: Table, headers: Headers) -> tuple[Bools, Bools]:
+    """The rows that have names or units where others have numbers, and the rows of results."""
+
+    def vote(cell: str) -> int:
+        if is_number(cell) or is_result(cell):
+            return -1
+        named = len(cell) > 1 and (cell in table.header or headers.detail(cell) > 1)
+        return named or bool(unit_in(cell, looks_like_unit))
+
+    numeric = {i: c for i, c in table.columns.items() if any(map(is_number, c.categories))}
+    votes, has_results = np.zeros(len(table.rows), dtype=int), np.zeros(len(table.rows), dtype=bool)
+    for column in numeric.values():
+        of_column = each(vote, column, dtype=np.int8)
+        votes += of_column
+        has_results |= of_column < 0
+    is_heading = np.zeros(len(table.rows), dtype=bool)
+    for position in np.flatnonzero(votes > 0):
+        row = table.cells(position)
+        of_units = any(looks_like_unit(row[i]) for i in numeric)
+        of_units &= not any(map(headers.analyte, row))
+        is_heading[position] = of_units or _is_header(_completed(row, table, headers), headers)
+    return is_heading, has_results & ~is_heading
+
+
+def _is_header(row: list[str], headers: Headers) -> bool:
+    names = [cell for cell in row if cell and not looks_like_unit(cell) and not metres_per(cell)]
+    return len(names) > 1 and headers.score(names) > 1
+
+
+def _completed(row: list[str], table: Table, headers: Headers) -> list[str]:
+    """A row that only names other analytes leaves the rest of the header as it is."""
+    pairs = list(zip(row, table.header, strict=True))
+    named = [(cell, above) for cell, above in pairs if cell]
+    if not named or not all(headers.analyte(c) and headers.analyte(above) for c, above in named):
+        return row
+    return [cell if cell or headers.analyte(above) else above for cell, above in pairs]
+
+
+def _cells_of(rows: list[list[str]]) -> set[tuple[int, str]]:
+    return {(i, squeeze(cell) or cell) for row in rows for i, cell in enumerate(row) if cell}
+
+
+def _next_block(
+    last: Table, first: int, positions: list[int], headers: Headers
+) -> tuple[int, Table]:
+    """Where the block after `last` starts, and that block before it is cut to its own rows.
+
+    `first` is the position after the last result, and `positions` are those of the headings.
+    """
+    top = [_completed(last.cells(at), last, headers) for at in range(first, positions[-1] + 1)]
+    if any(_is_header(top[position - first], headers) for position in positions):
+        at, header, above = find_header(list(top), headers)
+        start, header_row = first + at + 1, int(last.rows[first + at])
+        block = replace(last, header_row=header_row, above_header=above, preamble=top[:at])
+    else:
+        header = list(map(_without_unit, last.header, top[-1]))
+        start, block = positions[0], replace(last, preamble=())
+    return start, replace(block, header=header, from_row=int(last.rows[positions[0]]))
+
+
+def _without_unit(header: str, under: str) -> str:
+    """A header without its unit, if the cell `under` it gives one."""
+    names = (name for name, unit in splits(header) if is_concentration(unit) or metres_per(unit))
+    return next(filter(None, names), header) if under else header
+
+
+def _cut(block: Table, rows: slice, is_heading: Bools) -> Table:
+    block = replace(block, headings=np.flatnonzero(is_heading[rows]).tolist())
+    if len(block.rows[rows]) == len(block.rows):
+        return block
+    return replace(
+        block,
+        source=f"{block.source} [from row {block.from_row}]" if block.from_row else block.source,
+        columns={i: column[rows].remove_unused_categories() for i, column in block.columns.items()},
+        rows=block.rows[rows],
+        filled=block.filled[rows],
+    )
 
 
 def _title_unit(cell: str) -> str:
@@ -35,105 +133,38 @@ def _title_unit(cell: str) -> str:
     return "" if "%" in unit else unit
 
 
-def read_blocks(
-    table: Table, wide: WideHeader, headers: Headers
-) -> tuple[list[int], list[int], list[InputError]]:
-    """Give a wide table's columns their `blocks`. A row of names or of units holds from there on.
-
-    Returns those later headings, the titles that name a unit, and the headings' faults.
-    """
-
-    def is_heading(cell: str) -> bool:
-        return _is_unit(cell) or bool(cell[:1].isalpha() and headers.analyte(cell))
-
-    results = [table.columns[column.index] for column in wide.columns]
-    headed = np.any([each(is_heading, column) for column in results], axis=0)
-    titled = np.any([each(_title_unit, column) for column in table.columns.values()], axis=0)
-    rows = [
-        int(position)
-        for position in np.flatnonzero(headed | titled)
-        if position not in wide.header_rows
-        and not any(is_result(column[position]) for column in results)
-    ]
-    doubts = {at: _begin_block(table, wide, at, headers) for at in rows if headed[at]}
-    faults = [
-        InputError(f"{table.source}, row {table.rows[position]}: {doubt}. {_NEXT_STEP}")
-        for position, doubt in doubts.items()
-        if doubt
-    ]
-    return list(doubts), [position for position in rows if not headed[position]], faults
+def unit_titles(table: Table, among: Bools) -> list[int]:
+    """The positions, `among` some rows, of the titles that name a unit."""
+    titled = np.any([each(_title_unit, column[among]) for column in table.columns.values()], axis=0)
+    return [int(at) for at in np.flatnonzero(among)[titled] if at not in table.headings]
 
 
-def _begin_block(table: Table, wide: WideHeader, position: int, headers: Headers) -> str:
-    """Start a block of each analyte's column; or say why not, since no other column may change."""
-    row, results = cells_of_row(table, position), {column.index for column in wide.columns}
-    of_units = any(_is_unit(row[index]) for index in results)
-    first_rows = [table.header, *(cells_of_row(table, at) for at in wide.header_rows)]
-    for index in sorted(set(range(len(row))) - results):
-        as_first = any(squeeze(row[index]) == squeeze(cells[index]) for cells in first_rows)
-        if row[index] and not as_first and (metres_per(row[index]) or not of_units):
-            return f"{table.name_of(index)!r} becomes {row[index]!r} here"
-    for column in wide.columns:
-        cell = row[column.index]
-        name, unit = column.at(position)
-        if of_units:
-            in_header = (headers.analyte(table.header[column.index]) or ("", ""))[1]
-            unit = cell or (unit if unit == in_header else NO_UNIT_IN_ROW)
-        elif cell:
-            new_name, new_unit = headers.analyte(cell) or (cell, "")
-            same = headers.match(new_name) == headers.match(name)
-            name, unit = new_name, new_unit or (unit if same else "")
-        column.blocks[position] = (name, unit)
-    return ""
-
-
-def long_titles(table: Table, roles: Roles) -> list[int]:
-    """The titles that name a unit, in a long table whose rows do not give their own."""
-    alone: list[int] = [] if "unit" in roles else np.flatnonzero(table.filled == 1).tolist()
-    return [at for at in alone if any(map(_title_unit, cells_of_row(table, at)))]
+def unit_above(table: Table) -> str:
+    """The unit that the titles above the header name, if they name just one."""
+    units = {_title_unit(cell) for row in table.preamble for cell in row} - {""}
+    return units.pop() if len(units) == 1 else ""
 
 
 def check_titles(table: Table, titles: list[int], origin: Ints, unit: Text, ledger: Ledger) -> None:
     """A title cannot say which results its unit is for, so it must agree with some under it.
 
     `origin` and `unit` are each result's position in the table, and the unit that it is read in.
-    A title that ends in another unit is a fault. A remark that only mentions one is a warning.
+    A title among the results that ends in another unit is a fault. A remark that only mentions
+    one is a warning, as is a title above the header, whose position is -1.
     """
-    for position, end in itertools.pairwise([*titles, len(table.rows)]):
-        title = next(filter(_title_unit, cells_of_row(table, position)))
-        written = _title_unit(title)
+    for position, end in itertools.pairwise([-1, *titles, len(table.rows)]):
+        title = next(filter(_title_unit, table.cells(position))) if position >= 0 else ""
+        written = _title_unit(title) or unit_above(table)
+        if (stated := parse_unit(written)) is None:
+            continue
         under = ledger.spellings((origin > position) & (origin < end), unit)
         scales = [parsed.scale for parsed in map(parse_unit, under) if parsed]
-        stated = parse_unit(written)
-        if not all(under) or not scales or stated is None:
+        if not all(under) or not scales or np.isclose(scales, stated.scale, atol=0).any():
             continue
-        if np.isclose(scales, stated.scale, atol=0).any():
-            continue
-        text = (
-            f"{table.source}, row {table.rows[position]}: a title says {written}, but the rows"
-            f" under it are read in {listing(under)}."
-        )
+        place = f"{table.source}, row {table.rows[position]}" if title else table.source
+        text = f"{place}: a title says {written}, but its rows are read in {listing(under)}."
         before, _, after = title.rpartition(written)
-        if len(after.split()) > 2 or _ENDS_IN_AMOUNT.search(before):
+        if not title or len(after.split()) > 2 or _ENDS_IN_AMOUNT.search(before):
             ledger.notes.append(Note("implausible", f"{text} Check which is right."))
         else:
-            ledger.problems.append(InputError(f"{text} {_NEXT_STEP}"))
-
-
-def units_by_block(table: Table, roles: Roles, values: Text, headers: Headers) -> dict[str, Text]:
-    """The units of a long table that gives them in its header or in rows of their own."""
-
-    def unit_given(cell: str) -> str:
-        if cell[:1].isdigit() or cell[:1] == "<":
-            return ""
-        role = headers.listed(cell)
-        is_header = (role and role.name == "value") or "value" in words.hints(cell)
-        return unit_in(cell, is_concentration) if is_header or is_concentration(cell) else ""
-
-    first = roles["value"][0][1].unit
-    if "unit" in roles and not first:
-        return {}
-    given = each_text(unit_given, values)
-    later = {int(position): given[position] for position in np.flatnonzero(given != "")}
-    units = by_block({0: first} | later, len(given))
-    return {"unit": first_filled([column_of(table, roles, "unit"), units])}
+            ledger.problems.append(InputError(f"{text} {NEXT_STEP}"))

@@ -3,6 +3,7 @@
 import re
 from enum import IntEnum
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
@@ -14,21 +15,16 @@ from sitemap.intake.columns.headers import unit_in
 from sitemap.intake.columns.roles import DEPTHS, Roles, columns_of
 from sitemap.intake.values.numbers import read_coordinate
 from sitemap.intake.values.qualifiers import LAB_LETTERS, is_known, qualifier_meaning
-from sitemap.intake.values.vocabulary import meaning
+from sitemap.intake.values.vocabulary import meaning, pattern
 
 MAX_CODES = 40
-SURE_CODES = re.compile(
-    r"<|UJ?|ND|R|REJ|BDL|rejected|< ?(m?dl|lo[dq]|rl)"
-    r"|.{,30}(not detected|non-?detect|below (the )?(method )?detect).*",
-    re.I,
-)
 SITE_SPREAD_DEGREES = 1
 SITE_SPREAD_PROJECTED = 100_000
+SELF_NAMING = ("cas", "analyte", "unit", "depth_unit")  # whose cells can be unmistakable
 _IDENTITY = ("station", "sample", "longitude", "latitude", "x", "y")
 _SAMPLE = (*_IDENTITY, "date", *DEPTHS, "replicate", "medium")
 _RESULT = (*_SAMPLE, "analyte", "cas", "unit", "method", "fraction")
 _FLAGS = ("detected", "not_detected")
-_SEM_METHOD = re.compile(r"\b(sem|avs)\b|821.?r.?91", re.I)
 _DEGREES = re.compile(r"-?\d{1,3}[.,]\d{3,}$|.*\d ?[°º]")
 _PROJECTED = re.compile(r"\d{5,8}([.,]\d+)?$")
 _DEPTH = re.compile(r"\d{1,4}([.,]\d\d?)?")
@@ -159,7 +155,7 @@ class Evidence:
         """Media, methods and fractions matter where they are not all of bulk sediment."""
         spellings, fits = set(self.contents.counts(index)), self.contents.fits(index, role)
         if role == "method":
-            return _first(telling=any(map(_SEM_METHOD.search, spellings)), fits=fits)
+            return _first(telling=any(map(pattern("sem_method").search, spellings)), fits=fits)
         if role == "fraction":
             return _first(telling=set(map(str.casefold, spellings)) == {"total", "dissolved"})
         media = {meaning(role, text) for text in spellings if len(text) > 1} - {"", "sediment"}
@@ -201,7 +197,12 @@ class Evidence:
         letters = all(LAB_LETTERS.fullmatch(code) and len(code) < 3 for code in codes)
         unknown = "D" in codes or not all(map(is_known, codes))
         # A U or an R is left to `unread_codes`, which knows the results that it would change.
-        doubtful = letters and unknown and not flagged and not any(map(SURE_CODES.fullmatch, codes))
+        doubtful = (
+            letters
+            and unknown
+            and not flagged
+            and not any(map(pattern("sure_code").fullmatch, codes))
+        )
         return _first(
             telling=doubtful and not contents.where(index, bool).all(),
             fits=needed or words.says(self.header[index], "<plain_qualifier>"),
@@ -287,7 +288,9 @@ class Evidence:
         fits = contents.fits(index, role)
         if role == "depth_unit":
             unit_needed = self.filled(*DEPTHS) and not self.has_depth_unit(index)
-            if fits and unit_needed and index - 1 in self.filled(*DEPTHS):
+            before = index - 1 if index - 1 in contents.table.columns else index
+            of_another = before not in self.filled(*DEPTHS) and contents.fits(before, "value")
+            if fits and unit_needed and not of_another:  # an elevation, say
                 return Content.UNMISTAKABLE
             return _first(telling=fits and unit_needed, fits=fits)
         other_end = self.filled("depth_top" if role != "depth_top" else "depth_bottom")
@@ -300,12 +303,36 @@ class Evidence:
             return _first(telling=contents.share(index, re.compile(r"\W?0(\.0+)?\b").match))
         if role == "depth_top" and "depth_interval" in hinted:  # a bare "Depth"
             return _first(telling=fits and "depth_bottom" not in hinted)
-        if not (fits and other_end and contents.share(index, _DEPTH.fullmatch) == 1):
-            return Content.AGAINST
-        thickness = contents.numbers(index) - contents.numbers(other_end[0])
-        thickness = thickness[np.isfinite(thickness)] * (1 if role == "depth_bottom" else -1)
-        layers = len(thickness) and ((thickness > 0) & (thickness <= 400)).all()
-        return _first(telling=layers and self._is_of_the_sample(index))
+        if not other_end:
+            return _first(telling=self._layers[DEPTHS.index(role)] == index)
+        top, bottom = (index, other_end[0]) if role == "depth_top" else (other_end[0], index)
+        return _first(telling=self._could_be_depth(index) and self._is_layer(top, bottom))
+
+    def _could_be_depth(self, index: int) -> bool:
+        if self.contents.share(index, _DEPTH.fullmatch) < 1:
+            return False
+        return self._is_of_the_sample(index) or self._splits_repeats(index)
+
+    def _is_layer(self, top: int, bottom: int) -> bool:
+        thickness = self.contents.numbers(bottom) - self.contents.numbers(top)
+        thickness = thickness[np.isfinite(thickness)]
+        return bool(len(thickness) and ((thickness > 0) & (thickness <= 400)).all())
+
+    @cached_property
+    def _layers(self) -> tuple[int, int]:
+        """The two columns, if any, that go down from the bed as a core's intervals do."""
+        columns = list(filter(self._could_be_depth, self.contents.table.columns))
+        place = self.filled("station") or self.position
+        for top, bottom in sorted(permutations(columns, 2), key=lambda p: abs(p[1] - p[0] - 1)):
+            tops = self.contents.numbers(top)
+            if not (tops == 0).any() or not self._is_layer(top, bottom):
+                continue
+            adjoining = np.isin(tops, self.contents.numbers(bottom)).any()
+            in_cores = place and bottom == top + 1 and not self.contents.determine(place, top)
+            in_lengths = all(unit_in(self.header[i], metres_per) for i in (top, bottom))
+            if adjoining or in_cores or in_lengths:
+                return top, bottom
+        return -1, -1
 
     def has_depth_unit(self, index: int) -> bool:
         """Whether the settings, a header, a column or the cells themselves give a depth's unit."""
@@ -320,12 +347,14 @@ class Evidence:
     def _station(self, index: int, role: str) -> Content:
         """A station has one position. One that is an area gives way to a column that splits it."""
         contents, samples = self.contents, self.filled("sample")
-        if contents.scattered([index], self.position):
-            return Content.AGAINST
-        if current := self.filled("station")[:1]:
+        current = self.filled("station")[:1]
+        if current:
             finer = contents.distinct([index]) > contents.distinct(current)
             if not (finer and contents.determine([index], current[0])):
                 return Content.AGAINST
+        if contents.scattered([index], self.position):
+            return Content.AGAINST
+        if current:
             if contents.scattered(current, self.position):
                 return _first(telling=self._holds_names(index), fits=True)
             area = not self.position and words.says(self.header[current[0]], "<area>")

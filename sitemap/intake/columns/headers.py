@@ -20,7 +20,6 @@ from sitemap.intake.columns.roles import (
     Role,
     Roles,
     best_columns,
-    drop_doubtful,
     one_of,
     pair_units,
     twin_problems,
@@ -169,6 +168,8 @@ class Headers:
             return Role(*known, unit="m" if ices else "")
         for name, unit in splits(header):
             matched, rank, layout = self._synonyms.get(squeeze(name), ("", 0, ""))
+            if matched in COORDINATES and is_concentration(unit):  # Y (ppm) is yttrium
+                return None
             if (
                 (matched in MEASURED and parse_unit(unit))
                 or (matched in DEPTHS and metres_per(unit))
@@ -235,13 +236,16 @@ class Headers:
     def accounts_for(self, header: str) -> bool:
         """Whether a column that is not read is known for what it is, or has been turned off."""
         role = self.listed(header)
-        return role is not None and role.name != "depth_interval"
+        return role is not None and role.name not in ("depth_interval", "datum")
 
     def needed(self, header: Sequence[str]) -> list[int]:
         roles = {role.name for cell in header if (role := self.role(cell))}
         if not {"analyte", "value"} <= roles:
             return list(range(len(header)))
         return [i for i, cell in enumerate(header) if self.detail(cell) or self.filters_on(cell)]
+
+    def has_needed(self, table: Table) -> bool:
+        return set(self.needed(table.header)) <= set(table.columns)
 
     def assign(self, table: Table, fitness: Callable[[int, str], int] | None = None) -> Roles:
         """The listed columns of each role, best first.
@@ -259,8 +263,6 @@ class Headers:
                 ranked = sorted((-fitness(i, name), n) for n, (i, _) in enumerate(columns))
                 matched[name] = [columns[position] for _, position in ranked]
         pair_units(table, matched)
-        drop_doubtful(table, matched)
-        matched = {name: columns for name, columns in matched.items() if columns}
         if not fitness and (problems := twin_problems(table, matched, lambda *_: False)):
             raise problems[0]
         return matched if fitness else best_columns(matched)

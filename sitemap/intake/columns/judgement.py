@@ -10,15 +10,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sitemap.analytes.units import is_concentration
+from sitemap.analytes.units import is_concentration, metres_per, unit_within
 from sitemap.fixes import Fix, offer
 from sitemap.intake.columns import words
-from sitemap.intake.columns.content import Contents
-from sitemap.intake.columns.evidence import Content, Evidence
+from sitemap.intake.columns.content import Contents, is_date
+from sitemap.intake.columns.evidence import SELF_NAMING, Content, Evidence
 from sitemap.intake.columns.headers import TO_BE_NAMED, Headers, unit_in, unit_of_role, without_unit
-from sitemap.intake.columns.roles import COORDINATES, DEPTHS, MEASURED, Role, Roles, columns_of
+from sitemap.intake.columns.roles import (
+    COORDINATES,
+    DEPTH_RANGE,
+    DEPTHS,
+    MEASURED,
+    Role,
+    Roles,
+    columns_of,
+)
 from sitemap.intake.values.numbers import is_number
-from sitemap.text import listing
+from sitemap.text import listing, squeeze
 
 READ, OFFER = 9, 6
 HINT = 6  # points for a header whose words suggest the role
@@ -35,22 +43,27 @@ _ORDER = (
 )
 PAIRS = (("longitude", "latitude"), ("x", "y"))
 _NEVER_A_MEASUREMENT = (*COORDINATES, *DEPTHS, "detection_limit")
+_WHOLE_NUMBER = re.compile(r"\d+([.,]0+)?")
+_SMALL_NUMBER = re.compile(r"<? ?\d{1,3}([.,]\d\d?)?")  # too coarse for a position
 _NO_RIVAL = ("cas", "value", "unit")  # of two that are equally likely, neither is read
 
 
 def names_a_chemical(header: str, headers: Headers) -> bool:
     """Whether a header names an analyte, an element or the like, be it known or not."""
     name = without_unit(header)
-    unknown = words.says(name, "<chemical>") and not words.hints(name)
-    parts = [name, *(word for word in re.findall(r"[A-Za-z]+", name) if word.lower() != "as")]
-    known = any(headers.match(part).analyte for part in parts)
-    return known or unknown or words.says(name, "<element>")
+    parts = [word for word in re.findall(r"[A-Za-z]+", name) if word.lower() != "as"]
+    if words.hints(name) and name != "Y":  # Y83 is no yttrium, and "SB top depth" no antimony
+        return any(headers.match(part).analyte for part in parts if len(part) > 2 or part.istitle())
+    known = any(headers.match(part).analyte for part in (name, *parts))
+    return known or words.says(name, "<chemical>|<element>")
 
 
 def is_key(contents: Contents, index: int) -> bool:
     """Whether a column numbers things, as a database does."""
     header = contents.table.header[index]
-    return words.says(header, "<key>") or (not words.hints(header) and contents.counts_rows(index))
+    if words.says(header, "<key>"):
+        return contents.share(index, _WHOLE_NUMBER.fullmatch) > 0.5
+    return not words.hints(header) and contents.counts_rows(index)
 
 
 class Judgement(Evidence):
@@ -68,6 +81,7 @@ class Judgement(Evidence):
         if words.rules()[role].of == "result" and not self.long and content < Content.TELLING:
             return Content.AGAINST
         aside = words.says(self.header[index], "<beside_the_point>")
+        aside &= role not in ("analyte", "cas")  # their cells leave no doubt
         header = (HINT if self.hinted(index, role) else 0) + (BESIDE_THE_POINT if aside else 0)
         return header + content
 
@@ -90,6 +104,10 @@ class Judgement(Evidence):
             return True
         if role not in MEASURED and unit_in(header, is_concentration):
             return role not in ("unit", "limit_unit", "qualifier", "sign")
+        if role == "value" and header[-1:] == ")" and unit_in(header, metres_per):
+            return True
+        if role in ("station", "sample", "replicate") and not self.hinted(index, role):
+            return bool(unit_within(header))
         if role not in _NEVER_A_MEASUREMENT:
             return False
         return is_key(self.contents, index) or names_a_chemical(header, self.contents.headers)
@@ -111,6 +129,8 @@ class Judgement(Evidence):
         """The columns that score at least so much for an open role, the likeliest first."""
         if not self.is_open(role):
             return []
+        if least > Content.TELLING and role not in SELF_NAMING:  # content alone cannot reach it
+            columns = [index for index in columns if self.hinted(index, role)]
         scoring = [index for index in columns if self.score(index, role) >= least]
         return sorted(scoring, key=lambda index: -self.preference(index, role))
 
@@ -128,6 +148,35 @@ class Judgement(Evidence):
         if role == "value" and not hinted:  # results vary more than limits or factors do
             return self.contents.distinct([index]) - len(self.contents.rows)
         return hinted + (role == "value" and words.says(self.header[index], "<final>"))
+
+
+def without_misnamed(contents: Contents, listed: Roles) -> Roles:
+    """The listed roles, less the columns whose short header means something else in this table."""
+    kept = {
+        name: [c for c in columns if c[1].rank < 0 or not _is_misnamed(contents, listed, *c)]
+        for name, columns in listed.items()
+    }
+    return {name: columns for name, columns in kept.items() if columns}
+
+
+def _is_misnamed(contents: Contents, listed: Roles, index: int, role: Role) -> bool:
+    header = squeeze(contents.table.header[index])
+    spellings = [text for text in contents.table.columns[index].categories if text]
+    if role.name == "station":  # a Site that never varies
+        return header.startswith("site") and "sample" in listed and len(spellings) < 2
+    if role.name == "depth_interval":  # a Depth with no range may be the water's
+        ranges = any(map(DEPTH_RANGE.fullmatch, spellings))
+        return header.startswith(("depth", "sampledepth")) and not ranges
+    if role.name == "datum":  # the German and Dutch for a date
+        return contents.share(index, is_date) > 0.5
+    if role.name in DEPTHS:  # a Bottom of mud
+        return bool(contents.counts(index)) and not contents.share(index, re.compile(r"\d").search)
+    if header in ("x", "y") and contents.counts(index):  # R's row number, or yttrium
+        beside = contents.table.header[max(index - 1, 0) : index + 2]
+        paired = {"x", "y"} <= set(map(squeeze, beside))
+        small = contents.share(index, _SMALL_NUMBER.fullmatch) == 1
+        return not paired and (small or contents.counts_rows(index))
+    return False
 
 
 def read_roles(contents: Contents, listed: Roles, free: list[int], long: bool) -> Roles:

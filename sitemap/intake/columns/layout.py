@@ -6,15 +6,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sitemap.analytes.units import metres_per
+from sitemap.analytes.units import looks_like_unit, metres_per
 from sitemap.common import Bools, Ints
 from sitemap.errors import InputError
 from sitemap.fixes import offer
 from sitemap.intake.columns.account import unread_codes
-from sitemap.intake.columns.blocks import long_titles, read_blocks, units_by_block
+from sitemap.intake.columns.blocks import unit_above, unit_titles
 from sitemap.intake.columns.content import Contents
 from sitemap.intake.columns.headers import Headers
-from sitemap.intake.columns.judgement import read_roles, spare_position
+from sitemap.intake.columns.judgement import read_roles, spare_position, without_misnamed
 from sitemap.intake.columns.roles import (
     COORDINATES,
     DEPTHS,
@@ -38,6 +38,7 @@ from sitemap.intake.values.vocabulary import (
     Text,
     constant,
     distinct,
+    each,
     each_text,
     first_filled,
     joined,
@@ -69,6 +70,7 @@ class Cells:
     names: dict[str, list[str]]
     header_rows: list[int]
     titles: list[int]  # the rows among the results that name a unit in passing
+    unit_above: str  # the one that the titles above the header name
     is_grid: bool  # whether an empty cell is only a gap in a grid of samples and analytes
     without_role: list[int]
     spare: Roles
@@ -89,21 +91,29 @@ def find_roles(table: Table, headers: Headers) -> tuple[Roles, WideHeader, Conte
     """The roles of the columns, by their headers and by what they hold."""
     of_data = table.filled > min(1, len(table.header) - 1)
     header_rows = [] if table.unstacked else subheading_rows(table, headers)
-    of_data[header_rows] = False
+    of_data[[*header_rows, *table.headings]] = False
     contents = Contents(table, of_data, headers)
     wide = read_wide_header(table, headers, contents, header_rows)
     roles = headers.assign(table, contents.fitness)
-    for name in set(DEPTHS) & set(roles):  # a row of units gives the depths theirs too
-        index, role = roles[name][0]
-        under = filter(metres_per, (table.columns[index][at] for at in header_rows))
-        roles[name][0] = (index, replace(role, unit=role.unit or next(under, "")))
+    roles = _with_units(table, without_misnamed(contents, roles), header_rows)
     is_wide = not {"analyte", "cas"} & set(roles) and not all(
         headers.supports(column.name) for column in wide.columns
     )
     taken = {*columns_of(roles, *roles), *(column.index for column in wide.columns)}
     taken |= wide.indices if is_wide else set()
     free = [i for i in table.columns if i not in taken and not headers.role(table.header[i])]
-    return read_roles(contents, roles, free, long=not is_wide), wide, contents
+    roles = read_roles(contents, roles, free, long=not is_wide)
+    return _with_units(table, roles, header_rows), wide, contents
+
+
+def _with_units(table: Table, roles: Roles, header_rows: list[int]) -> Roles:
+    """The roles, with the units that a row under the header gives to the depths and the values."""
+    for name in {*DEPTHS, "value"} & set(roles):
+        (index, role), *others = roles[name]
+        cells = (table.columns[index][position] for position in header_rows)
+        under = next(filter(metres_per if name in DEPTHS else looks_like_unit, cells), "")
+        roles = roles | {name: [(index, replace(role, unit=role.unit or under)), *others]}
+    return roles
 
 
 def arrange(table: Table, headers: Headers) -> Cells | None:
@@ -124,17 +134,18 @@ def arrange(table: Table, headers: Headers) -> Cells | None:
     by_role |= _known_names(contents, roles)
     header_rows, titles = wide.header_rows, list[int]()
     origin: Ints = np.arange(len(table.rows))
-    text = by_role
     if shape == "long":
         columns, notes = _side_columns(contents, roles, wide)
-        by_role |= units_by_block(table, roles, by_role["value"], headers)
-        titles = long_titles(table, roles)
+        titles = [] if "unit" in roles else unit_titles(table, table.filled == 1)
         origin, text = _long(table, by_role, columns, without_role)
     elif shape == "wide":
-        headings, titles, faults = read_blocks(table, wide, headers)
-        header_rows = header_rows + headings + titles
-        problems += twin_analytes(table, columns, headers) + faults
+        results = [each(is_result, table.columns[column.index]) for column in columns]
+        titles = sorted(set(unit_titles(table, ~np.any(results, axis=0))) - set(header_rows))
+        header_rows = header_rows + titles
+        problems += twin_analytes(table, columns, headers)
         origin, text = _melt(table, roles, by_role, wide, without_role)
+    else:  # a station has one place, whenever and however deep it was sampled
+        text = {name: cells for name, cells in by_role.items() if name not in ("date", *DEPTHS)}
     return Cells(
         shape=shape,
         origin=origin,
@@ -144,6 +155,7 @@ def arrange(table: Table, headers: Headers) -> Cells | None:
         names={n: [table.name_of(i) for i, _ in c] for n, c in (roles | spare).items()},
         header_rows=header_rows,
         titles=titles,
+        unit_above=unit_above(table),
         is_grid=shape == "wide" or table.unstacked is not None,
         without_role=without_role,
         spare=spare,

@@ -104,28 +104,6 @@ def pair_units(table: Table, assigned: Roles) -> None:
             assigned.pop("result_limit", None)
 
 
-def drop_doubtful(table: Table, assigned: Roles) -> None:
-    """A "Site" that never varies is no station; a "Depth" with no range may be the water's."""
-
-    def spellings(index: int) -> list[str]:
-        return [text for text in table.columns[index].categories if text]
-
-    def named(column: tuple[int, Role], *names: str) -> bool:
-        return column[1].rank >= 0 and squeeze(table.header[column[0]]).startswith(names)
-
-    if "sample" in assigned:
-        stations = assigned.get("station", [])
-        assigned["station"] = [
-            c for c in stations if not named(c, "site") or len(spellings(c[0])) > 1
-        ]
-    assigned["depth_interval"] = [
-        column
-        for column in assigned.get("depth_interval", [])
-        if not named(column, "depth", "sampledepth")
-        or any(map(DEPTH_RANGE.fullmatch, spellings(column[0])))
-    ]
-
-
 def _comparable(value: object) -> object:
     """2018, "2018" and "2018.0" compare equal; text compares without regard to case."""
     text = str(value).strip().casefold()

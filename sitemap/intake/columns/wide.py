@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sitemap.analytes.catalogue import Match, name_key
-from sitemap.analytes.units import is_concentration, parse_unit, unit_within
+from sitemap.analytes.units import is_concentration, looks_like_unit, parse_unit, unit_within
 from sitemap.errors import InputError
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents, is_date
@@ -21,7 +21,6 @@ from sitemap.intake.values.vocabulary import (
     constant,
     each,
     first_filled,
-    from_codes,
     is_given,
     meaning,
     names_limits,
@@ -38,17 +37,13 @@ _GENERIC = re.compile(
 
 @dataclass
 class AnalyteColumn:
-    """`banner` is the nearest text above it or to its left. `companions` serve it alone.
-
-    `blocks` has its name and unit from each later heading on, by the heading's position.
-    """
+    """`banner` is the nearest text above it or to its left. `companions` serve it alone."""
 
     index: int
     name: str
     unit: str
     banner: str = ""
     companions: list[tuple[int, Role]] = field(default_factory=list)
-    blocks: dict[int, tuple[str, str]] = field(default_factory=dict)
 
     @property
     def indices(self) -> list[int]:
@@ -59,18 +54,10 @@ class AnalyteColumn:
         """The last column that could belong to it, unrecognised."""
         return max(self.indices) + 1
 
-    def at(self, position: int) -> tuple[str, str]:
-        """The name and the unit that hold for a row."""
-        begun = [start for start in self.blocks if start <= position]
-        return self.blocks[max(begun)] if begun else (self.name, self.unit)
-
     def cells(self, table: Table) -> dict[str, Text]:
         """What the column and its surroundings say of each result, by role."""
         count = len(table.rows)
-        blocks = {0: (self.name, self.unit)} | self.blocks
-        names = by_block({start: name for start, (name, _) in blocks.items()}, count)
-        units = by_block({start: unit for start, (_, unit) in blocks.items()}, count)
-        matched = {"analyte": names, "value": table.columns[self.index]}
+        matched = {"analyte": constant(self.name, count), "value": table.columns[self.index]}
         for name in COMPANIONS:
             serving = [(i, r) for i, r in self.companions if r.name == name and i in table.columns]
             serving.sort(key=lambda companion: companion[1].rank)
@@ -78,8 +65,8 @@ class AnalyteColumn:
                 matched[name] = first_filled([table.columns[index] for index, _ in serving])
                 if serving[0][1].unit:
                     matched["limit_unit"] = constant(serving[0][1].unit, count)
-        if any(units.categories):
-            matched["unit"] = units
+        if self.unit:
+            matched["unit"] = constant(self.unit, count)
         for role in ("medium", "basis"):
             if meaning(role, self.banner) not in ("", "unstated"):
                 matched[role] = constant(self.banner, count)
@@ -99,23 +86,9 @@ class WideHeader:
         return {*self.strays, *(index for column in self.columns for index in column.indices)}
 
 
-def by_block(texts: dict[int, str], count: int) -> Text:
-    """A column in which each text holds from its position down to the next one's."""
-    block = np.searchsorted(list(texts), np.arange(count), side="right") - 1
-    return from_codes(block, list(texts.values()))
-
-
-def cells_of_row(table: Table, position: int) -> list[str]:
-    columns = range(len(table.header))
-    return [table.columns[i][position] if i in table.columns else "" for i in columns]
-
-
 def subheading_rows(table: Table, headers: Headers) -> list[int]:
     """The rows just under the header that go on with it: units, short names or the merged rest."""
-    top = [
-        cells_of_row(table, position)
-        for position in range(min(4 * ROWS_UNDER_HEADER, len(table.rows)))
-    ]
+    top = [table.cells(position) for position in range(min(4 * ROWS_UNDER_HEADER, len(table.rows)))]
     numeric = [i for i, cells in enumerate(zip(*top, strict=True)) if any(map(is_result, cells))]
     matched = []
     for position, row in enumerate(top[:ROWS_UNDER_HEADER]):
@@ -124,7 +97,7 @@ def subheading_rows(table: Table, headers: Headers) -> list[int]:
             matched.append(position)  # the field widths of a USGS tab-separated file
         elif any(is_result(cell) or is_date(cell) for cell in cells):
             break
-        elif _continues_header(row, table.header, numeric, headers):
+        elif position in table.headings or _continues_header(row, table.header, numeric, headers):
             matched.append(position)
     return matched
 
@@ -138,9 +111,7 @@ def row_of_limits(table: Table, by_role: dict[str, Text]) -> list[str]:
     placed = [by_role[role] != "" for role in ("x", "longitude") if role in by_role]
     for names in (by_role[role] for role in ("station", "sample") if role in by_role):
         at = np.flatnonzero(each(names_limits, names) & ~np.any(placed, axis=0))
-        named += [
-            (names[position], cells_of_row(table, position)) for position in at[:MAX_LIMIT_ROWS]
-        ]
+        named += [(names[position], table.cells(position)) for position in at[:MAX_LIMIT_ROWS]]
     lowest = [row for name, row in named if words.is_detection_limit(name)]
     rows = {tuple(row) for row in lowest or [row for _, row in named]}
     return list(rows.pop()) if len(rows) == 1 else []
@@ -167,6 +138,7 @@ def read_wide_header(
         AnalyteColumn(index, *parts)
         for index, header in enumerate(table.header)
         if not headers.role(header) and (parts := headers.analyte(header))
+        if index not in table.columns or not contents.fits(index, "basis")  # as "Basis Cd" does
     ]
     _add_units(table, columns, headers, header_rows)
     strays = _attach_companions(table, columns, headers, contents)
@@ -179,8 +151,8 @@ def _add_units(
     """Gives each column its banner, and its unit from a row of units or from that banner."""
     above = table.above_header + [""] * len(table.header)
     labelled = [row for row in table.preamble if any("unit" in words.hints(c) for c in row)]
-    rows = [*labelled, above, *(cells_of_row(table, position) for position in header_rows)]
-    unit_rows = [row for row in rows if any(parse_unit(row[column.index]) for column in columns)]
+    rows = [*labelled, above, *(table.cells(position) for position in header_rows)]
+    unit_rows = [row for row in rows if any(_is_unit(row[column.index]) for column in columns)]
     for column in columns:
         start = next((i for i in range(column.index, -1, -1) if above[i]), 0)
         column.banner = "" if headers.analyte(above[start]) else above[start]
@@ -189,6 +161,10 @@ def _add_units(
         column.unit = column.unit or in_row or _spanning_unit(column, spanned, headers)
         if unit_rows and not column.unit:
             column.unit = NO_UNIT_IN_ROW
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(parse_unit(cell)) or looks_like_unit(cell)
 
 
 def _spanning_unit(column: AnalyteColumn, spanned: list[AnalyteColumn], headers: Headers) -> str:

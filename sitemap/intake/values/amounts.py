@@ -331,8 +331,9 @@ def _check_units(
     for name in ledger.spellings(lacking, cells["analyte"]):
         analyte = what.analyte[cells["analyte"] == name][0]
         stated = ledger.spellings(~lacking & (what.analyte == analyte), what.unit)
+        titled = "" if headers.supports(name) else cells.unit_above
         if len(stated) < 2:
-            likely[name] = stated[0] if stated else headers.usual_unit(name)
+            likely[name] = stated[0] if stated else titled or headers.usual_unit(name)
     ledger.fault(
         lacking,
         "no unit",
@@ -400,7 +401,10 @@ def _check_unit_for_all(
     taken = ledger.open & (cells["unit"] == "") & (what.unit == entry.unit)
     taken &= (what.medium == "sediment") & ~what.analyte.isin(list(headers.unit_of))
     toc = taken & (what.analyte == "TOC")
+    is_metal = each(lambda name: headers.match(name).kind in METALS, what.analyte)
     if toc.any() and np.median(amount[toc]) < LEAST_MEDIAN_TOC_MG_KG:
+        in_bulk = (is_metal | each(headers.supports, what.analyte)) & (what.medium == "sediment")
+        ledger.minor |= toc & in_bulk[ledger.open].all()  # bulk metals need no TOC
         ledger.fault(
             toc,
             f"TOC has no unit of its own, and in {entry.unit} it is too low for sediment",
@@ -409,7 +413,6 @@ def _check_unit_for_all(
         )
     metals = taken & what.analyte.isin(_COMMON_METALS)
     if metals.any() and np.median(amount[metals]) < LOW_MEDIAN_METAL_MG_KG:
-        is_metal = each(lambda name: headers.match(name).kind in METALS, what.analyte)
         names = ledger.spellings(taken & is_metal, what.analyte)
         ledger.warn(
             metals,

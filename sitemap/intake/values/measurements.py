@@ -26,17 +26,11 @@ from sitemap.intake.values.vocabulary import (
     from_codes,
     is_given,
     meaning,
+    pattern,
 )
 from sitemap.notes import Note
 from sitemap.text import listing, squeeze
 
-_METHOD_MEDIA = {
-    "sem": re.compile(r"(?<![a-z])(sem|avs)|simultaneous|821.?r.?91", re.I),
-    # These remove the dissolved carbon first (EPA 2017 §2), so it must not be allowed for again.
-    "cfree": re.compile(r"(?<!\d)(7363|8272)(?!\d)"),
-}
-_SIEVED = re.compile(r"sed\D*\d{2,4}\b", re.I)  # finer than so many µm
-_SOIL = re.compile(r"so|soils?|soil ?/ ?(solid|sed\w*)|(solid|sed\w*) ?/ ?soil", re.I)
 _SKIPPED_MEDIA = {
     "tissue": "tissue",
     "other": "not sediment or pore water",
@@ -72,7 +66,7 @@ def stated_media(
     media = each_text(rule, cells["medium"], cells["subdivision"], cells["fraction"], cells["unit"])
     if (media == "sediment").any():
         ledger.skip(
-            (media == "unknown") & each(_SIEVED.match, cells["medium"]),
+            (media == "unknown") & each(pattern("sieved_medium").match, cells["medium"]),
             "a sieved fraction of the sediment",
             "The benchmarks are for whole sediment. To use it all the same, name it under media.",
         )
@@ -96,7 +90,9 @@ def says_sediment(table: Table) -> bool:
 def _soil_as_sediment(cells: Cells, chosen: Mapping[str, str], ledger: Ledger) -> dict[str, str]:
     """Labs log sediment as soil. In a table that also has sediment, soil is something else."""
     written = ledger.spellings(ledger.open, cells["medium"])
-    soils = [text for text in written if _SOIL.fullmatch(text) and squeeze(text) not in chosen]
+    soils = [
+        text for text in written if pattern("soil").fullmatch(text) and squeeze(text) not in chosen
+    ]
     others = {chosen.get(squeeze(t)) or meaning("medium", t or "sediment") for t in written}
     if not soils or "sediment" in others:
         return {}
@@ -111,7 +107,7 @@ def _soil_as_sediment(cells: Cells, chosen: Mapping[str, str], ledger: Ledger) -
 
 
 def medium_of_method(*texts: str) -> str:
-    return next((m for m, method in _METHOD_MEDIA.items() if method.search(" ".join(texts))), "")
+    return next((m for m in ("sem", "cfree") if pattern(f"{m}_method").search(" ".join(texts))), "")
 
 
 def medium_of(match: Match, stated: str, unit: Unit | None, by_method: str) -> str:
@@ -229,6 +225,7 @@ def identify(
         offer("if the name is right", analytes=meant),
     )
     unit = _units(cells, analyte, entry, headers)
+    _note_overruled_units(cells, unit, ledger)
     by_method = each_text(medium_of_method, cells["method"], cells["preparation"])
     codes, cases = distinct(analyte, kind, named, media, unit, by_method)
     medium = from_codes(
@@ -341,6 +338,23 @@ def _units(cells: Cells, analyte: Text, entry: Data, headers: Headers) -> Text:
         return (name and headers.unit_of.get(name)) or by_spelling.get(written.casefold(), written)
 
     return each_text(rule, analyte, cells["analyte"], cells["unit"], cells["limit_unit"])
+
+
+def _note_overruled_units(cells: Cells, unit: Text, ledger: Ledger) -> None:
+    """Say where a unit from the settings takes the place of a sound one in the table."""
+
+    def change(written: str, read: str) -> str:
+        old, new = parse_unit(written), parse_unit(read)
+        differs = old and new and not np.isclose(old.scale, new.scale, atol=0)
+        return f"{written} as {read}" if differs else ""
+
+    changes = each_text(change, cells["unit"], unit)
+    if names := ledger.spellings(changes != "", cells["analyte"]):
+        text = (
+            f"{ledger.source}: for {listing(names)}, another unit overrules that of the table: "
+            f"{listing(ledger.spellings(changes != '', changes))}."
+        )
+        ledger.notes.append(Note("code_meaning", text, "info"))
 
 
 def _skip_unscored(

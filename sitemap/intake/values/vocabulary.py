@@ -33,6 +33,17 @@ def meaning(field: str, text: str) -> str:
     return _meanings().get((field, squeeze(text)), "")
 
 
+@cache
+def _patterns() -> dict[str, str]:
+    return dict(packaged_table("intake", "patterns.csv")[["name", "pattern"]].to_numpy())
+
+
+@cache
+def pattern(name: str) -> re.Pattern[str]:
+    """A pattern of data/patterns.csv, which ignores case."""
+    return re.compile(_patterns()[name], re.I)
+
+
 def is_given(text: str) -> bool:
     """Whether a cell says something, unlike "", "--" or "Not recorded"."""
     return bool(text.strip("-–— ")) and not meaning("value", text)
@@ -98,25 +109,6 @@ def first_filled(columns: list[Text]) -> Text:
     return from_codes(codes, [text for column in columns for text in column.categories.tolist()])
 
 
-_LIMITS = re.compile(
-    r"((method|lab\w*|lowest|instrument|practical) )*"
-    r"(([mir]?d|m?r|[pe]q)ls?|lo[dqr]s?|(detection|reporting|quanti\w+) limits?"
-    r"|limits? of (detect|quant|report)\w+)( ?\(.*\))?:?",
-    re.I,
-)
-_BENCHMARK = re.compile(
-    r"(action|screening|cleanup|effects?) (level|value|range|conc)|guideline|criteri|benchmark"
-    r"|^((noaa|ccme|epa|anzecc|anzg|sms|ospar) )?"
-    r"(er-?[lm]|[tp]e[lc]|i?sq[gsv]v?|csl|sco|2?l?aet|dgv)"
-    r"s?([ -](low|high))?( ?\(.*\))?\W*$",
-    re.I,
-)
-_STATISTIC = re.compile(
-    r"(mean|average|avg|median|geomean|min(imum)?|max(imum)?|s\.?d\.?|st\w*\.? ?dev\w*|rsd|rpd"
-    r"|% ?(rec\w*|rsd|rpd)|recovery)\.?( ?\(.*\))?",
-    re.I,
-)
-_CONTROL = re.compile(r"(nist\W*)?([sc]rm|lcsd?)(?![a-z])|(nist|mess|pacs)\W?\d", re.I)
 _DEPTH = r"(?:0|[1-9]\d{0,2})(?:\.\d+)?"
 _INTERVAL = re.compile(
     rf"(?P<lead>[\s_(\[-])(?P<top>{_DEPTH})['\"]? ?(?:-|–|to) ?(?P<bottom>{_DEPTH})"
@@ -131,7 +123,7 @@ def names_limits(name: str) -> bool:
     >>> [names_limits(name) for name in ("MDL", "Reporting Limit (RL)", "DL-1")]
     [True, True, False]
     """
-    return _LIMITS.fullmatch(name) is not None
+    return pattern("row_of_limits").fullmatch(name) is not None
 
 
 def names_no_sample(name: str) -> bool:
@@ -140,7 +132,11 @@ def names_no_sample(name: str) -> bool:
     >>> [names_no_sample(name) for name in ("NOAA ER-M", "SD", "SRM 1941b", "SD-1", "PEC-3")]
     [True, True, True, False, False]
     """
-    return bool(_BENCHMARK.search(name) or _STATISTIC.fullmatch(name) or _CONTROL.match(name))
+    return bool(
+        pattern("benchmark").search(name)
+        or pattern("statistic").fullmatch(name)
+        or pattern("reference_material").match(name)
+    )
 
 
 def interval_in(name: str) -> str:
