@@ -65,7 +65,7 @@ def _find_headings(table: Table, headers: Headers) -> tuple[Bools, Bools]:
         has_results |= of_column < 0
     is_heading = np.zeros(len(table.rows), dtype=bool)
     for position in np.flatnonzero(votes > 0):
-        row = table.cells(position)
+        row = table.cells(int(position))
         of_units = any(looks_like_unit(row[i]) for i in numeric)
         of_units &= not any(map(headers.analyte, row))
         is_heading[position] = of_units or _is_header(_completed(row, table, headers), headers)
