@@ -95,6 +95,8 @@ def _of_footprint(result: Analysis, row: Row, unit: str | None, subject: Subject
     exceeding = f"{row['stations_exceeding']:,} of {row['stations']:,} stations exceed"
     if spread := amount(row, "area_m2_range", result.measures):
         note = f"The area that truly exceeds is {spread} (90 % range)"
+        if number(row, "undetermined_m2") > 0:
+            note += ", besides what is undetermined"
         reason = beyond_its_range(row)
         caption = caption.noting(f"{note}; the footprint {reason}." if reason else f"{note}.")
     return replace(caption, subtitle=f"{area}; {exceeding}")

@@ -316,6 +316,7 @@ SIDES = (
     (True, False, "Exceeds", EXCEEDS, "circle"),
 )
 VEIL = Symbol("#ffffff", opacity=0.65)
+BLANK = Symbol("#ffffff")
 
 
 def layer_symbol(name: str) -> tuple[str, Symbol]:

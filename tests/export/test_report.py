@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from builders import analysed, cone, lattice, mapped_site, pah_rows, row
+from builders import ORIGIN, UTM, analysed, cone, lattice, mapped_site, pah_rows, row
 from pytest import approx
 
+import sitemap
 from sitemap.chemistry.goals import ALL
 from sitemap.chemistry.groups import METALS, PAH
 from sitemap.chemistry.overview import compound_shares, exceedances
@@ -24,6 +25,7 @@ from sitemap.export.bands import Bands
 from sitemap.export.labels import beyond_its_range, cell
 from sitemap.export.report.html import write_report
 from sitemap.export.report.table_layout import PAGE_WIDTH, lay_out
+from sitemap.export.report.viewer import viewer_data
 from sitemap.remedy.scenarios import scenario_totals
 from sitemap.text import rounded, rounded_range
 
@@ -305,3 +307,19 @@ def test_no_name_runs_or_widens_the_report(chromium, tmp_path, awkward):
     seen = facts(chromium, tmp_path, awkward, "S0")
     assert seen["errors"] == [] and seen["title"].startswith(SCRIPT) and SCRIPT in seen["popup"]
     assert seen["screenSpill"] == seen["paperSpill"] == []
+
+
+def test_the_reports_map_calls_undetermined_water_neither_clean_nor_exceeding():
+    xy = ORIGIN + lattice(step=50)
+    east = xy[:, 0] > ORIGIN[0] + 500
+    rows = [
+        row("Lead", 5000 if high else 10 + i % 7, "mg/kg", f"S{i}", x=x, y=y, qualifier="U" * high)
+        for i, ((x, y), high) in enumerate(zip(xy, east.tolist(), strict=True))
+    ]
+    levels = [{"analyte": "Lead", "level": 100, "unit": "mg/kg"}]
+    surface = {"cell_size": 20, "simulations": 0}
+    site = sitemap.Site(pd.DataFrame(rows), UTM, cleanup_levels=levels, surface=surface)
+    data = viewer_data(sitemap.analyse(site), {"lead_tu": Bands(styles.FIXED["tu"], [])})
+    (lead,) = data["groups"]
+    assert data["exceeding"] == [] and lead["unknown"].startswith("M")
+    assert lead["classes"].count(-1) == east.sum()

@@ -113,13 +113,15 @@ def _of_subject(place: Place, subject: Subject, title: str) -> MapContent:
     if place.unit is not None and subject.name == group.name and group.level_by_unit:
         text = f"Footprint: above the {group.criterion} ({group.levels_text(place.unit)})"
     chance = place.result.tables["site_remedy"]["exceedance_probability"].iloc[0]
-    chance = place.result.tables["site_remedy"].iloc[0].get("exceedance_probability", chance)
     if chance not in (0.5, None):
         text += f", with a probability over {chance:.2g}"
     source = Source("footprints", "contaminant", subject.name)
     footprint = place.outlined(source, layer_symbol("footprints")[1], text)
     open_edges = place.drawn("open_edges", subject.name)
-    return place.content(title, place.caption(subject), subject.name, [open_edges], [footprint])
+    # The colour of a clean class would call undetermined water clean.
+    blank = replace(place.drawn("undetermined", subject.name), symbol=styles.BLANK, legend="")
+    shapes = [blank, open_edges]
+    return place.content(title, place.caption(subject), subject.name, shapes, [footprint])
 
 
 def _isolines(

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from sitemap.analysis import Analysis
-from sitemap.chemistry.groups import Group
+from sitemap.chemistry.groups import COMBINED, Group
 from sitemap.common import Floats
 from sitemap.export import styles
 from sitemap.export.bands import Bands
@@ -43,28 +44,28 @@ def viewer_data(result: Analysis, bands: dict[str, Bands]) -> dict[str, Any]:
     west, south, east, north = layers["boundary"].total_bounds
     drawing = Drawing(west, north, SIZE / max(east - west, north - south))
     driving = [group for group in result.groups if group.in_remedy and len(result.remedy)]
-    marked = stations[[group.columns.tu for group in driving or result.groups]]
+    scores = styles.station_scores(stations, driving or result.groups)
     return {
         "size": drawing.place(np.array([[east, south]]))[0],
         "length": result.summary["metres_per_unit"] / result.measures.length.size / drawing.scale,
         "length_unit": result.measures.length.symbol,
         "paths": {name: drawing.path(layers[name].geometry.values) for name in _OUTLINES},
-        "unknown": drawing.path(_shapes_of(layers["unsupported"], "combined")),
+        "unknown": drawing.path(_unknown_water(result, COMBINED)),
         "groups": [
             {
                 "title": group.title,
                 **_legend(group),
                 "bands": [drawing.path([shape]) for shape in bands[group.columns.tu].above],
                 "footprint": drawing.path(_shapes_of(result.footprints, group.name)),
-                "unknown": drawing.path(_shapes_of(layers["unsupported"], group.name)),
-                "classes": _classes(stations[group.columns.tu].to_numpy(float)),
+                "unknown": drawing.path(_unknown_water(result, group.name)),
+                "classes": _classes(stations, group),
             }
             for group in result.groups
         ],
         "colours": [*styles.FIXED["tu"].colours],
         "unscored": styles.UNSCORED,
         "xy": drawing.place(stations[["x", "y"]].to_numpy()),
-        "exceeding": np.flatnonzero((marked > 1).any(axis=1)).tolist(),
+        "exceeding": np.flatnonzero((scores["ratio"] > 1) & ~scores["undetermined"]).tolist(),
         **_popups(result),
     }
 
@@ -82,10 +83,18 @@ def _shapes_of(layer: Any, contaminant: str) -> Any:
     return layer.geometry.values[(layer["contaminant"] == contaminant).to_numpy()]
 
 
-def _classes(ratios: Floats) -> list[int]:
-    """Each station's class on the surface's colour scale; −1 where it has no score."""
+def _unknown_water(result: Analysis, contaminant: str) -> list[shapely.Geometry]:
+    """The water that is not characterised, or whose verdict is undetermined."""
+    layers = (result.layers[name] for name in ("unsupported", "undetermined"))
+    return [shape for layer in layers for shape in _shapes_of(layer, contaminant)]
+
+
+def _classes(stations: pd.DataFrame, group: Group) -> list[int]:
+    """Each station's class on the surface's colour scale; −1 if unscored or undetermined."""
+    ratios = stations[group.columns.tu].to_numpy(float)
+    unknown = np.isnan(ratios) | styles.station_scores(stations, [group])["undetermined"]
     classes = np.searchsorted(styles.FIXED["tu"].breaks, ratios)
-    return list(np.where(np.isnan(ratios), -1, classes).tolist())
+    return list(np.where(unknown, -1, classes).tolist())
 
 
 def _popups(result: Analysis) -> dict[str, Any]:
@@ -95,7 +104,13 @@ def _popups(result: Analysis) -> dict[str, Any]:
         columns = group.columns
         for name in dict.fromkeys([group.value_column, columns.tu]):
             texts[name] = with_bound_marks(stations[name], stations[columns.lower_bound])
-        details = (columns.route, columns.total_mg_kg, columns.goal_mg_kg, columns.buried_tu)
+        details = (
+            group.column("verdict"),
+            columns.route,
+            columns.total_mg_kg,
+            columns.goal_mg_kg,
+            columns.buried_tu,
+        )
         texts |= {name: list(map(readable, stations[name])) for name in details if name in stations}
     others = ("foc", "sem_avs_foc", "flags")
     texts |= {name: list(map(readable, stations[name])) for name in others if name in stations}
