@@ -88,7 +88,8 @@ def compare(
         settings = _settings_of(after)
         outputs = changes(before, after, settings["chemistry"]["reoccupied_m"])
     if surveys is None:
-        outputs += Outputs({"differences": differences(before, after)})
+        differing = differences(before, after)
+        outputs += Outputs({"differences": differing}, notes=_other_levels(differing))
     else:
         outputs += Outputs(notes=_survey_warnings(before) + _survey_warnings(after))
     notes = ranked(outputs.notes)
@@ -195,6 +196,18 @@ def differences(old: StoredRun, new: StoredRun) -> pd.DataFrame:
         if before.get(key, "") != after.get(key, "")
     ]
     return pd.DataFrame(rows, columns=["kind", "name", "old", "new"])
+
+
+def _other_levels(differing: pd.DataFrame) -> list[Note]:
+    """Warn that areas and volumes move with the levels, even where the sediment is the same."""
+    settings = differing.loc[differing["kind"] == "setting", "name"]
+    if not settings.str.startswith(("cleanup_levels", "remedy.drivers")).any():
+        return []
+    text = (
+        "The two runs have different cleanup levels or drivers, so a change in an area, a volume"
+        " or a verdict need not be a change in the sediment."
+    )
+    return [Note("compare_levels_differ", text)]
 
 
 def _record(run: StoredRun) -> dict[tuple[str, str], str]:

@@ -102,6 +102,17 @@ def test_a_run_does_not_differ_from_itself(first):
     assert same.layers["remedy_added"].empty and same.layers["remedy_removed"].empty
 
 
+def test_a_new_level_and_a_new_name_are_told_from_a_change_in_the_sediment(first):
+    levels = [
+        {"analyte": "Lead", "level": 2 * LEVEL, "unit": "mg/kg"},
+        {"name": "pb", "analyte": "Lead", "level": 3 * LEVEL, "unit": "mg/kg"},
+    ]
+    later = sitemap.analyse(site(survey(cone(XY), 2013), cleanup_levels=levels))
+    changed = sitemap.compare(first, later)
+    assert {"compare_levels_differ", "compare_lone_group"} <= set(codes(changed))
+    assert figure(changed, "area_m2", "pb")["judgement"] == "in one run only"
+
+
 def test_another_crs_grid_and_unit_of_measure_change_nothing_real(first):
     feet = {"crs": "EPSG:2263", "surface": {"cell_size": 40}}
     other = sitemap.analyse(site(survey(cone(XY), 2013), LEVEL * 1000, "ug/kg", **feet))

@@ -87,6 +87,10 @@ def _reprojected(layer: gpd.GeoDataFrame, like: StoredRun) -> gpd.GeoDataFrame:
     return moved.set_geometry(moved.make_valid())
 
 
+def _units(run: StoredRun) -> list[str]:
+    return list(run.layers["operable_units"]["operable_unit"])
+
+
 def _water(run: StoredRun, unit: str = ALL_UNITS) -> shapely.MultiPolygon:
     units = run.layers["operable_units"]
     return merged(units.geometry[(units["operable_unit"] == unit) | (unit == ALL_UNITS)])
@@ -248,9 +252,19 @@ def _judgement(row: pd.Series) -> str:
 def _cautions(old: StoredRun, new: StoredRun, figures: pd.DataFrame) -> list[Note]:
     notes = []
     for run, other in ((old, new), (new, old)):
-        if lone := [group.title for name, group in run.groups.items() if name not in other.groups]:
-            text = f"Only {run.label} maps {listing(lone)}, so there is nothing to compare."
+        names = [name for name in run.groups if name not in other.groups]
+        if lone := [f"{run.groups[name].title} as `{name}`" for name in names]:
+            text = (
+                f"Only {run.label} maps {listing(lone)}. Contaminants are compared by name, so give"
+                " a cleanup level the same name in both."
+            )
             notes.append(Note("compare_lone_group", text))
+    if lone := sorted(set(_units(old)) ^ set(_units(new))):
+        text = (
+            f"Not compared, since only one run has these operable units: {listing(lone)}."
+            " Units are paired by name. tables/changes.csv has their figures."
+        )
+        notes.append(Note("compare_lone_unit", text))
     for group in _measured_groups(old, new):
         earlier = old.groups[group.name]
         if np.isnan(conversion(earlier, group)):

@@ -6,7 +6,7 @@ import pandas as pd
 from sitemap.analysis import Comparison
 from sitemap.export.labels import Row
 from sitemap.remedy.changes import ALL_UNITS, COMBINED, SWAC
-from sitemap.text import counted, listing, readable, rounded, rounded_range
+from sitemap.text import counted, listing, plain_number, readable, rounded, rounded_range
 
 MOST_SENTENCES = 6
 HASH_DIGITS = 12
@@ -61,9 +61,9 @@ def _title(comparison: Comparison, contaminant: str) -> str:
 
 
 def _telling_rows(comparison: Comparison) -> list[Row]:
-    """The figures, less those that are nothing in both, and totals that repeat a lone unit's."""
-    table = comparison.changes
-    table = table[table["old"].fillna(0).ne(0) | table["new"].fillna(0).ne(0)]
+    """The figures that both runs have, less zeros and totals that repeat a lone unit's."""
+    table = comparison.changes.dropna(subset=["old", "new"])
+    table = table[table["old"].ne(0) | table["new"].ne(0)]
     if comparison.changes["operable_unit"].nunique() == 2:
         table = table[table["operable_unit"] != ALL_UNITS]
     order = {unit: place for place, unit in enumerate(table["operable_unit"].unique())}
@@ -151,8 +151,10 @@ def headline(comparison: Comparison) -> str:
         return "Neither has a remedy."
     if (added + removed) / area.size < area.least:
         return f"The remedy is the same, at {area.text(kept)}."
+    # A third digit lets the totals show the change between them.
+    old, new = (plain_number((kept + part) / area.size, 3) for part in (removed, added))
     return (
-        f"The remedy goes from {area.text(removed + kept)} to {area.text(added + kept)}:"
+        f"The remedy goes from {old} to {new} {area.symbol}:"
         f" {area.text(added)} added, and {area.text(removed)} removed."
     )
 
@@ -197,8 +199,9 @@ def _figure_findings(comparison: Comparison) -> list[str]:
     sentences = [
         f"{row['operable_unit']}, {_title(comparison, row['contaminant'])}:"
         f" {_QUANTITIES[row['quantity']]} from {_figure(comparison, row, 'old')} to"
-        f" {_figure(comparison, row, 'new')} {_in_site_units(comparison, row)[1]}, a true"
-        f" {row['judgement']} ({_change_range(comparison, row)})."
+        f" {_figure(comparison, row, 'new')} {_in_site_units(comparison, row)[1]}. The"
+        f" {row['judgement']} is larger than the ranges allow for"
+        f" ({_change_range(comparison, row)})."
         for row in clear[:MOST_SENTENCES]
     ]
     if (more := len(clear) - MOST_SENTENCES) > 0:
