@@ -32,6 +32,7 @@ ADVICE = {
     Doubt.LIMITS: "ask for detection limits below the level",
     Doubt.LOW_TOC: "measure TOC with a lower limit, and pore water",
     Doubt.COMPOSITE: "take a surface sample",
+    Doubt.STATION_KOC: "measure pore water in this sediment",
 }
 
 
