@@ -164,9 +164,14 @@ def _unmapped(samples: Samples, singles: list[Scored]) -> Assessment:
             "Not detected above the benchmark, but the limits are too high to show it met",
         ),
         "organics_not_cleared": (
-            flagged("G_sampler_not_equilibrated", "G_routes_disagree", "G_pore_water_set_aside"),
-            "At or below the benchmark, but a sampler was far from equilibrium or other pore water"
-            " disagrees",
+            flagged(
+                "G_sampler_not_equilibrated",
+                "G_routes_disagree",
+                "G_pore_water_set_aside",
+                "G_beyond_station_koc",
+            ),
+            "At or below the benchmark, but a sampler was far from equilibrium, or the pore water"
+            " disagrees or is of another sediment",
         ),
     }
     notes = [

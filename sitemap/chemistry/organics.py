@@ -29,7 +29,7 @@ from sitemap.chemistry.pore_water import (
 )
 from sitemap.chemistry.settings import Chemistry
 from sitemap.chemistry.site_koc import SiteKoc
-from sitemap.chemistry.verdicts import judged, rests_on_detections
+from sitemap.chemistry.verdicts import Verdict, judged, rests_on_detections
 from sitemap.common import Bools, Floats, Ints, Objects
 from sitemap.samples.matrix import LOW_FOC, NONE, Measured, Samples, any_of, taken, total
 
@@ -125,7 +125,7 @@ def work_out(samples: Samples, chemicals: pd.DataFrame, settings: Chemistry) -> 
     in_water = pore_water.best_measurement(as_measured, MEASURED, slow, Choice.none(slow.shape))
     modelled = _modelled(evidence, chemicals, samples.factor)
     by_route = _in_water(water, chemicals, samples.factor) | modelled
-    choice, passed_over = _choose(by_route, evidence, settings.route, samples.latest_only)
+    choice, passed_over = _choose(by_route, evidence, settings.route)
 
     whole = bulk.whole & choice.tu.present
     for route, cfree in water.cfree.items():
@@ -271,45 +271,47 @@ def _modelled(
 
 
 def _choose(
-    by_route: dict[Route, ToxicUnits], evidence: _Evidence, forced: str, latest_only: bool
+    by_route: dict[Route, ToxicUnits], evidence: _Evidence, forced: str
 ) -> tuple[Choice, dict[str, Bools]]:
-    """Choose each result's route, and mark where a better one was passed over."""
-    marks, generic = evidence.marks, by_route[Route.ONE_CARBON]
+    """Choose each result's route, and mark where a better one was passed over or is in doubt."""
+    marks, generic, paired = evidence.marks, by_route[Route.ONE_CARBON], evidence.paired
     slow = evidence.water.sampler_not_equilibrated
+    napl = any_of(marks["capped"] | marks["above_solubility"])
+
+    def within_site_koc(choice: Choice) -> tuple[Choice, Bools]:
+        refused = site_koc.refused(choice, generic.counted, evidence.koc, napl)
+        return choice.replaced(refused, Route.ONE_CARBON, generic), refused
+
     allowed = pore_water.allowed_routes(by_route, forced)
     model = pore_water.best_model(by_route, allowed)
     choice = pore_water.best_measurement(by_route, allowed, slow, model)
-    overruled = _station_koc_refused(choice, model, evidence.paired, latest_only)
-    overruled = np.broadcast_to(overruled[:, None], slow.shape)
+    overruled = np.broadcast_to(_station_koc_refused(choice, model, paired)[:, None], slow.shape)
     choice = choice.replaced(overruled, model.route, model.tu)
 
     limits = choice.tu.at_limits
     choice, limited = pore_water.with_bounded_models(choice, model)
-    napl = any_of(marks["capped"] | marks["above_solubility"])
-    refused = site_koc.refused(choice, generic.counted, evidence.koc, napl)
-    choice = choice.replaced(refused, Route.ONE_CARBON, generic)
+    choice, refused = within_site_koc(choice)
     bounded = choice.tu.map(lambda tu: np.where(limited, np.minimum(tu, limits), tu))
-    passed_over = {"overruled": overruled, "limited": limited, "site_koc_refused": refused}
-    return Choice(choice.route, bounded), passed_over
+
+    # One pair cannot clear a sample far outside it, which would otherwise exceed.
+    far_outside = paired.unlike | (paired.change * site_koc.TOTAL_BELOW < 1)
+    far_outside &= ~paired.same_sediment & (total(within_site_koc(model)[0].tu.counted) > 1)
+    return Choice(choice.route, bounded), {
+        "overruled": overruled,
+        "limited": limited,
+        "site_koc_refused": refused,
+        "beyond_station_koc": choice.measured & far_outside[:, None],
+    }
 
 
-def _station_koc_refused(
-    choice: Choice, model: Choice, paired: Pairing, latest_only: bool
-) -> Bools:
+def _station_koc_refused(choice: Choice, model: Choice, paired: Pairing) -> Bools:
     """Find the samples that the pore water of another sediment must not speak for.
 
-    It has no Koc to give; or that Koc would clear a sample far outside the range of its one pair,
-    or lower one that is further still.
+    It has no Koc to give; or it would lower a much higher sample of its own sampling event.
     """
     other_sediment = (paired.water != NONE) & ~paired.same_sediment
-    far_outside = paired.unlike
-    if latest_only:
-        far_outside = far_outside | (paired.change * site_koc.TOTAL_BELOW < 1)
-    clears = (total(choice.tu.counted) <= 1) & (total(model.tu.counted) > 1)
     lowers = total(choice.tu.counted) < total(model.tu.counted)
-    further = paired.unlike & (paired.change > site_koc.COMPOUND_ABOVE)
-    refused = np.isnan(paired.change) | (far_outside & clears) | (further & lowers)
-    return other_sediment & refused
+    return other_sediment & (np.isnan(paired.change) | (paired.same_event & lowers))
 
 
 def mixture(parts: Sequence[Working], members: Sequence[str]) -> Working:
@@ -363,7 +365,10 @@ def score_organics(samples: Samples, group: Group, working: Working) -> Scored:
     sums = working.chosen.map(working.summed)
     tu = sums.counted
     verdict, doubts = judged(group, tu, sums.detected, sums.at_limits, _at_least_foc(working))
-    flags = _flags(samples, working, tu, doubts)
+    word = verdict[group.column("verdict")]
+    uncleared = (word == Verdict.BELOW) & working.marked("beyond_station_koc")
+    word[uncleared] = Verdict.UNDETERMINED.value
+    flags = _flags(samples, working, tu, doubts | {"G_beyond_station_koc": uncleared})
     route = leading_route(Choice(working.route, working.chosen))
     columns = {
         "tu": tu,

@@ -22,15 +22,20 @@ class Pairing:
     """For each sample, the sample whose pore `water` bears on it, or `NONE`.
 
     `change` is its bulk score over that of the sediment in which that water was measured. It is
-    `unlike` that sediment if it exceeds and is far higher. Only for the `same_sediment` does the
-    pore water stand as measured. Where its own limits are `outranked`, `water` is another's.
+    `unlike` that sediment if it exceeds and is far higher, and `same_event` if sampled with it.
+    Where its own limits are `outranked`, `water` is another's.
     """
 
     water: Ints
     change: Floats
     unlike: Bools
-    same_sediment: Bools
+    same_event: Bools
     outranked: Bools
+
+    @property
+    def same_sediment(self) -> Bools:
+        """Where the pore water stands as measured."""
+        return self.same_event & ~self.unlike
 
 
 def solid_sources(samples: Samples, has_solid: Bools, has_water: Bools, amount: Floats) -> Ints:
@@ -60,10 +65,10 @@ def pair(
     followed = np.where(solid[reference] == NONE, reference, solid[reference])
     same_event = samples.event == samples.event[reference]
     same_event |= samples.event == samples.event[followed]
-    same_sediment = (reference != NONE) & same_event & ~unlike
+    same_event &= reference != NONE
     from_its_event = any_of(water_tu.present) & ~outranked
-    water = np.where(from_its_event & same_sediment, itself, reference)
-    return Pairing(water, change, unlike, same_sediment, outranked)
+    water = np.where(from_its_event & same_event & ~unlike, itself, reference)
+    return Pairing(water, change, unlike, same_event, outranked)
 
 
 def _change(solid_tu: Floats, reference: Ints) -> Floats:

@@ -101,9 +101,11 @@ def doubts(stations: pd.DataFrame, group: Group) -> pd.Series:
     causes = {
         Verdict.UNDETERMINED.value: Doubt.LIMITS.value,
         Verdict.EXCEEDS.value: Doubt.LOW_TOC.value,
-        Verdict.BELOW.value: Doubt.COMPOSITE.value,
+        Verdict.BELOW.value: Doubt.STATION_KOC.value,
     }
-    return pd.Series(by_scores, undetermined.index, object).map(causes)
+    cause = pd.Series(by_scores, undetermined.index, object).map(causes)
+    by_composite = undetermined.get(group.source.column("long_composite"), False)
+    return cause.mask(by_composite & (cause == Doubt.STATION_KOC), Doubt.COMPOSITE.value)
 
 
 def governing(samples: Samples, scored: Scored) -> Ints:

@@ -9,6 +9,7 @@ from scipy import stats
 
 import sitemap
 from sitemap.chemistry.settings import Chemistry
+from sitemap.chemistry.verdicts import Doubt, doubts
 from sitemap.sampling.pore_water import pore_water_samples
 
 ROUTES = ["one-carbon", "two-carbon", "site-koc", "cfree", "porewater", "sampler"]
@@ -206,22 +207,42 @@ def test_follow_up_pore_water_outranks_a_model_across_samples_dates_and_interval
     pd.testing.assert_frame_equal(expected.tables["site_koc"], result.tables["site_koc"])
 
 
-@pytest.mark.parametrize(
-    ("date", "like_tu", "tier"),
-    [(MAY, 0.2, "cleared in pore water"), ("2023-06-01", 0.2 * 10 / 4, "needs passive sampling")],
-)
-def test_a_much_higher_bulk_result_governs_with_a_warning(date, like_tu, tier):
+def test_a_much_higher_bulk_result_of_the_same_event_governs_with_a_warning():
     rows = []
     for name, other in (("Like", 10), ("Unlike", 13)):
         paired = {"sample": f"{name} 1", "date": MAY}
         rows += pah_rows(4, name, **paired) + cfree_rows(0.2, name, **paired)
-        rows += pah_rows(other, name, sample=f"{name} 2", date=date)
+        rows += pah_rows(other, name, sample=f"{name} 2", date=MAY)
     stations = by_station(score(rows))
-    assert stations["pah_tu"].tolist() == approx([like_tu, 13])
+    assert stations["pah_tu"].tolist() == approx([0.2, 13])
     assert stations["pah_pwtu"].tolist() == approx([0.2, 0.2])
     assert stations["flags"].str.contains("pah_pore_water_set_aside").tolist() == [False, True]
-    assert stations["pah_tier"].tolist() == [tier, "needs passive sampling"]
+    assert stations["pah_tier"].tolist() == ["cleared in pore water", "needs passive sampling"]
     assert stations.loc["Like", "pah_goal_mg_kg"] == approx(PAHS["esb_ug_goc"].mean() * 0.02 * 20)
+
+
+@pytest.mark.parametrize("surveys", ["highest", "latest"])
+def test_a_later_score_is_in_proportion_but_clears_nothing_far_from_the_pair(surveys):
+    """The pair's goal is 12 times its bulk result, so a later result there scores 1.0 (Eq. 4-1)."""
+    folds, rows = [2, 2.9, 3.1, 9.9, 10.1, 11.99, 12.01], []
+    for number, fold in enumerate(folds):
+        name = f"S{number}"
+        rows += pah_rows(1, name, date="2012-03-01") + cfree_rows(1 / 12, name, date="2012-03-01")
+        rows += pah_rows(fold, name, date="2020-03-01")
+    result = score(rows, surveys=surveys, site_koc_pairs=99)
+    stations = result.stations
+    assert stations["pah_tu"].tolist() == approx([fold / 12 for fold in folds])
+    assert stations["pah_verdict"].tolist() == ["below"] * 2 + ["undetermined"] * 4 + ["exceeds"]
+    assert doubts(stations, result.groups[0]).tolist() == [Doubt.STATION_KOC] * 4
+    assert set(stations["pah_tier"]) == {"needs passive sampling"}
+    assert "pah_beyond_station_koc" in codes(result)
+
+
+def test_an_unmapped_chemical_that_only_a_distant_pair_would_clear_is_warned_of():
+    old, new = {"date": "2012-03-01"}, {"date": "2020-03-01"}
+    rows = [*pah_rows(0.5, **old), row("Dieldrin", 1, "mg/kg", **old)]
+    rows.append(row("Dieldrin", 0.001, "ug/L", medium="cfree", **old))
+    assert "organics_not_cleared" in codes(score([*rows, row("Dieldrin", 5, "mg/kg", **new)]))
 
 
 @pytest.mark.parametrize("date", [MAY, OCTOBER])
