@@ -96,7 +96,7 @@ def select(read: Survey, rules: SampleRules) -> Selection:
     same_place = same_place[role[:, 0] == role[:, 1]]
     is_dated = stations["station"].isin(samples.loc[samples["date"].notna(), "station"])
     revisits = same_place[is_dated.to_numpy()[same_place].all(axis=1)]
-    notes += surveys.undated_notes(samples, all_surveys)
+    notes += surveys.undated_notes(results, all_surveys)
     if rules.surveys == "latest":
         earlier = _superseded(results.drop(index=unused), samples, stations, revisits)
         reasons.append(pd.Series(SUPERSEDED, earlier, object))

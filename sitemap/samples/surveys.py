@@ -14,7 +14,7 @@ from sitemap.common import Bools, Floats, Ints
 from sitemap.fixes import Fix, offer
 from sitemap.geometry.thiessen import nearest_station
 from sitemap.notes import Note
-from sitemap.text import counted, listing, plain_number
+from sitemap.text import counted, listing, natural_key, plain_number
 
 EVENT_DAYS = 90
 YEAR_DAYS = 365
@@ -149,14 +149,18 @@ def iso_dates(dates: pd.Series) -> np.ndarray:
     return np.asarray(dates.dt.strftime("%Y-%m-%d").fillna(""), dtype=object)
 
 
-def undated_notes(samples: pd.DataFrame, surveys: pd.DataFrame) -> list[Note]:
-    """Warn of the undated samples among dated ones, unless they can only be of the one survey."""
+def undated_notes(results: pd.DataFrame, surveys: pd.DataFrame) -> list[Note]:
+    """Warn of the undated results among dated ones, unless they only complete the one survey."""
     dated = surveys[surveys["survey"] != UNDATED]
-    undated = samples["date"].isna()
+    undated = results["date"].isna()
+    if dated.empty or not undated.any():
+        return []
     if len(dated) == 1:
-        undated &= undated.groupby(samples["station"]).transform("all")
-    names = tuple(samples.loc[undated, "station"].unique())
-    if dated.empty or not names:
+        alone = undated.groupby(results["station"], observed=True).transform("all")
+        same_analyte = [results[key] for key in ("station", "medium", "analyte")]
+        repeated = ~undated.groupby(same_analyte, observed=True).transform("all")
+        undated &= alone | (repeated & (results["analyte"] != "TOC"))
+    if not (names := tuple(sorted(results.loc[undated, "station"].unique(), key=natural_key))):
         return []
     text = (
         f"{counted(len(names), 'station')} ({listing(names, 4)}): a sample has no date, while the"

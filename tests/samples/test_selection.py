@@ -423,3 +423,10 @@ def test_lists_are_compared_by_their_members(name, at_a, at_b, differ):
     rows = [row(member, 1, "mg/kg", "A") for member in [*required, *at_a]]
     rows += [row(member, 1, "mg/kg", "B") for member in [*required, *at_b]]
     assert ("sum_lists_differ" in codes(score(rows, PCB | {"analyte": name}))) == differ
+
+
+@pytest.mark.parametrize(("undated", "warned"), [(ISOMERS, True), (ISOMERS[3:], False)])
+def test_an_undated_sample_that_repeats_a_dated_one_gets_a_warning(undated, warned):
+    rows = [row(name, 1, "mg/kg", date=YEARS[2]) for name in ISOMERS[:3]]
+    rows += [row(name, 50, "mg/kg") for name in undated]
+    assert ("undated_samples" in codes(score(rows, DDX))) == warned
