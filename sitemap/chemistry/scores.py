@@ -305,7 +305,7 @@ def _other_ways(samples: Samples) -> str:
     in_sediment = read.results.loc[read.results["medium"] == "sediment", "analyte"].unique()
     kinds = read.catalogue.kinds
     bulk = [name for name in in_sediment if kinds.get(name) not in ("organic", "support")]
-    names = [support.name for support in supported_sums(bulk)] + bulk
+    names = list(dict.fromkeys([support.name for support in supported_sums(bulk)] + bulk))
     if not names:
         return ""
     unit = "ng/kg" if names[0] == DIOXIN_TEQ else "mg/kg"

@@ -270,3 +270,9 @@ def test_the_draft_holds_no_level():
     ]
     lines = draft_levels(supported).splitlines()
     assert all(line.startswith("#") for line in lines) and lines.count("# level =") == 2
+
+
+def test_a_total_that_lacks_a_level_is_suggested_once():
+    rows = pd.DataFrame({"station": ["A"], "Total PCBs (mg/kg)": [2], "Total DDx (mg/kg)": [1]})
+    with pytest.raises(sitemap.InputError, match=r"could be Total PCBs, Total DDx\. "):
+        sitemap.score(sitemap.Site(rows))
