@@ -13,7 +13,7 @@ from sitemap.analysis import Plan
 from sitemap.chemistry.scores import Scores
 from sitemap.contouring.settings import contour_entries
 from sitemap.errors import InputError
-from sitemap.export.maps.pool import figure_queue
+from sitemap.export.deliverables import figure_queue
 from sitemap.export.tables import write_tables
 from sitemap.parallel import Workers, open_workers
 from sitemap.pipeline import (

@@ -14,8 +14,8 @@ from sitemap.chemistry.overview import overview
 from sitemap.chemistry.scores import NothingScoredError, Scores, score_samples, unscored
 from sitemap.chemistry.settings import ScoringSettings
 from sitemap.chemistry.station_results import group_swacs, station_results, summary_statistics
-from sitemap.contouring.analyte_maps import ANALYTE_AVERAGES
 from sitemap.contouring.listed_maps import (
+    ANALYTE_AVERAGES,
     MapMaker,
     check_maps,
     groups_to_krige,

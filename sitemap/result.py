@@ -9,9 +9,8 @@ import numpy as np
 
 from sitemap.analysis import Analysis
 from sitemap.errors import InputError
-from sitemap.export.deliverables import OutputOptions, output_options
+from sitemap.export.deliverables import FigureQueue, OutputOptions, figure_queue, output_options
 from sitemap.export.folder import OutputFolder
-from sitemap.export.maps.pool import FigureQueue, figure_queue
 from sitemap.export.rasters import as_dataset
 from sitemap.pipeline import Progress, quiet
 from sitemap.site import PathLike, Site

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 import sitemap
-from sitemap.contouring.analyte_maps import round_levels
+from sitemap.contouring.listed_maps import round_levels
 
 BOX = shapely.box(0, 0, 600, 400)
 COARSE = "[surface]\ncell_size = 10\nsimulations = 0\n"

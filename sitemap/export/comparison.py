@@ -10,13 +10,12 @@ import shapely
 
 from sitemap.analysis import Comparison
 from sitemap.export import styles
-from sitemap.export.bands import bands_of
 from sitemap.export.captions import Caption
 from sitemap.export.maps.content import Label, MapContent, Marks, Shapes, Surface
 from sitemap.export.qgis.layer_styles import qml, raster_style, vector_style
 from sitemap.export.qgis.layer_tree import Panel, raster_layer, switched_on, vector_layer
 from sitemap.export.qgis.project import write_qgz
-from sitemap.export.rasters import write_raster
+from sitemap.export.rasters import bands_of, write_raster
 from sitemap.export.report import changes
 from sitemap.export.styles import Symbol, layer_symbol
 from sitemap.export.tables import write_csv

@@ -1,21 +1,28 @@
-"""Fields as cloud-optimized GeoTIFFs, and as xarray Datasets that carry their CRS."""
+"""Rasters as cloud-optimized GeoTIFFs, as xarray Datasets, and as the bands that maps show."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import rasterio
 import rasterio.shutil
+import shapely
 from pyproj import CRS
 from rasterio.enums import Resampling
 from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
+from sitemap.analysis import Analysis
 from sitemap.common import Floats
 from sitemap.errors import InputError
+from sitemap.export import styles
+from sitemap.export.styles import Scale
 from sitemap.export.xml import node, xml_text
+from sitemap.geometry.contours import area_above
 from sitemap.geometry.grid import TILE, Field, Grid
+from sitemap.geometry.shapes import tidy
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +37,8 @@ _DRAFT = {
     "zstd_level": 1,
 }
 _COG = {"blocksize": TILE, "compress": "deflate", "level": 1, "predictor": "yes"}
+SAMPLE_CELLS = 200_000  # enough to choose classes by
+BAND_TOLERANCE = 0.1  # of a cell: for pictures, not for areas
 
 
 def write_raster(path: Path, field: Field, crs: CRS, title: str) -> None:
@@ -130,3 +139,44 @@ def as_dataset(
         dataset[name] = (("y", "x"), array, {"long_name": title})
         dataset[name].encoding |= {"grid_mapping": "spatial_ref", "_FillValue": np.nan}
     return dataset
+
+
+@dataclass(frozen=True)
+class Bands:
+    """A raster as vectors, within the water: `above[i]` is where it exceeds the scale's break i."""
+
+    scale: Scale
+    above: list[shapely.Geometry]
+
+
+def raster_scale(result: Analysis, name: str, field: Field) -> Scale:
+    """The colour classes of one of a result's rasters."""
+    levels = next((listed.levels for listed in result.maps if listed.raster == name), ())
+    for group in result.groups:
+        if name == group.value_column:
+            return styles.own_levels_scale(group, levels) if levels else styles.level_scale(group)
+    if levels:
+        return styles.sequential_scale(levels)
+    step = len(field.values) // SAMPLE_CELLS + 1
+    values, style = field.values[::step][field.grid.zone[::step] >= 0], result.rasters[name].style
+    if style == "depth":
+        return styles.depth_scale(values, result.measures.length)
+    return styles.scale_for(style, values)
+
+
+def trace_bands(result: Analysis, field: Field, scale: Scale) -> Bands:
+    """Trace each break of the scale, on the figures' grid; for a map book, on the raster's own."""
+    grid = field.grid if any(listed.sheets for listed in result.maps) else result.figure_grid
+    water = result.layers["boundary"].geometry.iloc[0]
+    return bands_of(field.on(grid), scale, water)
+
+
+def bands_of(field: Field, scale: Scale, water: shapely.Geometry) -> Bands:
+    """Trace a field at each break of a scale, within the water."""
+    grid, values = field.grid, field.values.astype(float)
+    above = []
+    for level in scale.breaks:
+        # A class includes its upper break, which single precision may have rounded up.
+        area = area_above(grid, values, level + 1e-7 * abs(level), BAND_TOLERANCE)
+        above.append(tidy(area.intersection(water)))
+    return Bands(scale, above)

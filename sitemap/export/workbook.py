@@ -22,7 +22,7 @@ from sitemap.common import Floats, significant
 from sitemap.export.labels import label, table_descriptions
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
-from sitemap.export.report.table_layout import columns_of
+from sitemap.export.report.rows import columns_of
 from sitemap.notes import condensed, kind_of
 from sitemap.text import counted, natural_key
 

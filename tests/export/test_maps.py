@@ -23,17 +23,16 @@ from pyproj import CRS
 from pytest import approx
 
 import sitemap
-from sitemap.export import styles
-from sitemap.export.bands import raster_scale, trace_bands
+from sitemap.export import deliverables, styles
 from sitemap.export.captions import Caption, subjects, surface_captions
-from sitemap.export.maps import pool
-from sitemap.export.maps.artists import families
 from sitemap.export.maps.content import Label, MapContent, Marks
+from sitemap.export.maps.drawing import families
 from sitemap.export.maps.figure_list import FigureList, MapFigure, imprint_of
 from sitemap.export.maps.figures import MapJob, chart_jobs, map_jobs, mapped_rasters
 from sitemap.export.maps.labelling import Placer
 from sitemap.export.maps.page import Imprint, Sheet
 from sitemap.export.maps.view import Scales, best_view, either_way
+from sitemap.export.rasters import raster_scale, trace_bands
 from sitemap.export.styles import Symbol
 from sitemap.geometry.grid import Field, build_grid
 from sitemap.measures import METRES
@@ -304,8 +303,8 @@ def test_the_charts_of_a_cleanup_level_are_in_its_unit(jobs):
 
 @pytest.fixture
 def two_processes(monkeypatch):
-    monkeypatch.delenv(pool.SWITCH, raising=False)
-    monkeypatch.setattr(pool, "cores", lambda: 2)
+    monkeypatch.delenv(deliverables.SWITCH, raising=False)
+    monkeypatch.setattr(deliverables, "cores", lambda: 2)
 
 
 def evaluated(expression):
@@ -319,7 +318,7 @@ def test_the_second_process_draws_the_same_files_and_may_die(jobs, two_processes
     pid = "__import__('os').getpid()"
     dying = f"{{'survived': 1}} if {pid} == {os.getpid()} else __import__('os')._exit(1)"
     touching = f"{{'sign': open({str(sign)!r}, 'w').close(), 'pid': {pid}}}"
-    with pool.figure_queue() as queue:
+    with deliverables.figure_queue() as queue:
         queue.submit([job, evaluated(touching), evaluated(dying)])
         wait([future for _, future in queue._jobs], 120)
         files = {name: content for made, _ in queue.finish() for name, content in made.items()}
@@ -328,7 +327,7 @@ def test_the_second_process_draws_the_same_files_and_may_die(jobs, two_processes
 
 
 def test_an_error_in_a_figure_is_raised(two_processes):
-    with pool.figure_queue() as queue, pytest.raises(ZeroDivisionError):
+    with deliverables.figure_queue() as queue, pytest.raises(ZeroDivisionError):
         queue.submit([evaluated("1 / 0")])
         list(queue.finish())
 
@@ -336,6 +335,6 @@ def test_an_error_in_a_figure_is_raised(two_processes):
 def test_a_program_that_is_not_python_is_never_started(two_processes, monkeypatch):
     monkeypatch.setattr(sys, "executable", "qgis-bin.exe")
     monkeypatch.setattr("loky.ProcessPoolExecutor", lambda *_, **__: pytest.fail("started"))
-    with pool.figure_queue() as queue:
+    with deliverables.figure_queue() as queue:
         queue.submit([evaluated("{'a': b''}")])
         assert list(queue.finish()) == [({"a": b""}, 1)]

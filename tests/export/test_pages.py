@@ -14,16 +14,14 @@ from PIL import Image
 from pytest import approx
 
 import sitemap
-from sitemap.export.bands import Bands
 from sitemap.export.captions import Caption, subjects, surface_captions
 from sitemap.export.maps import sheets
 from sitemap.export.maps.content import Cell, DataBox, MapContent, Marks, StationLabels
-from sitemap.export.maps.data_boxes import data_boxes
-from sitemap.export.maps.overlay import annotate
+from sitemap.export.maps.overlay import annotate, data_boxes
 from sitemap.export.maps.page import at_scale
-from sitemap.export.maps.places import places_of
-from sitemap.export.maps.subjects import surface_map
+from sitemap.export.maps.subjects import places_of, surface_map
 from sitemap.export.maps.view import Paper, north_up
+from sitemap.export.rasters import Bands
 from sitemap.export.styles import Symbol, level_scale
 from sitemap.measures import FEET
 

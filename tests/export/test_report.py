@@ -21,11 +21,10 @@ from sitemap.chemistry.groups import METALS, PAH
 from sitemap.chemistry.overview import compound_shares, exceedances
 from sitemap.common import packaged_table
 from sitemap.export import styles
-from sitemap.export.bands import Bands
 from sitemap.export.labels import beyond_its_range, cell
-from sitemap.export.report.html import write_report
-from sitemap.export.report.table_layout import PAGE_WIDTH, lay_out
-from sitemap.export.report.viewer import viewer_data
+from sitemap.export.rasters import Bands
+from sitemap.export.report.html import viewer_data, write_report
+from sitemap.export.report.rows import PAGE_WIDTH, lay_out
 from sitemap.remedy.scenarios import scenario_totals
 from sitemap.text import rounded, rounded_range
 

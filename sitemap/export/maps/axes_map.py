@@ -12,16 +12,15 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sitemap.analysis import Analysis
 from sitemap.export import styles
-from sitemap.export.bands import Bands, raster_scale, trace_bands
 from sitemap.export.captions import subjects
 from sitemap.export.maps import overlay
-from sitemap.export.maps.artists import add_fallback_fonts, map_artists, markers, patch
 from sitemap.export.maps.content import MapContent
+from sitemap.export.maps.drawing import add_fallback_fonts, map_artists, markers, patch
 from sitemap.export.maps.legend import LegendEntry, legend_entries
 from sitemap.export.maps.page import at_scale
-from sitemap.export.maps.places import places_of
-from sitemap.export.maps.subjects import analyte_map, surface_map
+from sitemap.export.maps.subjects import analyte_map, places_of, surface_map
 from sitemap.export.maps.view import Box, Frame
+from sitemap.export.rasters import Bands, raster_scale, trace_bands
 from sitemap.text import plain_number
 
 MARGIN = 0.05

@@ -17,10 +17,9 @@ from sitemap.export.captions import driving, subjects
 from sitemap.export.maps import sheets as books
 from sitemap.export.maps import subjects as maps
 from sitemap.export.maps.content import MapContent, Marks
-from sitemap.export.maps.data_boxes import data_box_note, data_boxes
+from sitemap.export.maps.overlay import data_box_note, data_boxes
 from sitemap.export.maps.page import Imprint, Page, Sheet, compose
-from sitemap.export.maps.places import Place, places_of
-from sitemap.export.maps.subjects import CUT_RASTER, Rasters
+from sitemap.export.maps.subjects import CUT_RASTER, Place, Rasters, places_of
 from sitemap.export.maps.view import Frame, Paper, Scales, View, best_view, either_way
 from sitemap.export.styles import NOT_SCORED
 from sitemap.measures import FEET, Unit

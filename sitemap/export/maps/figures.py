@@ -15,9 +15,8 @@ from PIL import Image
 
 from sitemap.analysis import Analysis
 from sitemap.export import styles
-from sitemap.export.maps.artists import add_fallback_fonts
 from sitemap.export.maps.charts import charts, core_charts
-from sitemap.export.maps.drawing import draw_page
+from sitemap.export.maps.drawing import add_fallback_fonts, draw_page
 from sitemap.export.maps.figure_list import FigureList, MapFigure, numbered_topics
 from sitemap.export.maps.fonts import FAMILY
 from sitemap.export.maps.page import Imprint

@@ -1,29 +1,57 @@
-"""What goes on each kind of map: a group's surfaces, a plain analyte, and the remedy."""
+"""What goes on each kind of map, of the whole site or of one operable unit.
 
-from collections.abc import Mapping
-from dataclasses import replace
+The kinds are a group's surfaces, a plain analyte, and the remedy. Each is a function that takes a
+`Place` and gives a `MapContent`.
+"""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 import pandas as pd
 import shapely
 
-from sitemap.chemistry.groups import COMBINED
+from sitemap.analysis import Analysis
+from sitemap.chemistry.groups import COMBINED, Group
 from sitemap.chemistry.toxicity import NOT_TOXIC, UNEXPLAINED
+from sitemap.common import Floats
 from sitemap.export import styles
-from sitemap.export.bands import Bands
-from sitemap.export.captions import Subject, analyte_caption, driving
-from sitemap.export.maps import marks
-from sitemap.export.maps.content import Label, MapContent, Marks, Shapes, Source, Surface
-from sitemap.export.maps.places import Place
+from sitemap.export.captions import (
+    Caption,
+    Captions,
+    Subject,
+    analyte_caption,
+    driving,
+    remedy_captions,
+    surface_captions,
+)
+from sitemap.export.maps.content import (
+    Label,
+    MapContent,
+    Marks,
+    Shapes,
+    Source,
+    StationLabels,
+    Surface,
+)
+from sitemap.export.maps.fonts import shortened
+from sitemap.export.rasters import Bands
 from sitemap.export.styles import (
+    LOWER_BOUND,
+    NONDETECT,
+    NOT_SCORED,
     REMEDY_OUTLINE,
+    SCORE_KINDS,
     SCORED,
+    SIDES,
     Symbol,
     layer_classes,
     layer_symbol,
     station_scores,
 )
+from sitemap.measures import Unit
 from sitemap.outputs import ListedMap
-from sitemap.text import plain_number
+from sitemap.text import plain_number, readable
 
 CUT_RASTER = "cut_depth_m"
 _IN_THOSE_COLOURS = "Stations, in the same colours"
@@ -31,6 +59,111 @@ _WATER = Symbol(styles.WATER)
 _REMEDY_AREAS = ("side_slopes", "remedy", "influence", "left_in_place", "buried", "exclusions")
 
 Rasters = Mapping[str, Bands]
+LONGEST_NAME = 24
+
+
+@dataclass(frozen=True)
+class Place:
+    """`unit` is None for the whole site. `shore`, `borders` and `names` are on all its maps.
+
+    `layers` are the result's as plain frames, which are several times as quick to select from.
+    """
+
+    result: Analysis
+    layers: dict[str, pd.DataFrame]
+    unit: str | None
+    shape: shapely.Geometry
+    shore: Shapes
+    borders: list[Shapes] = field(default_factory=list)
+    names: list[Label] = field(default_factory=list)
+    # Worked out once, for all the places of a result.
+    _unions: dict[Source, shapely.Geometry] = field(default_factory=dict)
+    _captions: dict[str | None, Captions] = field(default_factory=dict)
+
+    @property
+    def water(self) -> shapely.Geometry:
+        return self.shore.geometry
+
+    def rows(self, name: str) -> pd.DataFrame:
+        """The features of a layer that are in this place."""
+        layer = self.layers[name]
+        return layer if self.unit is None else layer[layer["operable_unit"] == self.unit]
+
+    def geometry(self, source: Source) -> shapely.GeometryCollection:
+        """A layer or a part of it, over the whole site. It may be absent."""
+        layer = self.layers.get(source.layer)
+        if layer is None or layer.empty:
+            return shapely.GeometryCollection()
+        shapes = layer["geometry"].to_numpy()
+        if source.column:
+            shapes = shapes[layer[source.column].to_numpy() == source.value]
+        return shapely.GeometryCollection(list(shapes))
+
+    def drawn(self, name: str, contaminant: str = "") -> Shapes:
+        """A layer, or one contaminant's part of it, with its usual symbol."""
+        source = Source(name, "contaminant", contaminant) if contaminant else Source(name)
+        legend, symbol = layer_symbol(name)
+        return Shapes(self.geometry(source), symbol, legend, source)
+
+    def outlined(self, source: Source, symbol: Symbol, legend: str) -> Shapes:
+        """The outline of a layer's features together."""
+        if source not in self._unions:
+            self._unions[source] = shapely.union_all(self.geometry(source))
+        return Shapes(self._unions[source], symbol, legend, source)
+
+    def caption(self, subject: Subject | None) -> Caption:
+        """The caption of a subject's maps, or with None of the remedy's."""
+        name = None if subject is None else subject.name
+        if name not in self._captions:
+            self._captions[name] = (
+                surface_captions(self.result, subject) if subject else remedy_captions(self.result)
+            )
+        return self._captions[name][self.unit]
+
+    def content(
+        self,
+        title: str,
+        caption: Caption,
+        contaminant: str,
+        shapes: list[Shapes],
+        outlines: list[Shapes],
+    ) -> MapContent:
+        """A map with no surface and no marks yet.
+
+        Every map hatches the water of which the contaminant's results say nothing.
+        """
+        unknown = [self.drawn(name, contaminant) for name in ("undetermined", "unsupported")]
+        return MapContent(
+            title if self.unit is None else f"{self.unit}: {title}",
+            caption,
+            self.water,
+            shapes=[*shapes, *unknown, self.shore],
+            outlines=[*outlines, *self.borders],
+            names=self.names,
+        )
+
+
+def places_of(result: Analysis) -> Iterator[Place]:
+    """The site, and then each operable unit, with the rest veiled, if there are several."""
+    water, units = result.layers["boundary"].geometry.iloc[0], result.layers["operable_units"]
+    shore = Shapes(water, Symbol(edge=styles.SHORE, width=0.7), "Shoreline", Source("boundary"))
+    if result.summary["boundary_assumed"]:
+        shore = replace(shore, symbol=replace(shore.symbol, dash="dot"), legend="Assumed outline")
+    layers = {name: pd.DataFrame(layer) for name, layer in result.layers.items()}
+    site = Place(result, layers, None, water, shore)
+    if len(units) < 2:
+        yield site
+        return
+    shapes = dict(zip(units["operable_unit"], units.geometry, strict=True))
+    # Twice the same dashed line would look solid, so the units' edges are merged first.
+    beside_shore = water.boundary.buffer(result.figure_grid.cell / 20, quad_segs=1)
+    lines = shapely.line_merge(units.boundary.difference(beside_shore).union_all())
+    borders = Shapes(lines, layer_symbol("operable_units")[1], "Operable unit border")
+    names = [Label(name, shape) for name, shape in shapes.items()]
+    yield replace(site, borders=[borders], names=names)
+    for unit, shape in shapes.items():
+        others = shapely.GeometryCollection([s for name, s in shapes.items() if name != unit])
+        yield replace(site, unit=unit, shape=shape, borders=[Shapes(others, styles.VEIL), borders])
 
 
 def _surface(rasters: Rasters, name: str, heading: str) -> Surface:
@@ -42,7 +175,7 @@ def analyte_map(place: Place, listed: ListedMap, rasters: Rasters) -> MapContent
     assert listed.stations is not None
     isolines, levels = _isolines(place, Source("isolines", "map", listed.name), "level")
     title, caption = f"{listed.title} ({listed.unit})", analyte_caption(place.result, listed)
-    stations, labels = marks.of_analyte(listed.stations)
+    stations, labels = _analyte_marks(listed.stations)
     return replace(
         place.content(title, caption, listed.contaminant, [isolines], []),
         surface=_surface(rasters, listed.raster, title),
@@ -60,12 +193,12 @@ def surface_map(
     scores = station_scores(place.rows("stations"), subject.groups)
     group = subject.groups[0]
     if subject.name != COMBINED and not group.predicts_toxicity:
-        scores["detection_limit"] = marks.detection_limits(place.rows("stations"), group)
-    stations = [*marks.by_value(scores), marks.undetermined(scores)]
+        scores["detection_limit"] = _detection_limits(place.rows("stations"), group)
+    stations = [*_marks_by_value(scores), _undetermined_marks(scores)]
     for name in ("wrong_side", "outliers"):
         if len(layer := place.layers.get(name, ())):
             ringed = layer["station"][layer["contaminant"] == subject.name]
-            stations.append(marks.rings(scores, ringed, *layer_symbol(name)))
+            stations.append(_rings(scores, ringed, *layer_symbol(name)))
     content = _of_subject(place, subject, subject.title)
     if listed is not None and listed.levels:
         lines, levels = _isolines(place, Source("isolines", "map", listed.name), "level")
@@ -79,7 +212,7 @@ def surface_map(
         surface=_surface(rasters, subject.raster, subject.heading),
         marks=stations,
         marks_heading=_IN_THOSE_COLOURS,
-        station_labels=marks.score_labels(scores, with_values=True),
+        station_labels=_score_labels(scores, with_values=True),
     )
 
 
@@ -89,7 +222,7 @@ def probability_map(place: Place, subject: Subject, rasters: Rasters) -> MapCont
     return replace(
         _of_subject(place, subject, title),
         surface=_surface(rasters, group.columns.probability, "Probability"),
-        marks=marks.by_side(station_scores(place.rows("stations"), subject.groups)),
+        marks=_marks_by_side(station_scores(place.rows("stations"), subject.groups)),
     )
 
 
@@ -102,7 +235,7 @@ def goal_map(place: Place, subject: Subject, rasters: Rasters) -> MapContent:
         content,
         caption=content.caption.noting(meaning),
         surface=_surface(rasters, group.columns.goal, "Goal (mg/kg dry weight)"),
-        marks=marks.by_value(goals, unscored="No goal"),
+        marks=_marks_by_value(goals, unscored="No goal"),
         marks_heading=_IN_THOSE_COLOURS,
     )
 
@@ -156,8 +289,8 @@ def remedy_map(place: Place) -> MapContent:
     areas = [_water(place), *map(place.drawn, _REMEDY_AREAS), place.drawn("open_edges", COMBINED)]
     return replace(
         place.content("Footprints and remedy", place.caption(None), COMBINED, areas, footprints),
-        marks=[*marks.by_side(scores), *_against_the_remedy(place, scores)],
-        station_labels=marks.score_labels(scores),
+        marks=[*_marks_by_side(scores), *_against_the_remedy(place, scores)],
+        station_labels=_score_labels(scores),
     )
 
 
@@ -172,7 +305,7 @@ def drivers_map(place: Place) -> MapContent:
     areas.append(place.drawn("exclusions"))
     title, caption = "What drives the remedy", place.caption(None)
     content = place.content(title, caption, COMBINED, areas, [_remedy_outline(place)])
-    return replace(content, marks=marks.by_side(_scores(place)))
+    return replace(content, marks=_marks_by_side(_scores(place)))
 
 
 def cut_depth_map(place: Place, rasters: Rasters) -> MapContent:
@@ -185,7 +318,7 @@ def cut_depth_map(place: Place, rasters: Rasters) -> MapContent:
     content = replace(content, surface=_surface(rasters, CUT_RASTER, "Depth of cut"))
     if not len(place.layers.get("cores", ())):
         return content
-    cores, depths = marks.of_cores(place.rows("cores"), length)
+    cores, depths = _core_marks(place.rows("cores"), length)
     heading = f"Cores, with depth in {length.words}"
     return replace(content, marks=cores, marks_heading=heading, station_labels=depths)
 
@@ -206,7 +339,7 @@ def _against_the_remedy(place: Place, scores: pd.DataFrame) -> list[Marks]:
     """Rings around the stations whose results speak against it."""
 
     def ring(name: str, text: str, rows: pd.DataFrame) -> Marks:
-        return marks.rings(scores, rows["station"], text, layer_symbol(name)[1])
+        return _rings(scores, rows["station"], text, layer_symbol(name)[1])
 
     made = []
     if len(stranded := place.layers.get("stranded", pd.DataFrame())):
@@ -218,3 +351,121 @@ def _against_the_remedy(place: Place, scores: pd.DataFrame) -> list[Marks]:
         disagreeing = tests[tests["agreement"].isin([UNEXPLAINED, NOT_TOXIC])]
         made.append(ring("toxicity", "Toxicity test disagrees", disagreeing))
     return made
+
+
+def _xy(stations: pd.DataFrame) -> Floats:
+    return np.column_stack([stations["x"], stations["y"]]).astype(float)
+
+
+def _symbol(marker: str, fill: str = styles.CLEAN) -> Symbol:
+    return Symbol(fill, styles.INK, 0.5, marker=marker)
+
+
+def _marks_by_value(scores: pd.DataFrame, unscored: str = "No result") -> list[Marks]:
+    """Stations coloured by the map's scale, and shaped by the `kind` of their `value`."""
+    xy, values, kinds = _xy(scores), scores["value"].to_numpy(float), scores["kind"].to_numpy()
+    marks = [Marks(xy[np.isnan(values)], NOT_SCORED, unscored)]
+    for kind, (text, marker) in SCORE_KINDS.items():
+        if (chosen := (kinds == kind) & ~np.isnan(values)).any():
+            marks.append(Marks(xy[chosen], _symbol(marker), text, values[chosen]))
+    return marks
+
+
+def _marks_by_side(scores: pd.DataFrame) -> list[Marks]:
+    """Stations that are dark where they exceed, and tan where that is undetermined."""
+    xy = _xy(scores)
+    unknown = scores["undetermined"].to_numpy(bool)
+    marks = [
+        Marks(xy[scores["value"].isna() & ~unknown], NOT_SCORED, "No result"),
+        Marks(xy[unknown], _symbol("diamond", styles.UNKNOWN), styles.UNDETERMINED_TEXT),
+    ]
+    for exceeds, bound, text, fill, marker in SIDES:
+        chosen = styles.on_side(scores, exceeds, bound) & ~unknown
+        marks.append(Marks(xy[chosen], _symbol(marker, fill), text))
+    return marks
+
+
+def _undetermined_marks(scores: pd.DataFrame) -> Marks:
+    """A cross over each station whose verdict is undetermined, whatever its colour suggests."""
+    cross = Symbol(edge=styles.INK, width=0.5, marker="cross", size=5.5)
+    return Marks(
+        _xy(scores)[scores["undetermined"].to_numpy(bool)], cross, styles.UNDETERMINED_TEXT
+    )
+
+
+def _rings(scores: pd.DataFrame, stations: pd.Series, text: str, symbol: Symbol) -> Marks:
+    """A mark around some of the stations."""
+    return Marks(_xy(scores)[scores["station"].isin(stations)], symbol, text)
+
+
+def _detection_limits(stations: pd.DataFrame, group: Group) -> pd.Series:
+    """The limit that the lab gave, in the group's unit, at each station with no detection."""
+    parts = stations.reindex(columns=[group.column("detected"), group.column("at_limits")])
+    limits = parts[group.column("at_limits")] * group.levels(stations["operable_unit"])
+    return limits.where(parts[group.column("detected")] == 0)
+
+
+def _score_labels(scores: pd.DataFrame, with_values: bool = False) -> StationLabels:
+    """Each station's name, and its score if that is wanted. Those that exceed are notable.
+
+    A score with a `detection_limit` is labelled with that, and not with what it counts for.
+    """
+    ranked = scores.sort_values("ratio", ascending=False, kind="stable")
+    # An undetermined score above its limit may be lower too, so it is no lower bound.
+    doubtful = ranked["undetermined"] & (ranked["ratio"] > 1) & (ranked["kind"] == LOWER_BOUND)
+    ranked = ranked.assign(kind=ranked["kind"].mask(doubtful, styles.SCORED))
+    texts = []
+    columns = ["station", "value", "ratio", "kind", "detection_limit"]
+    for name, value, ratio, kind, detection_limit in ranked.reindex(columns=columns).to_numpy():
+        text = shortened(name, LONGEST_NAME)
+        if with_values and detection_limit > 0:
+            text += f": <{readable(detection_limit)}"
+        elif with_values and value >= 0:
+            text += f": {_score_text(value, ratio, kind)}"
+        texts.append(text)
+    exceeding = (ranked["ratio"] > 1) & ~ranked["undetermined"]
+    return StationLabels(_xy(ranked), texts, exceeding.to_numpy(bool))
+
+
+def _score_text(value: float, ratio: float, kind: str) -> str:
+    """A score with the digits that tell it from its limit, and a sign if it is a bound.
+
+    >>> _score_text(130.2, 130.2 / 130, "bulk"), _score_text(1.02, 1.02, LOWER_BOUND)
+    ('130.2', '≥1.02')
+    """
+    number = readable(value, limit=value / ratio if ratio > 0 else 1)
+    return {LOWER_BOUND: f"≥{number}", NONDETECT: f"{number} ND"}.get(kind, number)
+
+
+def _analyte_marks(results: pd.DataFrame) -> tuple[list[Marks], StationLabels]:
+    """The results of `ListedMap.stations`. Detections come first, and are the notable ones."""
+    ranked = results.sort_values(["detected", "value"], ascending=False, kind="stable")
+    kind = pd.Series(styles.SCORED, ranked.index)
+    kind = kind.mask(ranked["lower_bound"], LOWER_BOUND).mask(~ranked["detected"], NONDETECT)
+    texts = [
+        f"{shortened(name, LONGEST_NAME)}: {label}"
+        for name, label in zip(ranked["station"], ranked["label"], strict=True)
+    ]
+    labels = StationLabels(_xy(ranked), texts, ranked["detected"].to_numpy(bool))
+    return _marks_by_value(ranked.assign(kind=kind)), labels
+
+
+def _core_marks(cores: pd.DataFrame, length: Unit) -> tuple[list[Marks], StationLabels]:
+    """Each core, coloured by the map's scale and labelled with its depth of contamination."""
+    cores = cores.sort_values("depth_m", ascending=False, kind="stable")
+    xy, depth = shapely.get_coordinates(cores["geometry"]), cores["depth_m"].to_numpy(float)
+    unfinished, dirty = cores["lower_bound"].to_numpy(bool), depth > 0
+
+    def marks(chosen: np.ndarray, text: str, marker: str) -> Marks:
+        return Marks(xy[chosen], _symbol(marker), text, depth[chosen])
+
+    made = [
+        replace(marks(~dirty, "No exceedance", "square"), values=None),
+        marks(dirty & ~unfinished, "Reached clean sediment", "circle"),
+        marks(dirty & unfinished, "Did not: may be deeper", "triangle up"),
+    ]
+    texts = [
+        ("≥" if bound else "") + plain_number(metres / length.size, 2)
+        for metres, bound in zip(depth[dirty], unfinished[dirty], strict=True)
+    ]
+    return made, StationLabels(xy[dirty], texts, np.ones(len(texts), bool))

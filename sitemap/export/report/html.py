@@ -1,31 +1,33 @@
 """Writes report.html: one file, with its map, figures and script inside it.
 
-Each section has a template of its own in export/data/report.
+Each section has a template of its own in export/data/report, where viewer.js draws the map.
 """
 
 import base64
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import count, groupby
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
+import shapely
 from markupsafe import Markup
 
 from sitemap.analysis import Analysis
-from sitemap.common import packaged_table
+from sitemap.chemistry.groups import COMBINED, Group
+from sitemap.common import Floats, packaged_table
 from sitemap.export import styles
-from sitemap.export.bands import Bands
-from sitemap.export.labels import titles
+from sitemap.export.labels import label, titles, with_bound_marks
 from sitemap.export.maps.figure_list import numbered_topics
+from sitemap.export.rasters import Bands
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
-from sitemap.export.report.table_layout import LONGEST_WORD, lay_out
-from sitemap.export.report.viewer import viewer_data
+from sitemap.export.report.rows import LONGEST_WORD, lay_out
 from sitemap.notes import kind_of, ranked
 from sitemap.text import counted, listing, natural_key, readable
 
@@ -36,6 +38,8 @@ _CAPTIONS = {
     "plots/core_logs*.png": "Core logs",
     "plots/toxicity_*.png": "Toxicity tests against the chemistry",
 }
+DRAWING_SIZE = 20_000  # of the drawing's longer side, in whole-number coordinates
+_OUTLINES = ("boundary", "operable_units", "remedy", "exclusions")
 
 
 @dataclass(frozen=True)
@@ -190,3 +194,104 @@ def _in_words(items: Iterable[str]) -> str:
 def _breakable(text: str) -> Markup:
     """Escaped text whose very long words may be broken across lines."""
     return Markup("<wbr>").join(re.split(rf"(?<=\S{{{LONGEST_WORD}}})(?=\S)", text))
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Turns map coordinates into those of the drawing, whose origin is the north-west corner."""
+
+    west: float
+    north: float
+    scale: float
+
+    def place(self, xy: Floats) -> list[list[int]]:
+        moved = (xy - [self.west, self.north]) * [self.scale, -self.scale]
+        return list(np.round(moved).astype(int).tolist())
+
+    def path(self, shapes: Any) -> str:
+        simple = shapely.simplify(np.asarray(shapes, dtype=object), 1.5 / self.scale)
+        rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(simple)))
+        return "".join(
+            "M" + " ".join(f"{x},{y}" for x, y in self.place(ring)) + "Z" for ring in rings
+        )
+
+
+def viewer_data(result: Analysis, bands: dict[str, Bands]) -> dict[str, Any]:
+    layers, stations = result.layers, result.layers["stations"]
+    west, south, east, north = layers["boundary"].total_bounds
+    drawing = Drawing(west, north, DRAWING_SIZE / max(east - west, north - south))
+    driving = [group for group in result.groups if group.in_remedy and len(result.remedy)]
+    scores = styles.station_scores(stations, driving or result.groups)
+    return {
+        "size": drawing.place(np.array([[east, south]]))[0],
+        "length": result.summary["metres_per_unit"] / result.measures.length.size / drawing.scale,
+        "length_unit": result.measures.length.symbol,
+        "paths": {name: drawing.path(layers[name].geometry.values) for name in _OUTLINES},
+        "unknown": drawing.path(_unknown_water(result, COMBINED)),
+        "groups": [
+            {
+                "title": group.title,
+                **_viewer_legend(group),
+                "bands": [drawing.path([shape]) for shape in bands[group.columns.tu].above],
+                "footprint": drawing.path(_shapes_of(result.footprints, group.name)),
+                "unknown": drawing.path(_unknown_water(result, group.name)),
+                "classes": _classes(stations, group),
+            }
+            for group in result.groups
+        ],
+        "colours": [*styles.FIXED["tu"].colours],
+        "unscored": styles.UNSCORED,
+        "xy": drawing.place(stations[["x", "y"]].to_numpy()),
+        "exceeding": np.flatnonzero((scores["ratio"] > 1) & ~scores["undetermined"]).tolist(),
+        **_popups(result),
+    }
+
+
+def _viewer_legend(group: Group) -> dict[str, Any]:
+    """In the group's own unit, unless its level differs between operable units."""
+    ratios = styles.FIXED["tu"]
+    if group.level_by_unit:
+        return {"quantity": group.ratio_name.capitalize(), "labels": ratios.labels}
+    breaks = tuple(ratio * group.level for ratio in ratios.breaks)
+    return {"quantity": group.quantity, "labels": replace(ratios, breaks=breaks).labels}
+
+
+def _shapes_of(layer: Any, contaminant: str) -> Any:
+    return layer.geometry.values[(layer["contaminant"] == contaminant).to_numpy()]
+
+
+def _unknown_water(result: Analysis, contaminant: str) -> list[shapely.Geometry]:
+    """The water that is not characterised, or whose verdict is undetermined."""
+    layers = (result.layers[name] for name in ("unsupported", "undetermined"))
+    return [shape for layer in layers for shape in _shapes_of(layer, contaminant)]
+
+
+def _classes(stations: pd.DataFrame, group: Group) -> list[int]:
+    """Each station's class on the surface's colour scale; −1 if unscored or undetermined."""
+    ratios = stations[group.columns.tu].to_numpy(float)
+    unknown = np.isnan(ratios) | styles.station_scores(stations, [group])["undetermined"]
+    classes = np.searchsorted(styles.FIXED["tu"].breaks, ratios)
+    return list(np.where(unknown, -1, classes).tolist())
+
+
+def _popups(result: Analysis) -> dict[str, Any]:
+    stations = result.layers["stations"]
+    texts = {name: list(map(readable, stations[name])) for name in ("station", "operable_unit")}
+    for group in result.groups:
+        columns = group.columns
+        for name in dict.fromkeys([group.value_column, columns.tu]):
+            texts[name] = with_bound_marks(stations[name], stations[columns.lower_bound])
+        details = (
+            group.column("verdict"),
+            columns.route,
+            columns.total_mg_kg,
+            columns.goal_mg_kg,
+            columns.buried_tu,
+        )
+        texts |= {name: list(map(readable, stations[name])) for name in details if name in stations}
+    others = ("foc", "sem_avs_foc", "flags")
+    texts |= {name: list(map(readable, stations[name])) for name in others if name in stations}
+    return {
+        "fields": [label(name, result.groups) for name in list(texts)[1:]],
+        "stations": list(zip(*texts.values(), strict=True)),
+    }
