@@ -196,8 +196,8 @@ class WritingAlgorithm(SitemapAlgorithm):
             results.on_main_thread(
                 lambda: results.load(folder, project, self.COMMAND, feedback, topic)
             )
-            warnings = (printed + delivered).count("Warning: ")
-            results.on_main_thread(lambda: results.announce(folder, warnings, feedback))
+            warned = "Warning: " in printed + delivered
+            results.on_main_thread(lambda: results.announce(folder, warned, feedback))
         return self.outputs(folder)
 
     def _refuse_early(self, folder: Path) -> None:

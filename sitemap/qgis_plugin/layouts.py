@@ -51,6 +51,8 @@ def fingerprint(document: QDomDocument) -> str:
             stated = [(part.get("name"), part.get("value")) for part in element.iter()]
             return [pair for pair in stated if pair[0] not in (None, "cached_name")]
         volatile = _VOLATILE_ATTRIBUTES | _VOLATILE_BY_TYPE.get(element.get("type", ""), set())
+        if element.tag == "rasterrenderer":  # making a surface see-through does not fix its classes
+            volatile = volatile | {"opacity"}
         attributes = [pair for pair in element.items() if pair[0] not in volatile]
         if element.tag == "Layout":  # its items come in any order, and exporting sets properties
             parts = (child for child in element if child.tag != "customproperties")

@@ -321,6 +321,7 @@ def _refresh(
     # An empty layer may have no kind of shape. When it gets one, QGIS drops its style.
     if now["style"] == before.get("style") or new["shapes"] != before.get("shapes", new["shapes"]):
         style = QDomDocument()
+        made.setOpacity(layer.opacity())
         made.exportNamedStyle(style)
         layer.importNamedStyle(style, _STYLE | QgsMapLayer.StyleCategory.Fields)
         new["style"] = _appearance(layer)["style"]
@@ -379,7 +380,7 @@ def _index_below(node: Any, parent: Any) -> int:
     return 0 if node is None else parent.children().index(node) + 1
 
 
-def announce(folder: Path, warnings: int, feedback: Any) -> None:
+def announce(folder: Path, warned: bool, feedback: Any) -> None:
     """Says that a result is loaded, with links to its report and its folder."""
     report = folder / REPORT
     if report.exists():
@@ -387,11 +388,11 @@ def announce(folder: Path, warnings: int, feedback: Any) -> None:
     if utils.iface is None:
         return
     bar = utils.iface.messageBar()
-    cautions = f" Warnings in the log: {warnings}." if warnings else ""
+    cautions = " Read its warnings." if warned else ""
     message = bar.createMessage("sitemap", f"The result is loaded.{cautions}")
     for text, path in (("Open the report", report), ("Open the folder", folder)):
         if path.exists():
             button = QPushButton(text)
             button.clicked.connect(lambda _=False, path=path: open_file(path))
             message.layout().addWidget(button)
-    bar.pushWidget(message, Qgis.MessageLevel.Info if warnings else Qgis.MessageLevel.Success, 30)
+    bar.pushWidget(message, Qgis.MessageLevel.Info if warned else Qgis.MessageLevel.Success, 30)

@@ -174,7 +174,7 @@ def cancelled_run(data, out, group):
 
 
 def edited_outline(out, group, outline, scratch):
-    """The remedy is restyled and redrawn, with its edits unsaved, and a layout gets a label."""
+    """The remedy is restyled and redrawn, with one edit unsaved, and a layout gets a label."""
     remedy = layer_named("Remedy")
     remedy.renderer().symbol().setColor(QColor("#123456"))
     label = QgsLayoutItemLabel(remedy_layout())
@@ -183,6 +183,8 @@ def edited_outline(out, group, outline, scratch):
     remedy.startEditing()
     first, *others = (feature.id() for feature in remedy.getFeatures())
     remedy.deleteFeatures(others)
+    remedy.commitChanges(stopEditing=False)
+    too_soon = export(remedy_layout(), scratch / "too-soon.png")
     remedy.changeGeometry(first, QgsGeometry.fromWkt(outline))
     shutil.copy(out / "site.qgz", out / "first.qgz")
     iface.showAttributeTable(remedy)
@@ -197,6 +199,7 @@ def edited_outline(out, group, outline, scratch):
     table.close()
     return found | {
         "held": list(held),
+        "too_soon": too_soon,
         "figure": contents_of(remedy_layout()),
         "panel": panel(group),
         "area": area_of(remedy),
@@ -256,20 +259,22 @@ def after_reopening(data, out, scratch):
     site = {"SITE": str(out / "site.toml"), "QUICK": True, "OUTPUT": str(out)}
     contours = layer_named("Lead: contours")
     contours.renderer().symbol().setWidth(1)  # so that it keeps its style, and its labels
+    root = project.layerTreeRoot()
+    surface = next(layer for layer in root.checkedLayers() if layer.providerType() == "gdal")
+    surface.setOpacity(0.5)
     found = run("footprints", **site, **LEAD | {"LEVEL": 200})
     label = QgsExpression(contours.labeling().settings().fieldName)
     found["contour_labels"] = [
         label.evaluate(QgsExpressionContextUtils.createFeatureBasedContext(line, line.fields()))
         for line in contours.getFeatures('"level_tu" = 1')
     ]
-    root = project.layerTreeRoot()
-    surface = next(layer for layer in root.checkedLayers() if layer.providerType() == "gdal")
     return found | {
         "root": [node.name() for node in root.children()],
         "panel": panel(root.children()[0]),
         "area": area_of(layer_named("Remedy")),
         "colour": layer_named("Remedy").renderer().symbol().color().name(),
         "figure": contents_of(remedy_layout()),
+        "opacity": surface.opacity(),
         "classes": [label for label, _ in surface.legendSymbologyItems()],
         "layouts": [layout.name() for layout in layouts()],
     }

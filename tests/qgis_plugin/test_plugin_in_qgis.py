@@ -115,6 +115,7 @@ def test_an_outline_edited_on_the_canvas_gets_its_quantities_and_a_true_figure(d
     edited = day["edited"]
     assert edited["results"]["AREA_M2"] == approx(20_000) == edited["area"]
     assert edited["results"]["VOLUME_M3"] == approx(10_000)
+    assert "has been edited" in edited["too_soon"] and "acres" not in edited["too_soon"]
     assert "4.9 acres" in edited["words"] and "Draft for review" in edited["words"]
     assert "site.edited-1.gpkg" in edited["files"] and "site.edited-1.gpkg" in edited["log"]
     assert "Exceeding, left in place" in edited["panel"]["drawn"]
@@ -147,6 +148,7 @@ def test_after_reopening_what_the_user_left_alone_follows_the_new_level(day):
     assert again["root"] == day["first"]["root"] and not again["panel"]["invalid"]
     assert again["area"] == approx(np.pi * (120 * (1 - np.log10(2))) ** 2, rel=0.15)
     assert again["colour"] == "#123456" and "60 – 200" in again["classes"]
+    assert again["opacity"] == 0.5
     assert set(again["contour_labels"]) == {200}
     assert "Exceeding, left in place" not in again["panel"]["ids"]
     assert "had been edited" not in again["log"] and "Your layout" not in again["log"]

@@ -33,6 +33,7 @@ GEOMETRY_TYPES = {MARKS: "Point", WORDS: "Point", SHAPES[1]: "LineString", SHAPE
 FIGURE_VARIABLE = "sitemap_figure"  # of each layout, so that a renamed copy still finds its rows
 THIS_SHEET = "coalesce(try(attribute(@atlas_feature, 'sheet')), 1)"
 LOCATOR = "locator"
+REMEDY = Source("remedy")
 _IN_THIS_FRAME = f'"figure" = @{FIGURE_VARIABLE} AND "sheet" = {THIS_SHEET} AND "frame" = @map_id'
 _PLACE = {"figure": "str", "sheet": "int32", "frame": "str"}
 _COLUMNS = {
@@ -112,7 +113,9 @@ def _page_row(page: Page) -> dict[str, Any]:
     texts = {kind_of(shapes): shapes.legend for shapes in (*content.shapes, *content.outlines)}
     texts["surface"] = content.surface.heading if content.surface else ""
     legend = {kind: "\n".join(page.legend.lines(text)) for kind, text in texts.items() if text}
+    remedy = [shapes for shapes in (*content.shapes, *content.outlines) if shapes.source == REMEDY]
     return {
+        "remedy_area": remedy[0].geometry.area if remedy else np.nan,  # in the units of the CRS
         "scale": page.imprint.scales.denominator(frame.units_per_point),
         "rotation": -float(frame.angle),
         **{text_column(text.name): text.text for text in page.texts},

@@ -24,6 +24,7 @@ from sitemap.export.qgis.layer_tree import ProjectLayer, raster_id
 from sitemap.export.qgis.layout_layers import (
     FIGURE_VARIABLE,
     LOCATOR,
+    REMEDY,
     THIS_SHEET,
     LayoutLayers,
     PrintFigure,
@@ -34,6 +35,8 @@ from sitemap.export.qgis.layout_layers import (
 from sitemap.export.xml import node, xml_text
 
 LOGO_FILE = "layout_logo.png"
+OUT_OF_DATE = "The remedy has been edited: run sitemap again for its quantities"
+SAME_AREA = 1e-4  # a share of the remedy's area
 # QGIS's numbers for its kinds of item.
 _PAGE, _MAP, _PICTURE, _LABEL, _LEGEND, _SCALE_BAR = 65638, 65639, 65640, 65641, 65642, 65646
 _DISTANCE_UNITS = {"m": "meters", "km": "km", "ft": "feet", "mi": "mi"}
@@ -333,6 +336,16 @@ class PrintLayout:
         )
         return [arrow, logo]
 
+    def _unless_edited(self, quantities: str) -> str:
+        """An expression that withholds the quantities once the remedy has another area."""
+        for drawn in (*self._shapes, *self._outlines):
+            if drawn.shapes.source == REMEDY:
+                now = f"coalesce(aggregate({literal(drawn.layer.id)}, 'sum', area($geometry)), 0)"
+                then = self._from_page("remedy_area")
+                is_edited = f"abs({now} - {then}) > {SAME_AREA} * {then}"
+                return f"if({is_edited}, {literal(OUT_OF_DATE)}, {quantities})"
+        return quantities
+
     def _texts(self) -> list[Element]:
         page, outline = self._page, _colour("FrameColor", styles.SHORE)
         items = [
@@ -341,6 +354,8 @@ class PrintLayout:
         ]
         for index, text in enumerate(page.texts):
             shown = f"[% {self._from_page(text_column(text.name))} %]"
+            if text.name == "acreage":
+                shown = f"[% {self._unless_edited(self._from_page(text_column(text.name)))} %]"
             if text.name == "scale":  # it follows the map, if the user zooms it
                 scale = "map_get(item_variables('map'), 'map_scale')"
                 ratio = f"[% {_with_commas(scale)} %]"
