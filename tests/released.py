@@ -40,7 +40,9 @@ def names_in(folder):
             with pd.ExcelFile(path, engine="calamine") as workbook:
                 names[name] = set(workbook.sheet_names)
         elif name == "summary.json":
-            names[name] = key_paths(json.loads(path.read_text("utf-8")))
+            keys = key_paths(json.loads(path.read_text("utf-8")))
+            # A key may hold the comma that parts the recorded names.
+            names[name] = {part for key in keys for part in key.split(", ")}
     return names
 
 
