@@ -52,7 +52,8 @@ def read_files(inputs: Inputs, settings: SurveySettings, catalogue: Catalogue) -
         key = repr([headers.renamed, *(getattr(entry, name) for name in _SHAPING)])
         if key not in opened or not all(map(headers.has_needed, opened[key])):
             opened.clear()
-            opened[key] = read_tables(inputs.get(entry.path), entry, headers)
+            tables = read_tables(inputs.get(entry.path), entry, headers)
+            opened[key] = [block for table in tables for block in split_blocks(table, headers)]
         return opened[key]
 
     excluded = settings.exclude_stations
@@ -74,7 +75,6 @@ def _read_file(
         if codes := _abbreviations(tables, headers):
             headers = Headers(entry, "results", catalogue, codes | entry.analytes, entry.units)
             tables = open_tables(entry, headers)
-        tables = [block for table in tables for block in split_blocks(table, headers)]
         headers.check_stated(tables)
         reading = _read_tables(tables, entry, headers, excluded)
         reading = replace(reading, notes=reading.notes + _doubtful_settings(entry, headers, tables))

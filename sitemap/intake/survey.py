@@ -166,15 +166,16 @@ def _survey(
     # Twelve digits, so that the unit a value came in cannot tip it over a threshold.
     results["value"] = significant(results["value"].to_numpy())
     notes = notes + doubts(results)
-    rows = placed.rows.copy()
-    rows["value"] = results["value"]
+    shown = ["source", "row", *_SAMPLE, "as_written", "unit_as_written", "method", "analyte"]
+    rows = placed.rows[[*shown, "medium", "detected", "outcome", "qualifier", "side"]]
+    rows = rows.assign(value=results["value"])
     rows["unit"] = each_text(lambda medium: UNIT_OF_MEDIUM.get(medium, ""), rows["medium"].array)
     samples = results.drop_duplicates("sample_id").set_index("sample_id").sort_index()[_SAMPLE]
     samples = samples.astype({"station": str, "sample": str})
     sampled = placed.stations["station"].isin(samples["station"])
-    shown = ["source", "row", *_SAMPLE, "as_written", "unit_as_written", "method", "analyte"]
     readings = [reading for file in files for reading in file.readings]
-    with_role = rows[rows["station_role"] != ""].drop_duplicates("station")
+    with_role = placed.rows.loc[placed.rows["station_role"] != "", ["station", "station_role"]]
+    with_role = with_role.drop_duplicates("station")
     return Survey(
         results=results,
         samples=samples,

@@ -26,10 +26,11 @@ from sitemap.intake.crosstab import CellJudge, Unstacked, column_letter, unstack
 from sitemap.intake.gis import datasets
 from sitemap.intake.settings import TableFile
 from sitemap.intake.values.numbers import is_result
-from sitemap.intake.values.vocabulary import Text, from_codes
+from sitemap.intake.values.vocabulary import Text, from_codes, names_no_sample
 from sitemap.text import listing
 
 GEOMETRY_COLUMNS = ["(geometry x)", "(geometry y)"]
+NAMES = ("station", "sample")  # the roles that say which sample a row is of
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _INVISIBLE = {0xFEFF: None, 0x200B: None, 0x1A: None}
 _NUMBER = re.compile(r"[<-]?\d[\d.,/:-]*").fullmatch
@@ -104,7 +105,9 @@ def _column_text(column: pd.Series | pd.Index) -> list[str]:
     return list(np.array([*map(cell_text, cells), ""], dtype=object)[codes])
 
 
-class HeaderJudge(Protocol):
+class Judge(CellJudge, Protocol):
+    """Knows what headers and analytes there are."""
+
     def score(self, row: Sequence[str]) -> int:
         """How much a row looks like a header."""
 
@@ -121,12 +124,13 @@ def trimmed(cell: str) -> str:
     return " ".join(cell.split())
 
 
-def find_header(top: list[Sequence[str]], judge: HeaderJudge) -> tuple[int, list[str], list[str]]:
+def find_header(top: list[Sequence[str]], judge: Judge) -> tuple[int, list[str], list[str]]:
     """The header's position, its cells, and those of the row above it."""
     scores = [judge.score(row) for row in top]
     widths = [sum(map(bool, row)) for row in top]
     best = scores.index(max(scores)) if any(scores) else widths.index(max(widths))
-    at = next((at for at in range(best) if scores[at] > 1 and _heads_results(top, at, best)), best)
+    earlier = (at for at in range(best) if scores[at] > 1)
+    at = next((at for at in earlier if _heads_block(top[at : best + 1], judge)), best)
     header = fitted(top, at, max(len(top[at]), len(top[best])))
     above, below = (fitted(top, row, len(header)) for row in (at - 1, at + 1))
     joined = header
@@ -141,14 +145,16 @@ def find_header(top: list[Sequence[str]], judge: HeaderJudge) -> tuple[int, list
     return at, joined, above
 
 
-def _heads_results(top: list[Sequence[str]], row: int, later: int) -> bool:
-    """Whether a row begins as a later header does, and has a block of numbers under it."""
-    first, other = ("".join(top[at][:1]).strip().casefold() for at in (row, later))
-    numbers = any(_NUMBER(cell) for cells in top[row + 1 : later] for cell in cells)
-    return bool(first) and first == other and numbers and not any(map(_NUMBER, top[row]))
+def _heads_block(rows: list[Sequence[str]], judge: Judge) -> bool:
+    """Whether the first row heads samples of its own, above the header in the last."""
+    first, *between, last = ([trimmed(cell) for cell in row] or [""] for row in rows)
+    alike = first[0] == last[0] != "" or {judge.says(first[0]), judge.says(last[0])} <= set(NAMES)
+    names = [row[0] for row in between if any(map(_NUMBER, row))]
+    samples = [name for name in names if not judge.detail(name) and not names_no_sample(name)]
+    return alike and any(samples) and not any(map(_NUMBER, first))
 
 
-def _with_row_above(header: list[str], above: list[str], judge: HeaderJudge) -> list[str]:
+def _with_row_above(header: list[str], above: list[str], judge: Judge) -> list[str]:
     """The row above may be a title, whose "Date:" names no column."""
     names = [
         over if not over.endswith(":") and (not name or judge.detail(over) > 2) else ""
@@ -158,7 +164,7 @@ def _with_row_above(header: list[str], above: list[str], judge: HeaderJudge) -> 
 
 
 def _with_row_below(
-    joined: list[str], header: list[str], below: list[str], judge: HeaderJudge
+    joined: list[str], header: list[str], below: list[str], judge: Judge
 ) -> list[str]:
     """A name that is written over each of its columns spans them, as a merged one does."""
     firsts = [
@@ -183,7 +189,7 @@ def _spanning(upper: list[str], lower: list[str]) -> list[str]:
     return both
 
 
-def _joined(header: list[str], other: list[str], both: list[str], judge: HeaderJudge) -> list[str]:
+def _joined(header: list[str], other: list[str], both: list[str], judge: Judge) -> list[str]:
     """A cell gives way only to one that says more, and only to a name if it has a meaning."""
     joined = []
     for name, *rest in zip(header, other, both, strict=True):
@@ -196,10 +202,6 @@ def _joined(header: list[str], other: list[str], both: list[str], judge: HeaderJ
 def _same(short: str, long: str) -> bool:
     first = re.match(r"[^\W_]+", short)
     return first is not None and first[0].casefold() in long.casefold()
-
-
-class Judge(HeaderJudge, CellJudge, Protocol):
-    """Knows what headers and analytes there are."""
 
 
 @dataclass(frozen=True)

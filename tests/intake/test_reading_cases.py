@@ -180,6 +180,7 @@ def test_what_is_odd_but_possible_is_read_with_a_warning(text, data, mg_kg):
 def test_depths_and_solids_must_be_possible():
     cores = table("station,top,bottom,Pyrene (ppb)¶K1,0,10,5¶K2,0,15,6")
     assert outcome(cores, depth_unit="cm")[1] == []
+    assert "mm thick" in outcome(cores.assign(bottom=0.1), depth_unit="cm")[1][0]
     assert "m thick" in outcome(cores, depth_unit="m")[1][0]
     assert "over 50 m" in " ".join(outcome(cores.assign(bottom=90), depth_unit="m")[1])
     wet = table("station,Moisture,Pyrene (ug/kg wet)¶K1,0.5,100¶K2,0.6,100")
@@ -205,7 +206,7 @@ def test_lengths_under_any_header_are_the_unit_of_the_depths_unless_they_follow_
         "station,analyte,result (ppb)¶K1,Pyrene,100¶station,analyte,result (ppm)¶K2,Pyrene,2",
         "station,analyte,result¶,,ppb¶K1,Pyrene,100¶,,ppm¶K2,Pyrene,2",
         "station,analyte,result (ppb)¶K1,Pyrene,100¶K2,Pyrene (mg/kg),2",
-        "station,Pyrene (ppb)¶K1,100¶,ppm¶K2,2",
+        "station,Pyrene (ppb)¶K1,100 J¶,ppm¶K2,2 J",
         "station,Pyrene (ppb)¶K1,100¶,Pyrene (ppm)¶K2,2",
         "station,Pyrene¶,ppb¶K1,100¶station,Pyrene¶,ppm¶K2,2¶station,Pyrene¶,ppm",
         f"{LONG},mdl¶K1,Pyrene,100,ppb,1¶station,analyte,mdl,unit,value¶K2,Pyrene,1,ppm,2",
@@ -227,13 +228,40 @@ def test_a_later_heading_may_change_the_unit_of_the_depths(text):
 
 
 def test_a_block_above_a_fuller_header_is_read(tmp_path):
-    text = "Metals¶Station,Lead (ppm)¶K1,40¶¶PAHs¶Station,Pyrene (ppb),TOC (%)¶K1,100,1"
+    text = "Metals¶Station,Lead (ppm)¶K1,40¶¶PAHs¶Location,Pyrene (ppb),TOC (%)¶K1,100,1"
     survey = read(written(tmp_path, text))
     assert summary(survey) == ["K1 Lead = 40", "K1 Pyrene = 0.1", "K1 TOC = 10000"]
     assert [source.name.rpartition("r.csv")[2] for source in survey.sources] == [
         "",
         " [from row 6]",
     ]
+
+
+def test_a_banner_over_a_repeated_header_holds_for_its_block():
+    rows = read(table("station,Zinc (ppm)¶K1,100¶,SEM¶station,Zinc (ppm)¶K1,50")).rows
+    assert rows.loc[rows["outcome"] == "used", "medium"].tolist() == ["sediment", "sem"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Station,Pb (ppm)¶K1,<2¶¶Guideline,Pb (ppm)¶ERL,46.7",
+        "Station,Pb¶MDL,2¶Station,Pb (ppm),Zn (ppm)¶K1,ND,",
+        f"{LONG},matrix,note¶K1,Lead,<2,ppm,SED,7¶K2,Lead,NS,ppm,SED,redo in ppb",
+        "Station,Mn,Nd,Pb (ppm)¶K1,,21.5,<2",
+    ],
+)
+def test_what_only_looks_like_a_block_or_a_flag(tmp_path, text):
+    assert summary(read(written(tmp_path, text))) == ["K1 Lead < 2"]
+
+
+def test_a_later_block_with_no_column_of_results_is_refused():
+    text = f"{LONG}¶K1,Pyrene,5,ppm¶station,analyte,recovery,unit¶LCS,Pyrene,98,%"
+    assert "[from row 2]" in outcome(table(text))[1][0]
+
+
+def test_a_unit_is_never_offered_as_a_missing_code():
+    assert pasted(outcome(table("station,Pyrene¶,ppb¶K1,ND¶,ppm¶K2,ND"))[1]) == {}
 
 
 def test_pages_with_one_heading_are_one_table():

@@ -17,9 +17,9 @@ from sitemap.common import Bools, Ints
 from sitemap.errors import InputError
 from sitemap.intake.columns.headers import Headers, splits, unit_in
 from sitemap.intake.ledger import Ledger
-from sitemap.intake.tables import Table, find_header
+from sitemap.intake.tables import NAMES, Table, find_header
 from sitemap.intake.values.numbers import is_number, is_result
-from sitemap.intake.values.vocabulary import Text, each
+from sitemap.intake.values.vocabulary import Text, each, meaning
 from sitemap.notes import Note
 from sitemap.text import listing, squeeze
 
@@ -36,11 +36,13 @@ def split_blocks(table: Table, headers: Headers) -> list[Table]:
     blocks, said = {0: table}, [*table.preamble, table.header]
     for above, group in itertools.groupby(np.flatnonzero(is_heading), results_above.__getitem__):
         positions = list(map(int, group))
-        rows = list(map(table.cells, positions))
+        first = int(np.searchsorted(results_above, above)) + 1 if above else 0
+        between = map(table.cells, range(max(first, positions[0] - 1), positions[0]))
+        rows = [_completed(table.cells(at), table, headers) for at in positions]
+        rows += filter(_is_banner, between)
         if above == 0:
             said += rows
         elif above < results_above[-1] and not _cells_of(rows) <= _cells_of(said):
-            first = int(np.searchsorted(results_above, above)) + 1
             start, block = _next_block(blocks[max(blocks)], first, positions, headers)
             is_heading[first:start] = True
             blocks[start], said = block, [block.header, *rows]
@@ -57,19 +59,36 @@ def _find_headings(table: Table, headers: Headers) -> tuple[Bools, Bools]:
         named = len(cell) > 1 and (cell in table.header or headers.detail(cell) > 1)
         return named or bool(unit_in(cell, looks_like_unit))
 
-    numeric = {i: c for i, c in table.columns.items() if any(map(is_number, c.categories))}
-    votes, has_results = np.zeros(len(table.rows), dtype=int), np.zeros(len(table.rows), dtype=bool)
+    numeric = {i: c for i, c in table.columns.items() if any(map(_is_amount, c.categories))}
+    numbers, filled = np.zeros((2, len(table.rows)), dtype=int)
     for column in numeric.values():
-        of_column = each(vote, column, dtype=np.int8)
+        numbers += each(is_number, column)
+        filled += column != ""
+    wordy = np.flatnonzero(filled > 2 * numbers)  # only these few rows need a closer look
+    votes, has_results = np.zeros(len(wordy), dtype=int), numbers > 0
+    for column in numeric.values():
+        of_column = each(vote, column[wordy], dtype=np.int8)
         votes += of_column
-        has_results |= of_column < 0
+        has_results[wordy] |= of_column < 0
+    repeated = sum(c[wordy] == table.header[i] for i, c in table.columns.items() if table.header[i])
     is_heading = np.zeros(len(table.rows), dtype=bool)
-    for position in np.flatnonzero(votes > 0):
+    for position in wordy[(votes > 0) | ((votes == 0) & (repeated > 1))]:
         row = table.cells(int(position))
-        of_units = any(looks_like_unit(row[i]) for i in numeric)
-        of_units &= not any(map(headers.analyte, row))
+        analytes = [index for index, cell in enumerate(row) if headers.analyte(cell)]
+        if len(analytes) == 1 and headers.says(table.header[analytes[0]]) == "analyte":
+            continue  # a long table's row with no value
+        of_units = not analytes and any(looks_like_unit(row[index]) for index in numeric)
         is_heading[position] = of_units or _is_header(_completed(row, table, headers), headers)
     return is_heading, has_results & ~is_heading
+
+
+def _is_amount(cell: str) -> bool:
+    return cell[:1] in "<-.0123456789" and is_result(cell)
+
+
+def _is_banner(row: list[str]) -> bool:
+    """Whether a row names a medium or a basis, which holds for the columns under it."""
+    return any(meaning("medium", cell) or meaning("basis", cell) for cell in row)
 
 
 def _is_header(row: list[str], headers: Headers) -> bool:
@@ -78,8 +97,12 @@ def _is_header(row: list[str], headers: Headers) -> bool:
 
 
 def _completed(row: list[str], table: Table, headers: Headers) -> list[str]:
-    """A row that only names other analytes leaves the rest of the header as it is."""
-    pairs = list(zip(row, table.header, strict=True))
+    """A row that only names analytes leaves the rest of the header as it is.
+
+    It may have a label, such as "Guideline", where the stations' names stand.
+    """
+    labelled = headers.says(table.header[0]) in NAMES and not headers.detail(row[0])
+    pairs = list(zip(["" if labelled else row[0], *row[1:]], table.header, strict=True))
     named = [(cell, above) for cell, above in pairs if cell]
     if not named or not all(headers.analyte(c) and headers.analyte(above) for c, above in named):
         return row

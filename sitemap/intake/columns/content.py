@@ -74,7 +74,7 @@ class Contents:
     def __init__(self, table: Table, rows: Bools, headers: Headers) -> None:
         self.table, self.rows, self.headers = table, np.flatnonzero(rows), headers
         self.counts = cache(self._counts)
-        self.numbers = cache(self._numbers)
+        self._spelled_numbers = cache(self._read_numbers)
         self.analytes = cache(self._analytes)
         self.fits = cache(self._fits)
         self._groups = lru_cache(maxsize=REMEMBERED_GROUPS)(self._group)
@@ -93,9 +93,12 @@ class Contents:
             if count and is_given(text) and text != self.table.header[index]
         }
 
-    def _numbers(self, index: int) -> Floats:
+    def numbers(self, index: int) -> Floats:
+        return self._spelled_numbers(index)[self.codes(index)]
+
+    def _read_numbers(self, index: int) -> Floats:
         spellings = self.table.columns[index].categories.str.replace(",", ".").str.lstrip("< ")
-        return np.asarray(pd.to_numeric(spellings, errors="coerce"), dtype=float)[self.codes(index)]
+        return np.asarray(pd.to_numeric(spellings, errors="coerce"), dtype=float)
 
     def _analytes(self, index: int) -> set[str]:
         """The analytes that a column names. Symbols alone could be states or qualifiers."""
@@ -123,9 +126,14 @@ class Contents:
             meaning("flag", text) == "yes" for text in self.counts(index) if text not in "TX"
         ):
             return False
-        rule = rules()[role]
-        share = self.share(index, _LOOKS.get(rule.cells, partial(meaning, rule.cells)))
-        return share > 0 and share >= rule.share
+        rule, counts = rules()[role], self.counts(index)
+        looks_so = _LOOKS.get(rule.cells, partial(meaning, rule.cells))
+        fitting = total = sum(counts.values())
+        for text, count in counts.items():
+            fitting -= 0 if looks_so(text) else count
+            if fitting / total < rule.share:
+                return False
+        return fitting > 0
 
     def fitness(self, index: int, role: str) -> int:
         """Of several listed columns, the best is filled, with the most analytes or with units."""

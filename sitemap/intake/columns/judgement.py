@@ -153,13 +153,14 @@ class Judgement(Evidence):
 def without_misnamed(contents: Contents, listed: Roles) -> Roles:
     """The listed roles, less the columns whose short header means something else in this table."""
     kept = {
-        name: [c for c in columns if c[1].rank < 0 or not _is_misnamed(contents, listed, *c)]
+        name: [c for c in columns if c[1].rank < 0 or not is_misnamed(contents, listed, *c)]
         for name, columns in listed.items()
     }
     return {name: columns for name, columns in kept.items() if columns}
 
 
-def _is_misnamed(contents: Contents, listed: Roles, index: int, role: Role) -> bool:
+def is_misnamed(contents: Contents, listed: Roles, index: int, role: Role) -> bool:
+    """Whether a column with a listed header holds something else."""
     header = squeeze(contents.table.header[index])
     spellings = [text for text in contents.table.columns[index].categories if text]
     if role.name == "station":  # a Site that never varies
@@ -167,6 +168,8 @@ def _is_misnamed(contents: Contents, listed: Roles, index: int, role: Role) -> b
     if role.name == "depth_interval":  # a Depth with no range may be the water's
         ranges = any(map(DEPTH_RANGE.fullmatch, spellings))
         return header.startswith(("depth", "sampledepth")) and not ranges
+    if header == "nd":  # neodymium
+        return contents.fits(index, "detection_limit") and not contents.fits(index, role.name)
     if role.name == "datum":  # the German and Dutch for a date
         return contents.share(index, is_date) > 0.5
     if role.name in DEPTHS:  # a Bottom of mud

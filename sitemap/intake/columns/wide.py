@@ -12,7 +12,7 @@ from sitemap.errors import InputError
 from sitemap.intake.columns import words
 from sitemap.intake.columns.content import Contents, is_date
 from sitemap.intake.columns.headers import Headers, splits, unit_in
-from sitemap.intake.columns.judgement import JUDGED_RANK
+from sitemap.intake.columns.judgement import JUDGED_RANK, is_misnamed
 from sitemap.intake.columns.roles import COMPANIONS, Role
 from sitemap.intake.tables import Table
 from sitemap.intake.values.numbers import is_result
@@ -241,6 +241,7 @@ def _companion(header: str, index: int, headers: Headers, contents: Contents) ->
     """The role of a column that serves one analyte: listed, or by its words and its content."""
     if role := headers.listed(header):
         turned_off = headers.entry.columns.get(role.name) == ""
+        turned_off |= index in contents.table.columns and is_misnamed(contents, {}, index, role)
         if role.name in ("detected", "not_detected") and _holds_qualifiers(index, role, contents):
             return Role("qualifier", JUDGED_RANK, judged_by="header and content")
         return role if role.name in COMPANIONS and not turned_off else None

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.analytes.catalogue import METALS
-from sitemap.analytes.units import UNIT_OF_MEDIUM, WATER_MEDIA, parse_unit
+from sitemap.analytes.units import UNIT_OF_MEDIUM, WATER_MEDIA, looks_like_unit, parse_unit
 from sitemap.common import Bools, Floats
 from sitemap.fixes import offer
 from sitemap.intake.columns import words
@@ -248,10 +248,11 @@ def _check_numbers(
             offer("or the point", decimal=","),
         )
     unreadable = (columns[0].says == "unreadable") & ~by_code
-    # A cell with a digit in it is a mistyped result, which must not be declared missing.
+    # A mistyped result, or the unit of the rows below, must not be declared missing.
     words_alone = ledger.spellings(
         unreadable & ~each(_DIGIT.search, cells["value"]), cells["value"]
     )
+    words_alone = [word for word in words_alone if not looks_like_unit(word)]
     ledger.fault(
         unreadable,
         "the value is not a number",
@@ -446,7 +447,8 @@ def _check_solids(
 
 
 def doubts(results: pd.DataFrame) -> list[Note]:
-    detects = results[results["detected"]]
+    needed = ["source", "row", "analyte", "medium", "value", "unit_as_written"]
+    detects = results.loc[results["detected"], needed]
     names = pd.Series(detects["analyte"].unique(), dtype=str)
     abundant = [*_ABUNDANT, *names[names.str.contains(_GRAIN_SIZE)]]
     notes = []

@@ -29,6 +29,7 @@ from sitemap.text import listing
 # Limits of this project's choosing.
 DEEPEST_M = 50
 THICKEST_M = 2
+THINNEST_M = 0.005
 
 
 def read_dates(column: Text, entry: TableFile, ledger: Ledger) -> tuple[np.ndarray, bool]:
@@ -118,6 +119,8 @@ def _check_depths(top_m: Floats, bottom_m: Floats, ledger: Ledger) -> None:
     thickness, tops = thickness[np.isfinite(thickness)], top_m[ledger.open & np.isfinite(top_m)]
     if len(thickness) and np.median(thickness) > THICKEST_M:
         doubt = f"most samples are over {THICKEST_M} m thick"
+    elif len(thickness) and 0 < np.median(thickness) < THINNEST_M:
+        doubt = f"most samples are under {THINNEST_M * 1000:g} mm thick"
     elif len(tops) and tops.min() > THICKEST_M:
         doubt = f"no sample starts within {THICKEST_M} m of the bed"
     else:

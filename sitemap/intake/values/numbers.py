@@ -17,6 +17,7 @@ _RESULT = re.compile(
     rf"(?P<before>[A-Za-z]*)\s*\(?\s*(?P<sign>[<>≤≥]?)=?\s*(?P<number>{_DIGITS})\s*(?P<percent>%?)"
     r"\s*\)?\s*(?P<after>[(\[]?[A-Za-z*][A-Za-z*+\- ,;]*[)\]]?)?"
 )
+_NUMBER = re.compile(rf"<? ?{_DIGITS}")
 _UNCERTAINTY = re.compile(r"(?<=\d) ?(±|\+/-) ?\d[\d.,]*$")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN_COORDINATE = re.compile(r"-?\d{4,12}(\.\d+)?|-?\d{1,3}\.\d{4,}").fullmatch
@@ -78,7 +79,7 @@ def _read_cell(text: str) -> _Cell:
 
 
 def is_number(text: str) -> bool:
-    return re.fullmatch(rf"<? ?{_DIGITS}", text) is not None
+    return _NUMBER.fullmatch(text) is not None
 
 
 def is_result(text: str) -> bool:
