@@ -27,15 +27,26 @@ if TYPE_CHECKING:
     from sitemap.site import Site
 
 # Loaded on first use, so that `sitemap --help` does not wait for the scientific libraries.
-_HOMES = {"Site": "site", "interpolate": "interpolation", "krige": "interpolation"}
-_HOMES["compare"] = "comparison"
-_HOMES |= dict.fromkeys(("analyse", "contour", "plan", "run", "score"), "api")
+_HOMES = {
+    "InputError": "errors",
+    "OutputError": "errors",
+    "Site": "site",
+    "SitemapError": "errors",
+    "analyse": "api",
+    "compare": "comparison",
+    "contour": "api",
+    "interpolate": "interpolation",
+    "krige": "interpolation",
+    "plan": "api",
+    "run": "api",
+    "score": "api",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'sitemap' has no attribute {name!r}")
-    return getattr(import_module(f"sitemap.{_HOMES.get(name, 'errors')}"), name)
+    return getattr(import_module(f"sitemap.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -19,7 +19,9 @@ from sitemap.text import listing
 
 @dataclass(frozen=True, repr=False)
 class Analysis:
-    """`layers` are those of site.gpkg, and `tables` those of the tables folder.
+    """Everything that a run found, as plain values.
+
+    `layers` are those of site.gpkg, and `tables` those of the tables folder.
 
     `folder` is where a run wrote them, if it did. `figure_grid` is fine enough for figures.
     `groups` are those that were kriged, and `unmapped` those that were only scored. `maps` are the
@@ -101,7 +103,10 @@ class Analysis:
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """`stations` are the proposed ones, best first; `passive_sampling` ranks the existing ones."""
+    """Where to sample next.
+
+    `stations` are the proposed ones, best first; `passive_sampling` ranks the existing ones.
+    """
 
     folder: Path
     layers: dict[str, gpd.GeoDataFrame]

@@ -13,16 +13,14 @@ from sitemap.analysis import Plan
 from sitemap.chemistry.scores import Scores
 from sitemap.contouring.settings import contour_entries
 from sitemap.errors import InputError
-from sitemap.export.deliverables import figure_queue
+from sitemap.export.deliverables import FigureQueue, figure_queue, write_plan
 from sitemap.export.tables import write_tables
-from sitemap.parallel import Workers, open_workers
+from sitemap.parallel import Progress, Workers, open_workers, quiet
 from sitemap.pipeline import (
-    Progress,
     ScoredSite,
     analyse_site,
     contour_site,
     plan_site,
-    quiet,
     score_site,
 )
 from sitemap.result import Formats, Result, folder_for, options_for, write_result
@@ -35,6 +33,7 @@ ANALYSIS_SHARE = 0.6  # of a run's progress; the rest is writing
 
 
 def as_site(site: AnySite, crs: str | None = None) -> Site:
+    """Make a `Site` of anything that the public calls take for one."""
     if isinstance(site, Site):
         return site.with_table_crs(crs)
     if isinstance(site, pd.DataFrame):
@@ -117,14 +116,15 @@ def run(
     ...     (sitemap.run(coarse, out, quick=True).folder / "site.qgz").exists()
     True
     """
-    report, loaded = progress or quiet, as_site(site, crs)
+    progress = progress or quiet
+    loaded = as_site(site, crs)
     options = options_for(loaded, formats, quick)
     folder = folder_for(loaded, out, "run", "output")
     with figure_queue(not quick) as figures:
-        result = analyse(loaded, scheduler=scheduler, progress=_within(report, 0, ANALYSIS_SHARE))
+        result = analyse(loaded, scheduler=scheduler, progress=_within(progress, 0, ANALYSIS_SHARE))
         result = replace(result, folder=folder.path)
-        write_result(result, folder, options, _within(report, ANALYSIS_SHARE, 1), figures)
-    report("Done", 1)
+        write_result(result, folder, options, _within(progress, ANALYSIS_SHARE, 1), figures)
+    progress("Done", 1)
     return result
 
 
@@ -180,7 +180,8 @@ def contour(
     >>> sorted(set(result.isolines["level"]))
     [50.0, 200.0]
     """
-    report, loaded = progress or quiet, as_site(site, crs)
+    progress = progress or quiet
+    loaded = as_site(site, crs)
     if isinstance(boundary, str | os.PathLike):
         boundary = Path(boundary).expanduser().absolute()
     if boundary is not None:
@@ -191,17 +192,16 @@ def contour(
     options = options_for(loaded, formats, quick=False)
     name = slug(" ".join(str(entry.analyte) for entry in entries))
     folder = folder_for(loaded, out, "contour", f"contours-{name}")
-    with figure_queue(False) as figures:
-        analysis = contour_site(loaded, Workers(), _within(report, 0, ANALYSIS_SHARE))
-        result = replace(Result(**vars(analysis), site=loaded), folder=folder.path)
-        write_result(result, folder, options, _within(report, ANALYSIS_SHARE, 1), figures)
-    report("Done", 1)
+    analysis = contour_site(loaded, Workers(), _within(progress, 0, ANALYSIS_SHARE))
+    result = replace(Result(**vars(analysis), site=loaded), folder=folder.path)
+    write_result(result, folder, options, _within(progress, ANALYSIS_SHARE, 1), FigureQueue())
+    progress("Done", 1)
     return result
 
 
-def _within(report: Progress, start: float, end: float) -> Progress:
+def _within(progress: Progress, start: float, end: float) -> Progress:
     """Progress that runs from `start` to `end` of the whole."""
-    return lambda stage, done: report(stage, start + (end - start) * done)
+    return lambda stage, done: progress(stage, start + (end - start) * done)
 
 
 def score(site: AnySite, out: PathLike | None = None, *, crs: str | None = None) -> Scores:
@@ -229,6 +229,7 @@ def score(site: AnySite, out: PathLike | None = None, *, crs: str | None = None)
 
 
 def write_scores(site: Site, out: PathLike | None) -> ScoredSite:
+    """Score a site, and write its tables if a folder is given."""
     folder = None if out is None else folder_for(site, out, "score")
     scored = score_site(site, for_map=False)
     if folder is not None:
@@ -270,8 +271,6 @@ def plan(
     ...     sitemap.plan(coarse, 3, out)
     <Plan of 3 stations>
     """
-    from sitemap.export.deliverables import write_plan
-
     if not isinstance(n, int | np.integer) or not 1 <= n <= MAX_PLANNED_STATIONS:
         raise InputError(
             f"The number of stations is {n!r}; it must be a whole number from 1 to"

@@ -37,17 +37,17 @@ SiteArgument = Annotated[
         readable=False,
     ),
 ]
-Out = Annotated[
+OutOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The folder for the results; by default one beside SITE."),
 ]
-Crs = Annotated[
+CrsOption = Annotated[
     str | None,
     typer.Option(metavar="EPSG:CODE", help="The CRS of x and y in tables that state none."),
 ]
 _UNIT_HELP = "The unit of results that state none; TOC=% gives one analyte's. May be repeated."
-TableUnits = Annotated[list[str] | None, typer.Option("--unit", metavar="UNIT", help=_UNIT_HELP)]
-Formats = Annotated[
+UnitsOption = Annotated[list[str] | None, typer.Option("--unit", metavar="UNIT", help=_UNIT_HELP)]
+FormatsOption = Annotated[
     list[str] | None,
     typer.Option(
         "--format",
@@ -103,10 +103,10 @@ def _log_printed_last() -> Iterator[None]:
 @app.command()
 def run(
     site: SiteArgument,
-    out: Out = None,
-    crs: Crs = None,
-    units: TableUnits = None,
-    formats: Formats = None,
+    out: OutOption = None,
+    crs: CrsOption = None,
+    units: UnitsOption = None,
+    formats: FormatsOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Krige and simulate on this Dask cluster.")
     ] = None,
@@ -149,12 +149,12 @@ def contour(
     boundary: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A polygon layer of the water.")
     ] = None,
-    crs: Crs = None,
+    crs: CrsOption = None,
     table_units: Annotated[
         list[str] | None, typer.Option("--table-unit", metavar="UNIT", help=_UNIT_HELP)
     ] = None,
-    out: Out = None,
-    formats: Formats = None,
+    out: OutOption = None,
+    formats: FormatsOption = None,
 ) -> None:
     """Draw a contour map of any analyte; needs no level."""
     from sitemap import api
@@ -186,7 +186,9 @@ def _numbers(levels: str) -> list[float]:
 
 
 @app.command()
-def score(site: SiteArgument, out: Out = None, crs: Crs = None, units: TableUnits = None) -> None:
+def score(
+    site: SiteArgument, out: OutOption = None, crs: CrsOption = None, units: UnitsOption = None
+) -> None:
     """Calculate toxic units only; needs no coordinates."""
     from sitemap import api
     from sitemap.terminal import console, reading, results
@@ -204,8 +206,8 @@ def score(site: SiteArgument, out: Out = None, crs: Crs = None, units: TableUnit
 @app.command()
 def check(
     site: SiteArgument,
-    crs: Crs = None,
-    units: TableUnits = None,
+    crs: CrsOption = None,
+    units: UnitsOption = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Also list what is routine, and every note.")
     ] = False,
@@ -240,8 +242,8 @@ def init(
     table: Annotated[
         Path, typer.Argument(metavar="TABLE", help="A results table.", readable=False)
     ],
-    crs: Crs = None,
-    units: TableUnits = None,
+    crs: CrsOption = None,
+    units: UnitsOption = None,
 ) -> None:
     """Write a commented site.toml beside a results table."""
     from sitemap.scaffolding import write_settings
@@ -255,9 +257,9 @@ def init(
 def plan(
     site: SiteArgument,
     n: Annotated[int, typer.Option("-n", "--number", help="How many stations to propose.")] = 20,
-    out: Out = None,
-    crs: Crs = None,
-    units: TableUnits = None,
+    out: OutOption = None,
+    crs: CrsOption = None,
+    units: UnitsOption = None,
 ) -> None:
     """Propose where to sample next."""
     from sitemap import api
@@ -284,8 +286,8 @@ def compare(
         Path | None,
         typer.Option(metavar="DIR", help="The folder for the results; by default `comparison`."),
     ] = None,
-    crs: Crs = None,
-    units: TableUnits = None,
+    crs: CrsOption = None,
+    units: UnitsOption = None,
 ) -> None:
     """Say what changed between two runs, or between two surveys of one site."""
     from sitemap import comparison
@@ -359,6 +361,7 @@ def deliver(result: Path, out: Path) -> None:
 
 
 def main() -> None:
+    """Run the command. An error that the user can fix is printed with no traceback."""
     use_plain_signs()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Most objects are the libraries' own, and live to the end: searching them for garbage is slow.

@@ -40,5 +40,6 @@ def significant(values: Floats, digits: int = 12) -> Floats:
 
 
 def sha256(path: Path) -> str:
+    """The checksum of a file, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

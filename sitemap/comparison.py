@@ -20,7 +20,7 @@ from sitemap.export.folder import OutputFolder
 from sitemap.intake.runs import StoredRun, read_run
 from sitemap.notes import Note, ranked
 from sitemap.outputs import Outputs
-from sitemap.pipeline import Progress, quiet
+from sitemap.parallel import Progress, quiet
 from sitemap.remedy.changes import changes
 from sitemap.result import Result
 from sitemap.settings import Settings

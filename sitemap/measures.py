@@ -7,14 +7,17 @@ in any other unit of that measure: `area_m2` as `area_acres` or `area_ha`.
 from dataclasses import dataclass
 
 from sitemap.common import CUBIC_METRES_PER_CUBIC_YARD, SQUARE_METRES_PER_ACRE
-from sitemap.text import rounded
+from sitemap.text import as_prose, rounded
 
 RANGE = "_range"  # after a column's name, it asks for that figure's 90 % range
 
 
 @dataclass(frozen=True)
 class Unit:
-    """`size` is in the unit that the tables hold, and `least` is the smallest amount shown."""
+    """A unit of area, volume, length or weight.
+
+    `size` is in the unit that the tables hold, and `least` is the smallest amount shown.
+    """
 
     suffix: str
     symbol: str
@@ -29,7 +32,7 @@ class Unit:
         ('8.9 acres', 'at least 10,000 yd³', '<0.01 ft')
         """
         figure = rounded(metric / self.size, lower_bound=lower_bound, least=self.least)
-        return f"{figure.replace('≥', 'at least ')} {self.symbol}"
+        return f"{as_prose(figure)} {self.symbol}"
 
 
 M2 = Unit("_m2", "m²", "square metres", 1, 1)

@@ -77,7 +77,10 @@ class Consequence(IntEnum):
 
 @dataclass(frozen=True, order=True)
 class Kind:
-    """`topic` names the kind in a few words, and `action` is the step that it calls for."""
+    """A kind of note, as a row of data/notes.csv has it.
+
+    `topic` names the kind in a few words, and `action` is the step that it calls for.
+    """
 
     consequence: Consequence
     place: int

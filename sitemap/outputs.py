@@ -11,10 +11,14 @@ import pandas as pd
 from sitemap.geometry.grid import Field
 from sitemap.notes import Note
 
+CUT_RASTER = "cut_depth_m"  # the name of the raster of the depth of cut
+
 
 @dataclass(frozen=True)
 class Raster:
-    """`make` is called when the raster is wanted, so that only one is in memory at a time.
+    """A raster of a result, with its title and its kind of colours.
+
+    `make` is called when the raster is wanted, so that only one is in memory at a time.
 
     A raster of a group has that group's name, and is `variable` in the group's dataset.
     """
@@ -60,7 +64,7 @@ class ListedMap:
 
 @dataclass(frozen=True)
 class Outputs:
-    """Outputs add up: `a + b` holds those of both."""
+    """Tables, layers, rasters and notes, by output name. `a + b` holds those of both."""
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)

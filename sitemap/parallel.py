@@ -15,13 +15,16 @@ from sitemap.errors import InputError
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
-Answer = TypeVar("Answer")
+Returned = TypeVar("Returned")
+Progress = Callable[[str, float], None]  # takes the name of a stage, and the share that is done
 
 CONNECT_SECONDS = 15
 PIECE_CELLS = 131_072
+HALFWAY_TASKS = 100  # after so many, a stage is shown as half done
 
 
 def cores() -> int:
+    """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -34,13 +37,19 @@ def _libraries() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Small matrices run faster on one thread each, and the digits do not vary with the cores."""
+    """Keep linear algebra to one thread.
+
+    Small matrices run faster on one thread each, and the digits do not vary with the cores.
+    """
     with _libraries().limit(limits=1):
         yield
 
 
 def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) -> Iterator[Any]:
-    """Only a few tasks wait at a time, which bounds memory and lets an interrupt stop the rest."""
+    """Submit a task for each item, and yield the answers in order.
+
+    Only a few tasks wait at a time, which bounds memory and lets an interrupt stop the rest.
+    """
     waiting: deque[Any] = deque()
     for item in items:
         waiting.append(submit(item))
@@ -51,16 +60,19 @@ def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) 
 
 
 class Workers:
-    """`map` yields `task(shared, item)` for each item, in order. Tasks must not change `shared`."""
+    """Runs tasks on this machine's cores.
+
+    `map` yields `task(shared, item)` for each item, in order. Tasks must not change `shared`.
+    """
 
     def map(
-        self, task: Callable[[Shared, Item], Answer], shared: Shared, items: Iterable[Item]
-    ) -> Iterator[Answer]:
+        self, task: Callable[[Shared, Item], Returned], shared: Shared, items: Iterable[Item]
+    ) -> Iterator[Returned]:
         with one_blas_thread(), ThreadPoolExecutor(cores()) as pool:
             yield from _in_order(lambda item: pool.submit(task, shared, item), items, 4 * cores())
 
 
-def in_pieces(task: Callable[[slice], Answer], cells: int) -> Iterator[Answer]:
+def in_pieces(task: Callable[[slice], Returned], cells: int) -> Iterator[Returned]:
     """The task's answers for pieces of a grid, on this machine's cores.
 
     Arithmetic on a piece stays in the processor's cache, and needs no grid-sized temporaries.
@@ -87,12 +99,14 @@ def _same(parcel: _Parcel) -> _Parcel:
 
 
 class ClusterWorkers(Workers):
+    """Runs tasks on a Dask cluster."""
+
     def __init__(self, client: Any) -> None:
         self._client = client
 
     def map(
-        self, task: Callable[[Shared, Item], Answer], shared: Shared, items: Iterable[Item]
-    ) -> Iterator[Answer]:
+        self, task: Callable[[Shared, Item], Returned], shared: Shared, items: Iterable[Item]
+    ) -> Iterator[Returned]:
         def submit(function: Callable[..., Any], *arguments: Any) -> Any:
             return self._client.submit(function, *arguments, key=f"sitemap-{uuid.uuid4().hex}")
 
@@ -106,6 +120,7 @@ class ClusterWorkers(Workers):
 
 @contextmanager
 def open_workers(scheduler: str | None) -> Iterator[Workers]:
+    """Connect to the Dask scheduler at an address; with none, use this machine's cores."""
     if scheduler is None:
         yield Workers()
         return
@@ -129,28 +144,29 @@ def open_workers(scheduler: str | None) -> Iterator[Workers]:
         yield ClusterWorkers(client)
 
 
-HALFWAY_TASKS = 100
+def quiet(stage: str, done: float) -> None:
+    """Take a report of progress, and show nothing."""
 
 
 class Stages(Workers):
     """Workers that move the progress on with each task, ever more slowly towards a stage's end."""
 
-    def __init__(self, workers: Workers, report: Callable[[str, float], None]) -> None:
-        self._workers, self._report = workers, report
+    def __init__(self, workers: Workers, progress: Progress) -> None:
+        self._workers, self._progress = workers, progress
         self._stage: tuple[str, float, float] | None = None
         self._tasks = 0
 
     def begin(self, name: str, start: float, end: float) -> None:
         self._stage, self._tasks = (name, start, end), 0
-        self._report(name, start)
+        self._progress(name, start)
 
     def map(
-        self, task: Callable[[Shared, Item], Answer], shared: Shared, items: Iterable[Item]
-    ) -> Iterator[Answer]:
+        self, task: Callable[[Shared, Item], Returned], shared: Shared, items: Iterable[Item]
+    ) -> Iterator[Returned]:
         for answer in self._workers.map(task, shared, items):
             if self._stage is not None:
                 name, start, end = self._stage
                 self._tasks += 1
                 share = self._tasks / (self._tasks + HALFWAY_TASKS)
-                self._report(name, start + share * (end - start))
+                self._progress(name, start + share * (end - start))
             yield answer

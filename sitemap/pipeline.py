@@ -1,6 +1,5 @@
 """Orders the stages, and gives each its own settings. It holds no formula."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,7 +38,7 @@ from sitemap.intake.toxicity import read_toxicity
 from sitemap.measures import SYSTEMS
 from sitemap.notes import ranked, with_warnings
 from sitemap.outputs import Outputs
-from sitemap.parallel import Stages, Workers, one_blas_thread
+from sitemap.parallel import Progress, Stages, Workers, one_blas_thread, quiet
 from sitemap.remedy.action_levels import action_levels, swac_outputs, with_action_levels
 from sitemap.remedy.averages import averages
 from sitemap.remedy.capture import footprint_probability
@@ -60,18 +59,16 @@ from sitemap.summary import summarise
 from sitemap.surfaces.diagnostics import diagnostics
 from sitemap.surfaces.interpolator import Interpolator, check_surface
 
-Progress = Callable[[str, float], None]
 _OF_EVERY_RESULT = ("input_rows", "sample_results")
 _OF_THE_MAP = ("boundary_assumed", "unit_without_stations", "outside_units")
 
 
-def quiet(stage: str, done: float) -> None:
-    pass
-
-
 @dataclass(frozen=True)
 class ScoredSite:
-    """`layout` is None if the stations have no positions. `scores.notes` has all notes so far."""
+    """A site that has been read and scored.
+
+    `layout` is None if the stations have no positions. `scores.notes` has all notes so far.
+    """
 
     survey: Survey
     layout: Layout | None
@@ -148,6 +145,7 @@ def check_site(site: Site, selection: Selection) -> Scores:
 
 
 def _layout(site: Site, selection: Selection, for_map: bool) -> Layout | None:
+    """Read the outlines and place the stations in them, if the stations have positions."""
     survey = selection.read
     if survey.crs is None:
         return None
@@ -171,13 +169,15 @@ def _remedy_inputs(site: Site, layout: Layout) -> RemedyInputs:
 
 
 def _map_site(
-    site: Site, scored: ScoredSite, interpolator: Interpolator, report: Progress
+    site: Site, scored: ScoredSite, interpolator: Interpolator, progress: Progress
 ) -> MappedSite:
+    """Krige the groups that the maps and the remedy need."""
     done = 0.1
 
     def advance(share: float) -> None:
         nonlocal done
-        report("Kriging", done := done + 0.3 * share)
+        done += 0.3 * share
+        progress("Kriging", done)
 
     advance(0)
     kriged = groups_to_krige(site.settings.maps, scored.scores.groups)
@@ -193,19 +193,22 @@ def _interpolator(site: Site, scored: ScoredSite, workers: Workers) -> Interpola
 
 
 @one_blas_thread()
-def contour_site(site: Site, workers: Workers, report: Progress = quiet) -> Analysis:
+def contour_site(site: Site, workers: Workers, progress: Progress = quiet) -> Analysis:
     """Contour maps of the analytes in `[[maps]]`, with no scores and no remedy."""
-    report("Reading", 0)
+    progress("Reading", 0)
     scored = score_site(site, for_map=True, groups=False)
     tables = {
         name: table for name, table in scored.scores.tables.items() if name not in _OF_EVERY_RESULT
     }
     scored = replace(scored, scores=replace(scored.scores, tables=tables))
-    return _contours_alone(site, scored, workers, report)
+    return _contours_alone(site, scored, workers, progress)
 
 
-def _contours_alone(site: Site, scored: ScoredSite, workers: Workers, report: Progress) -> Analysis:
-    stages = Stages(workers, report)
+def _contours_alone(
+    site: Site, scored: ScoredSite, workers: Workers, progress: Progress
+) -> Analysis:
+    """Make the listed maps of a site that has no group to krige."""
+    stages = Stages(workers, progress)
     stages.begin("Kriging", 0.4, 1)
     interpolator, scores = _interpolator(site, scored, stages), scored.scores
     mapped = MappedSite.of(scores, interpolator, {}, [])
@@ -218,19 +221,19 @@ def _contours_alone(site: Site, scored: ScoredSite, workers: Workers, report: Pr
 
 
 @one_blas_thread()
-def analyse_site(site: Site, workers: Workers, report: Progress = quiet) -> Analysis:
-    """All of a run but the writing."""
+def analyse_site(site: Site, workers: Workers, progress: Progress = quiet) -> Analysis:
+    """Do all of a run but the writing."""
     settings = site.settings
-    report("Reading and scoring", 0)
+    progress("Reading and scoring", 0)
     scored = score_site(site, for_map=True)
     assert scored.layout is not None
     of_analytes = any(entry.analyte for entry in settings.maps)
     if of_analytes and not groups_to_krige(settings.maps, scored.scores.groups):
-        return _contours_alone(site, scored, workers, report)
+        return _contours_alone(site, scored, workers, progress)
     given = _remedy_inputs(site, scored.layout)
-    stages = Stages(workers, report)
+    stages = Stages(workers, progress)
     interpolator = _interpolator(site, scored, stages)
-    mapped = _map_site(site, scored, interpolator, report)
+    mapped = _map_site(site, scored, interpolator, progress)
 
     stages.begin("Drawing footprints", 0.4, 0.65)
     simulated = simulate_groups(mapped, stages)
@@ -315,12 +318,12 @@ def _with_statistics(
 
 
 @one_blas_thread()
-def plan_site(site: Site, count: int, report: Progress = quiet) -> Outputs:
-    """Where to sample next."""
-    report("Reading and scoring", 0)
+def plan_site(site: Site, count: int, progress: Progress = quiet) -> Outputs:
+    """Propose `count` new stations and cores, and say where to sample again."""
+    progress("Reading and scoring", 0)
     scored = score_site(site, for_map=True)
-    mapped = _map_site(site, scored, _interpolator(site, scored, Workers()), report)
-    report("Choosing stations", 0.5)
+    mapped = _map_site(site, scored, _interpolator(site, scored, Workers()), progress)
+    progress("Choosing stations", 0.5)
     if swac_goals(mapped.surfaces):
         simulated = simulate_groups(mapped, Workers())
         mapped, _ = with_action_levels(mapped, simulated, site.settings.remedy)

@@ -9,10 +9,16 @@ import numpy as np
 
 from sitemap.analysis import Analysis
 from sitemap.errors import InputError
-from sitemap.export.deliverables import FigureQueue, OutputOptions, figure_queue, output_options
+from sitemap.export.deliverables import (
+    FigureQueue,
+    OutputOptions,
+    figure_queue,
+    output_options,
+    write_deliverables,
+)
 from sitemap.export.folder import OutputFolder
 from sitemap.export.rasters import as_dataset
-from sitemap.pipeline import Progress, quiet
+from sitemap.parallel import Progress, quiet
 from sitemap.site import PathLike, Site
 from sitemap.text import listing
 
@@ -25,21 +31,23 @@ Formats = str | Sequence[str] | None
 
 @dataclass(frozen=True, repr=False)
 class Result(Analysis):
-    """A finished analysis. `layers` are those of site.gpkg, and `tables` those of its folder.
+    """A finished analysis, as `analyse`, `run` and `contour` return it.
 
-    Examples
-    --------
-    >>> import sitemap, tempfile
-    >>> site = sitemap.Site.load("example_sites/gasworks-reach")
-    >>> coarse = site.with_settings(surface={"cell_size": 25, "simulations": 0})
-    >>> result = sitemap.analyse(coarse)
-    >>> result.surface("pah")["tu"].dims
-    ('y', 'x')
-    >>> from matplotlib.figure import Figure
-    >>> axes = result.plot("pah", Figure().subplots())
-    >>> with tempfile.TemporaryDirectory() as out:
-    ...     (result.write(out, quick=True) / "site.gpkg").exists()
-    True
+    Attributes
+    ----------
+    stations
+        A row for each station, with its scores and verdicts.
+    layers, tables
+        The layers of site.gpkg and the files of the tables folder, by name. `footprints`, `remedy`,
+        `isolines` and `areas` are the ones most often wanted.
+    groups
+        The contaminant groups that were kriged.
+    notes
+        The warnings, gravest first, and then the other remarks.
+    summary
+        The content of summary.json.
+    folder
+        Where the files were written, if they were.
     """
 
     site: Site = field(kw_only=True)
@@ -59,12 +67,22 @@ class Result(Analysis):
         xarray.Dataset
             With `tu` (for an analyte, `concentration`), `log10_sd`, `probability` and more. What
             is not known is NaN: a probability needs a level, and both need kriging.
+
+        Examples
+        --------
+        >>> import sitemap
+        >>> site = sitemap.Site.load("example_sites/gasworks-reach")
+        >>> coarse = site.with_settings(surface={"cell_size": 25, "simulations": 0})
+        >>> sitemap.analyse(coarse).surface("pah")["tu"].dims
+        ('y', 'x')
         """
         self._check_group(group)
-        rasters = [raster for raster in self.rasters.values() if raster.group == group]
-        fields = [raster.make() for raster in rasters]
-        grid = fields[0].grid
-        variables = {r.variable: (r.title, f.values) for r, f in zip(rasters, fields, strict=True)}
+        variables = {}
+        for raster in self.rasters.values():
+            if raster.group == group:
+                made = raster.make()
+                grid = made.grid
+                variables[raster.variable] = (raster.title, made.values)
         for name in ("log10_sd", "probability"):
             variables.setdefault(name, ("Not known", np.full(len(grid), np.nan, np.float32)))
         return as_dataset(grid, variables, self.layers["boundary"].crs, bounds)
@@ -82,6 +100,16 @@ class Result(Analysis):
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import sitemap
+        >>> site = sitemap.Site.load("example_sites/gasworks-reach")
+        >>> coarse = site.with_settings(surface={"cell_size": 25, "simulations": 0})
+        >>> from matplotlib.figure import Figure
+        >>> sitemap.analyse(coarse).plot("pah", Figure().subplots()).get_ylabel()
+        'Northing'
         """
         from sitemap.export.maps.axes_map import plot_group
 
@@ -100,6 +128,15 @@ class Result(Analysis):
         -------
         pathlib.Path
             The folder.
+
+        Examples
+        --------
+        >>> import sitemap, tempfile
+        >>> site = sitemap.Site.load("example_sites/gasworks-reach")
+        >>> coarse = site.with_settings(surface={"cell_size": 25, "simulations": 0})
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     (sitemap.analyse(coarse).write(out, quick=True) / "site.gpkg").exists()
+        True
         """
         options = options_for(self.site, formats, quick)
         folder = folder_for(self.site, out, "run")
@@ -114,11 +151,13 @@ class Result(Analysis):
 
 
 def folder_for(site: Site, out: PathLike | None, kind: str, default: str = "") -> OutputFolder:
+    """Check the folder that the command `kind` writes to: `out`, or else the site's `default`."""
     path = site.default_folder(default) if out is None else Path(out).expanduser().absolute()
     return OutputFolder(path, kind, list(site.files().values()))
 
 
 def options_for(site: Site, formats: Formats, quick: bool) -> OutputOptions:
+    """Check the site's `[output]`, with the formats that a call adds to it."""
     names = [formats] if isinstance(formats, str) else list(formats or [])
     return output_options(site.settings.output, site.inputs, names, quick)
 
@@ -127,10 +166,9 @@ def write_result(
     result: Result,
     folder: OutputFolder,
     options: OutputOptions,
-    report: Progress,
+    progress: Progress,
     figures: FigureQueue,
 ) -> None:
-    from sitemap.export.deliverables import write_deliverables
-
+    """Write a result's files in place of any earlier ones, whole or not at all."""
     with folder.replaced() as staging:
-        write_deliverables(staging, result, options, report, figures)
+        write_deliverables(staging, result, options, progress, figures)

@@ -11,10 +11,14 @@ Crs = Annotated[str, BeforeValidator(lambda v: f"EPSG:{v}" if isinstance(v, int)
 
 
 class Section(BaseModel):
+    """A section of the settings. It refuses unknown keys, and values of the wrong type."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
 
 
 class FileSection(Section):
+    """A section that names a file. A bare path may stand for it."""
+
     path: str
 
     @model_validator(mode="before")
@@ -24,9 +28,13 @@ class FileSection(Section):
 
 
 class Layer(FileSection):
+    """A GIS file, with the layer to read and the CRS if the file states none."""
+
     layer: str | None = None
     crs: Crs | None = None
 
 
 class NamedLayer(Layer):
+    """A layer whose features are named by the field `name`."""
+
     name: str | None = None

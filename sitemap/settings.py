@@ -20,6 +20,8 @@ from sitemap.surfaces.settings import SurfaceSettings
 
 
 class Settings(Section):
+    """All of `site.toml`."""
+
     name: str | None = None
     crs: Crs | None = None
     water: Literal["fresh", "marine"] | None = None
@@ -38,6 +40,7 @@ class Settings(Section):
 
     @property
     def scoring(self) -> ScoringSettings:
+        """The settings that chemistry needs."""
         toxic_below = self.toxicity.toxic_below_percent if self.toxicity else None
         return ScoringSettings(
             self.water, self.chemistry, self.screening, toxic_below, tuple(self.cleanup_levels)
@@ -45,6 +48,7 @@ class Settings(Section):
 
     @property
     def survey(self) -> SurveySettings:
+        """The settings that the reading of the tables needs."""
         mapped = [analyte for entry in self.maps for analyte in entry.analytes]
         return SurveySettings(
             self.data,
@@ -65,6 +69,7 @@ def validated(written: dict[str, Any], origin: str) -> Settings:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Read a settings file in UTF-8 or UTF-16, or say what is wrong with it."""
     try:
         raw = path.read_bytes()
         utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
@@ -90,6 +95,7 @@ def _toml_advice(error: tomllib.TOMLDecodeError) -> str:
 
 def _explain(problem: Any) -> str:
     # Pydantic adds the branch of a union to the location; that is no key of the user's.
+    """Turn one of Pydantic's complaints into a line that names the key and the fix."""
     branches = ("str", "int", "float", "constrained-float")
     parts = [p for p in problem["loc"] if p not in branches and "[" not in str(p)]
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")

@@ -166,7 +166,10 @@ class Site:
         """The same site, with units as `--unit` gives them: "ug/kg" for all results that state
         none, and "TOC=%" for one analyte. The site's own settings go first.
         """
-        given = {name.strip(): unit.strip() for name, _, unit in (u.rpartition("=") for u in units)}
+        given = {}
+        for text in units:
+            analyte, _, unit = text.rpartition("=")
+            given[analyte.strip()] = unit.strip()
         if unknown := [unit for unit in given.values() if not is_concentration(unit)]:
             raise InputError(
                 f"--unit: {unknown[0]!r} is not a unit of concentration. Write one such as ug/kg, "
@@ -175,8 +178,10 @@ class Site:
         if not given:
             return self
         for_all = given.pop("", None)
-        entries = map(_as_section, self._written["data"])
-        data = [{"unit": for_all} | e | {"units": given | e.get("units", {})} for e in entries]
+        data = []
+        for entry in map(_as_section, self._written["data"]):
+            by_analyte = given | entry.get("units", {})
+            data.append({"unit": for_all, **entry, "units": by_analyte})
         return self.with_settings(data=data)
 
     @property
@@ -244,7 +249,7 @@ def _crs_text(crs: str | int) -> str:
 
 
 def suits_maps(crs: CRS) -> bool:
-    """Degrees and the world-wide Mercators distort areas, so maps are not drawn in them."""
+    """Whether a CRS is fit for maps. Degrees and the world-wide Mercators distort areas."""
     method = crs.coordinate_operation.method_name if crs.coordinate_operation else ""
     return crs.is_projected and not method.startswith(("Mercator", "Popular Visualisation"))
 

@@ -64,6 +64,7 @@ def summarise(
     tables: dict[str, pd.DataFrame],
     notes: list[Note],
 ) -> dict[str, Any]:
+    """Make the content of summary.json."""
     layout, grid = mapped.layout, mapped.grid
     methods = {group: surface.method for group, surface in mapped.surfaces.items()}
     settings = site.settings.model_dump(mode="json")

@@ -183,7 +183,17 @@ def rounded_range(low: float, high: float, lower_bound: bool = False, least: flo
     return f"{text} or more" if lower_bound else text
 
 
+def as_prose(figure: str) -> str:
+    """An estimate or a range as a sentence gives it, with words in place of its signs.
+
+    >>> as_prose("≥55,000"), as_prose("8.5–9.3")
+    ('at least 55,000', '8.5 to 9.3')
+    """
+    return figure.replace("≥", "at least ").replace("–", " to ")
+
+
 def _earned_digits(value: float, range_width: float, down: bool = False) -> str:
+    """A number to two significant digits, or to three where its range is narrow enough."""
     if value == 0 or math.isinf(value):
         return f"{value + 0:g}"
     number = Decimal(f"{value:.12g}")

@@ -24,7 +24,7 @@ from sitemap.geometry.layout import Layout
 from sitemap.geometry.shapes import tidy
 from sitemap.group_surfaces import MappedSite
 from sitemap.notes import Note
-from sitemap.outputs import ListedMap, Outputs, Raster, stacked_outputs
+from sitemap.outputs import CUT_RASTER, ListedMap, Outputs, Raster, stacked_outputs
 from sitemap.remedy.areas import thiessen_averages
 from sitemap.station_points import group_points
 from sitemap.surfaces.diagnostics import diagnostics
@@ -34,7 +34,6 @@ from sitemap.surfaces.remarks import remarks
 from sitemap.surfaces.surface import Surface
 from sitemap.text import counted, listing, plain_number, readable, slug, unique_slugs
 
-CUT_RASTER = "cut_depth_m"
 _SHOWN = {"remedy": "Remedy", "cut_depth": "Depth of cut", "drivers": "What drives the remedy"}
 _NEEDS = {
     "remedy": "a cleanup level, or results that have toxic units",
@@ -42,7 +41,7 @@ _NEEDS = {
     "cut_depth": "a remedy, and cores",
 }
 ANALYTE_AVERAGES = "analyte_averages"  # a table that goes into the summary statistics
-TOLERANCE = 0.02  # of a cell: how far a line may stray from the true contour
+ISOLINE_TOLERANCE = 0.02  # of a cell: how far a line may stray from the true contour
 MOST_ROUND_LEVELS = 8
 WIDE_SPAN = 8  # data whose ends differ by this factor get levels that multiply, and do not add
 TRIMMED_PERCENT = 1  # of the results at each end, so that one stray result sets no level
@@ -80,11 +79,12 @@ def check_maps(
             concentrations.of(entry.analyte, entry.unit)
         for analyte in entry.data_boxes:
             concentrations.of(analyte)
-        for name in set(entry.data_box_stations) - set(stations):
-            raise InputError(
-                f"[[maps]]: data_box_stations names {name!r}, which is not one of the site's"
-                f" stations.{near_matches(name, stations)}"
-            )
+        for name in entry.data_box_stations:
+            if not stations.eq(name).any():
+                raise InputError(
+                    f"[[maps]]: data_box_stations names {name!r}, which is not one of the site's"
+                    f" stations.{near_matches(name, stations)}"
+                )
 
 
 def with_mapped_results(stations: pd.DataFrame, maps: Sequence[ListedMap]) -> pd.DataFrame:
@@ -145,8 +145,10 @@ class MapMaker:
         self._parts.append(Outputs(notes=[note]))
 
     def _of_remedy(self, show: str) -> ListedMap | None:
+        """List a map of the remedy, or warn that the run has nothing to show on it."""
         raster = CUT_RASTER if show == "cut_depth" and CUT_RASTER in self._made.rasters else ""
-        has_layer = show in self._made.layers and (show == "remedy" or len(self._made.layers[show]))
+        layer = self._made.layers.get(show)
+        has_layer = layer is not None and (show == "remedy" or not layer.empty)
         if raster or has_layer:
             return ListedMap(self._free_name(show), show, _SHOWN[show], raster=raster)
         text = f'[[maps]] has show = "{show}", which is not drawn: it needs {_NEEDS[show]}.'
@@ -154,6 +156,7 @@ class MapMaker:
         return None
 
     def _of_group(self, entry: MapSettings, group: Group) -> ListedMap | None:
+        """List a group's map, with isolines if the entry gives levels."""
         if group.name not in self._surfaces:  # no station of it is on the map, as a note says
             return None
         listed = ListedMap(
@@ -171,6 +174,7 @@ class MapMaker:
         return listed
 
     def _of_analyte(self, entry: MapSettings, concentration: Concentration) -> ListedMap:
+        """List an analyte's map, and make its surface, isolines, rasters and stations."""
         group, layout = concentration.group, self._site.layout
         treat = self._site.scores.treat_undetermined and group.level < NO_LEVEL
         points = group_points(group, concentration.stations, self._interpolator, treat)
@@ -248,6 +252,7 @@ class MapMaker:
         return name, 1.0
 
     def _uncharacterised(self, name: str, title: str, surface: Surface) -> Outputs:
+        """The water that is far from any station, with a warning if there is much of it."""
         layout = self._site.layout
         far = tidy(layout.water.difference(surface.counted(layout.water)))
         table = layout.by_unit(far, contaminant=name).query("area_m2 > 0")
@@ -339,7 +344,8 @@ def _factor_between(kriged: Points, wanted: Points) -> float | None:
 
 
 def _label(number: str, detected: bool, lower_bound: bool, qualifier: str) -> str:
-    """
+    """A result as a map shows it, with its sign and its qualifier.
+
     >>> _label("0.5", False, False, "U"), _label("1,234", True, True, "J")
     ('<0.5', '≥1,234 J')
     """
@@ -389,7 +395,9 @@ def contour_layers(entry: ListedMap, surface: Surface, factor: float, layout: La
     shapely.prepare(water)
     lines, above = [], [water]
     for level in entry.levels:
-        area = area_above(surface.grid, surface.margin_at(level / factor, 0.5), 0, TOLERANCE)
+        area = area_above(
+            surface.grid, surface.margin_at(level / factor, 0.5), 0, ISOLINE_TOLERANCE
+        )
         # The area reaches past the shore, so what lies in the water of its edge is the isoline.
         edge = _lines_within(area.boundary, water)
         lines += [(level, line) for line in edge]

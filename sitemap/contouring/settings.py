@@ -86,7 +86,10 @@ def contour_entries(
 
 
 def _changed(entry: dict[str, Any], given: dict[str, object]) -> dict[str, Any]:
-    """Listed levels are in the listed unit, so they do not carry over to another."""
+    """An entry with the given keys in place of its own.
+
+    Listed levels are in the listed unit, so they do not carry over to another.
+    """
     if given.get("unit", entry.get("unit")) != entry.get("unit"):
         entry = entry | {"levels": []}
     return entry | given

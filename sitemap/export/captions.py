@@ -17,7 +17,10 @@ _UNKNOWN_WATER = {"unsupported_m2": "Not characterised", "undetermined_m2": "Und
 
 @dataclass(frozen=True)
 class Caption:
-    """`subtitle` is one short line, and `notes` are sentences. `sampled` gives the dates."""
+    """What a map says of itself.
+
+    `subtitle` is one short line, and `notes` are sentences. `sampled` gives the dates.
+    """
 
     subtitle: str = ""
     sampled: str = ""
@@ -44,11 +47,12 @@ class Subject:
 
     @property
     def has_contours(self) -> bool:
-        """Contours are of ratios, so they suit a map only where one level holds throughout."""
+        """Whether one level holds throughout, as the contours of a ratio need."""
         return self.name != COMBINED and self.groups[0].has_one_level
 
 
 def subjects(result: Analysis) -> list[Subject]:
+    """Each kriged group, and then their combination if the result has one."""
     made = [_of_group(group) for group in result.groups]
     if COMBINED_RASTER in result.rasters and (groups := driving(result)):
         score = score_of(groups)
@@ -65,10 +69,12 @@ def _of_group(group: Group) -> Subject:
 
 
 def driving(result: Analysis) -> list[Group]:
+    """The kriged groups that drive the remedy."""
     return [group for group in result.groups if group.in_remedy]
 
 
 def surface_captions(result: Analysis, subject: Subject) -> Captions:
+    """Caption a subject's map, for each operable unit and for the whole site."""
     rows = [*result.areas.to_dict("records"), *result.tables["site_areas"].to_dict("records")]
     return {
         row.get("operable_unit"): _of_footprint(result, row, row.get("operable_unit"), subject)
@@ -78,6 +84,7 @@ def surface_captions(result: Analysis, subject: Subject) -> Captions:
 
 
 def _of_footprint(result: Analysis, row: Row, unit: str | None, subject: Subject) -> Caption:
+    """Caption one place's footprint, from its row of an area table."""
     caption = _common_caption(result, row, unit, subject.groups)
     if all(unit in group.without_action for group in subject.groups):
         return replace(caption, subtitle="No RAL is needed: the average meets its goal")
@@ -103,7 +110,7 @@ def _of_footprint(result: Analysis, row: Row, unit: str | None, subject: Subject
 
 
 def remedy_captions(result: Analysis) -> Captions:
-    """From the report's own rows, so that the two cannot disagree."""
+    """Caption the remedy's maps from the report's own rows, so that the two cannot disagree."""
     rows, units = remedy(result).to_dict("records"), result.tables["remedy"]["operable_unit"]
     by_place = dict(zip(units, rows, strict=False)) | {None: rows[-1]}
     return {unit: _of_remedy(result, row, unit) for unit, row in by_place.items()}

@@ -11,7 +11,8 @@ import shapely
 from sitemap.analysis import Comparison
 from sitemap.export import styles
 from sitemap.export.captions import Caption
-from sitemap.export.maps.content import Label, MapContent, Marks, Shapes, Surface
+from sitemap.export.maps.content import ClassedRaster as Surface
+from sitemap.export.maps.content import Label, MapContent, Marks, Shapes
 from sitemap.export.qgis.layer_styles import qml, raster_style, vector_style
 from sitemap.export.qgis.layer_tree import Panel, raster_layer, switched_on, vector_layer
 from sitemap.export.qgis.project import write_qgz

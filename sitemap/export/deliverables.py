@@ -31,8 +31,9 @@ from sitemap.export.rasters import Bands, raster_scale, trace_bands, write_raste
 from sitemap.export.settings import Format, OutputSettings
 from sitemap.export.tables import write_csv, write_tables
 from sitemap.export.vector import WRITERS, as_os_errors, write_geopackage, written
+from sitemap.export.xml import node, write_xml
 from sitemap.intake.settings import Inputs
-from sitemap.parallel import Workers, cores
+from sitemap.parallel import Progress, Workers, cores
 
 if TYPE_CHECKING:
     from loky import ProcessPoolExecutor
@@ -40,19 +41,23 @@ if TYPE_CHECKING:
 Files = dict[str, bytes]
 Job = Callable[[], Files]
 
-SWITCH = "SITEMAP_ONE_PROCESS"  # set this environment variable to do without the pool
+ONE_PROCESS = "SITEMAP_ONE_PROCESS"  # an environment variable that turns the pool off
 MOST_WORKERS = 3  # each takes 200 MB, and more would hardly shorten a run
 IDLE_SECONDS = 30  # a worker then ends, so none outlives a run that was killed
 
 
 class FigureQueue:
-    """The pool takes jobs from the front as they come, and `finish` takes them from the back."""
+    """Jobs that make files, shared between a pool of processes and this one.
+
+    The pool takes jobs from the front as they come, and `finish` takes them from the back.
+    """
 
     def __init__(self, pool: "ProcessPoolExecutor | None" = None) -> None:
         self._pool = pool
         self._jobs: list[tuple[Job, Future[Files]]] = []
 
     def submit(self, jobs: Iterable[Job]) -> None:
+        """Queue jobs, and hand them to the pool if there is one."""
         for job in jobs:
             future: Future[Files] = Future()
             if self._pool is not None:
@@ -80,10 +85,13 @@ class FigureQueue:
 
 @contextmanager
 def figure_queue(wanted: bool = True) -> Iterator[FigureQueue]:
-    """Open this before the analysis, so that the workers have done their imports by its end."""
+    """Open a queue, with a pool if one is `wanted` and can be had.
+
+    Open this before the analysis, so that the workers have done their imports by its end.
+    """
     # Inside a desktop GIS, sys.executable is that program and not Python.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
-    if not wanted or not is_python or cores() < 2 or os.environ.get(SWITCH):
+    if not wanted or not is_python or cores() < 2 or os.environ.get(ONE_PROCESS):
         yield FigureQueue()
         return
     from loky import ProcessPoolExecutor
@@ -109,7 +117,10 @@ def _prepare_worker() -> None:
 
 @dataclass(frozen=True)
 class OutputOptions:
-    """`quick` leaves out the figures, the report and the workbook."""
+    """What to write besides the usual files, and the pictures for the figures.
+
+    `quick` leaves out the figures, the report and the workbook.
+    """
 
     formats: list[str]
     aerial: Path | None
@@ -120,7 +131,7 @@ class OutputOptions:
 def output_options(
     settings: OutputSettings, inputs: Inputs, formats: list[str], quick: bool = False
 ) -> OutputOptions:
-    """Refuse now what would otherwise fail at the end of the run."""
+    """Gather the options, and refuse now what would otherwise fail at the end of the run."""
     known = get_args(Format)
     if unknown := [name for name in formats if name not in known]:
         raise InputError(f"There is no format {unknown[0]!r}. Choose from {', '.join(known)}.")
@@ -133,22 +144,19 @@ def output_options(
     return OutputOptions(list(dict.fromkeys([*settings.formats, *formats])), aerial, quick, logo)
 
 
-Progress = Callable[[str, float], None]
-
-
 def write_deliverables(
     folder: Path,
     result: Analysis,
     options: OutputOptions,
-    report: Progress,
-    figures: FigureQueue | None = None,
+    progress: Progress,
+    figures: FigureQueue,
 ) -> None:
-    """`figures` may have a pool of processes, to draw and to make the workbook."""
-    report("Writing rasters", 0)
+    """Write every file of a run into an empty folder. `figures` draws, and makes the workbook."""
+    progress("Writing rasters", 0)
     imprint = imprint_of(result, options.aerial, options.logo)
     if options.quick:
-        bands = _write_rasters(folder / "rasters", result, set(), report)
-        _write_data(folder, result, FigureList(result, bands, imprint), options, report)
+        bands = _write_rasters(folder / "rasters", result, set(), progress)
+        _write_data(folder, result, FigureList(result, bands, imprint), options, progress)
         write_tables(folder, result.stations, result.tables)
         return
     # Imported here, so that a quick run loads neither Matplotlib nor the report's libraries.
@@ -156,23 +164,22 @@ def write_deliverables(
     from sitemap.export.report.html import write_report
     from sitemap.export.workbook import workbook_job
 
-    figures = figures or FigureQueue()
     if result.groups:
         figures.submit([workbook_job(result)])
     figures.submit(chart_jobs(result))
-    bands = _write_rasters(folder / "rasters", result, mapped_rasters(result), report)
+    bands = _write_rasters(folder / "rasters", result, mapped_rasters(result), progress)
     maps = FigureList(result, bands, imprint)
     figures.submit(map_jobs(maps))
-    _write_data(folder, result, maps, options, report)
+    _write_data(folder, result, maps, options, progress)
     write_tables(folder, result.stations, result.tables)
-    report("Drawing maps", 0.5)
+    progress("Drawing maps", 0.5)
     for files, share in figures.finish():
         for name, content in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
-        report("Drawing maps", 0.5 + 0.4 * share)
+        progress("Drawing maps", 0.5 + 0.4 * share)
     if result.groups:
-        report("Writing the report", 0.9)
+        progress("Writing the report", 0.9)
         write_report(folder, result, bands)
 
 
@@ -181,9 +188,10 @@ def _write_data(
     result: Analysis,
     maps: FigureList,
     options: OutputOptions,
-    report: Progress,
+    progress: Progress,
 ) -> None:
-    report("Writing layers and tables", 0.15)
+    """Write the GeoPackage, the other formats, the QGIS project and summary.json."""
+    progress("Writing layers and tables", 0.15)
     layers = written(result.layers)
     styles = {name: qml(vector_style(name, layer, result.groups)) for name, layer in layers.items()}
     printed = print_figures(maps)
@@ -200,9 +208,12 @@ def _write_data(
 
 
 def _write_rasters(
-    folder: Path, result: Analysis, traced: set[str], report: Progress
+    folder: Path, result: Analysis, traced: set[str], progress: Progress
 ) -> dict[str, Bands]:
-    """Each raster with its style. Those `traced` are traced while in memory; others get a scale."""
+    """Write each raster with its style, and give its classes.
+
+    Only the `traced` get their bands, which are traced while the raster is in memory.
+    """
 
     def write(result: Analysis, name: str) -> Bands:
         raster = result.rasters[name]
@@ -217,11 +228,12 @@ def _write_rasters(
     written_bands = Workers().map(write, result, result.rasters)
     for name, bands in zip(result.rasters, written_bands, strict=True):
         done[name] = bands
-        report("Writing rasters", 0.15 * len(done) / (len(result.rasters) + 1))
+        progress("Writing rasters", 0.15 * len(done) / (len(result.rasters) + 1))
     return done
 
 
 def write_plan(folder: Path, plan: Plan) -> None:
+    """Write a plan as a GeoPackage, a QGIS project, CSV files and waypoints."""
     layers = plan.layers
     styles = {name: qml(vector_style(name, layer, [])) for name, layer in layers.items()}
     with as_os_errors(folder):
@@ -231,15 +243,16 @@ def write_plan(folder: Path, plan: Plan) -> None:
         write_csv(folder / f"{name}.csv", pd.DataFrame(layer.drop(columns="geometry")))
     for name, table in plan.tables.items():
         write_csv(folder / f"{name}.csv", table)
-    root = ElementTree.Element(
-        "gpx", version="1.1", creator="sitemap", xmlns="http://www.topografix.com/GPX/1/1"
-    )
     proposed = [layers[name] for name in ("proposed_stations", "proposed_cores") if name in layers]
-    for station in (row for layer in proposed for row in layer.itertuples()):
-        waypoint = ElementTree.SubElement(
-            root, "wpt", lat=f"{station.latitude:.7f}", lon=f"{station.longitude:.7f}"
-        )
-        ElementTree.SubElement(waypoint, "name").text = station.station
-        ElementTree.SubElement(waypoint, "desc").text = station.operable_unit
+    _write_gpx(folder / "plan.gpx", pd.concat(proposed))
+
+
+def _write_gpx(path: Path, stations: pd.DataFrame) -> None:
+    """Write stations as waypoints for a GPS."""
+    root = node("gpx", version="1.1", creator="sitemap", xmlns="http://www.topografix.com/GPX/1/1")
+    for station in stations.itertuples():
+        position = {"lat": f"{station.latitude:.7f}", "lon": f"{station.longitude:.7f}"}
+        name, unit = node("name", station.station), node("desc", station.operable_unit)
+        root.append(node("wpt", name, unit, **position))
     ElementTree.indent(root)
-    ElementTree.ElementTree(root).write(folder / "plan.gpx", encoding="UTF-8", xml_declaration=True)
+    write_xml(path, root)

@@ -19,7 +19,7 @@ class _Kind(NamedTuple):
 
 
 _UNITS = {1.0: 6, 0.3048: 2, 0.304801: 21}  # $INSUNITS: metres, feet, US survey feet
-IMPERIAL, METRIC = 0, 1  # $MEASUREMENT
+_IMPERIAL, _METRIC = 0, 1  # $MEASUREMENT
 _LAYERS = {
     "boundary": _Kind(4),
     "operable_units": _Kind(8),
@@ -50,7 +50,7 @@ def write_dxf(folder: Path, result: Analysis) -> None:
     metres_per_unit = result.summary["metres_per_unit"]
     drawing = ezdxf.filemanagement.new("R2018")
     drawing.header["$INSUNITS"] = _UNITS.get(round(metres_per_unit, 6), 0)
-    drawing.header["$MEASUREMENT"] = METRIC if metres_per_unit == 1 else IMPERIAL
+    drawing.header["$MEASUREMENT"] = _METRIC if metres_per_unit == 1 else _IMPERIAL
     drawn = []
     for name, kind in _LAYERS.items():
         layer = result.layers.get(name)

@@ -28,9 +28,10 @@ _WINDOWS_SHARING_VIOLATION = 32
 _LOG = logging.getLogger(__name__)
 
 
-def datasets(names: Iterable[str]) -> list[list[str]]:
-    """
-    >>> datasets(["a.shp", "a.png", "b.shp", "a.dbf"])
+def file_families(names: Iterable[str]) -> list[list[str]]:
+    """Group the files that only work together, such as the parts of a shapefile.
+
+    >>> file_families(["a.shp", "a.png", "b.shp", "a.dbf"])
     [['a.shp', 'a.dbf'], ['a.png'], ['b.shp']]
     """
     grouped: dict[tuple[PurePosixPath, object], list[str]] = {}
@@ -47,7 +48,7 @@ def caches_of(name: str) -> list[str]:
     >>> caches_of("a.shp")
     ['a.shp.aux.xml', 'a.qix', 'a.sbn', 'a.sbx']
     """
-    stem, suffix = name.rpartition(".")[::2]
+    stem, _, suffix = name.rpartition(".")
     endings = {"shp": ("qix", "sbn", "sbx"), "tif": ("tif.ovr", "tif.ovr.aux.xml")}.get(suffix, ())
     return [f"{name}.aux.xml", *(f"{stem}.{ending}" for ending in endings)]
 
@@ -63,15 +64,20 @@ def held_open(files: list[Path]) -> Path | None:
     data = {os.path.realpath(file): file for file in files if file.suffix in _GIS_DATA}
     if sys.platform == "win32":
         return next(filter(_cannot_be_renamed, data.values()), None)
-    for process in Path("/proc").glob("[0-9]*") if data else ():
+    if not data:
+        return None
+    return next((data[path] for path in _open_in_other_processes() if path in data), None)
+
+
+def _open_in_other_processes() -> Iterator[str]:
+    """The path of each file that Linux lists as open."""
+    for process in Path("/proc").glob("[0-9]*"):
+        if process.name == str(os.getpid()):
+            continue
         with suppress(OSError):  # it has ended, or is another user's
-            for descriptor in (
-                (process / "fd").iterdir() if process.name != str(os.getpid()) else ()
-            ):
+            for descriptor in (process / "fd").iterdir():
                 with suppress(OSError):
-                    if (file := data.get(str(descriptor.readlink()))) is not None:
-                        return file
-    return None
+                    yield str(descriptor.readlink())
 
 
 def _cannot_be_renamed(file: Path) -> bool:
@@ -105,7 +111,10 @@ def _move(source: Path, target: Path) -> None:
 
 
 class OutputFolder:
-    """`kind` is the command that writes here. What can be refused is refused before the work."""
+    """A folder whose result is replaced whole or not at all.
+
+    `kind` is the command that writes here. What can be refused is refused before the work.
+    """
 
     def __init__(self, path: Path, kind: str, inputs: list[Path]) -> None:
         self.path, self._kind = path, kind
@@ -161,6 +170,7 @@ class OutputFolder:
         return owned
 
     def _check(self, new: Iterable[str], owned: dict[str, str]) -> None:
+        """Refuse to replace the user's own files, or files that are open."""
         taken = [
             name
             for name in new
@@ -189,7 +199,10 @@ class OutputFolder:
             raise refusal(held)
 
     def _check_writable(self, owned: dict[str, str]) -> None:
-        """By trying: permissions alone do not show a read-only or full disk, or a network share."""
+        """Refuse a folder in which a trial file cannot be written.
+
+        Permissions alone do not show a read-only or full disk, or a network share.
+        """
         nearest = next(folder for folder in (self.path, *self.path.parents) if folder.exists())
         for folder in {nearest, *((self.path / name).parent for name in owned)}:
             probe = folder / f".sitemap-probe-{uuid.uuid4().hex[:8]}"
@@ -226,6 +239,7 @@ class OutputFolder:
 
     def _swap(self, staging: Path) -> None:
         # A GIS adds its statistics to a raster's .aux.xml, which is no edit by the user.
+        """Move the earlier result out and the new one in, and keep a copy of what was edited."""
         sidecars = [name for name in _files(staging) if name.endswith(".aux.xml")]
         hashes = {name: sha256(staging / name) for name in _files(staging) if name not in sidecars}
         (staging / MANIFEST).write_text(
@@ -235,7 +249,7 @@ class OutputFolder:
         self._check(new, owned)
         new += sidecars
         kept: dict[str, str] = {}
-        for dataset in datasets(owned):
+        for dataset in file_families(owned):
             kept |= self._copy_if_edited({name: owned[name] for name in dataset}, staging)
         new += kept.values()
         caches = {cache for name in (*owned, *hashes) for cache in caches_of(name)}

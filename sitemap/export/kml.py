@@ -12,7 +12,7 @@ import shapely
 from sitemap.chemistry.groups import Group
 from sitemap.export import styles
 from sitemap.export.styles import NOT_SCORED, Symbol, layer_classes, layer_symbol, station_scores
-from sitemap.export.xml import node, xml_text
+from sitemap.export.xml import node, write_xml
 
 # The first two of these fields that a layer has name its features; a station needs only one.
 _NAMING = ["station", "polygon", "name", "scenario", "operable_unit", "contaminant", "level_tu"]
@@ -23,6 +23,7 @@ FILL_OPACITY = 0.55  # imagery shows through
 
 
 def write_kml(path: Path, name: str, layer: gpd.GeoDataFrame, groups: list[Group]) -> None:
+    """Write a layer as a KML file, with its fields and its shared styles."""
     keys, symbols = _classes(name, layer, groups)
     table = pd.DataFrame(layer.drop(columns=["geometry", "name"], errors="ignore"))
     fields = (
@@ -51,7 +52,7 @@ def write_kml(path: Path, name: str, layer: gpd.GeoDataFrame, groups: list[Group
         node("Folder", node("name", name), *placemarks),
     )
     root = node("kml", document, xmlns="http://www.opengis.net/kml/2.2")
-    path.write_text('<?xml version="1.0" encoding="utf-8"?>\n' + xml_text(root), "utf-8")
+    write_xml(path, root)
 
 
 def _classes(
@@ -64,19 +65,19 @@ def _classes(
         keys = np.where(ratio.isna(), len(scale.colours), scale.classes(ratio.to_numpy()))
         return keys.tolist(), [*map(Symbol, scale.colours), NOT_SCORED]
     column, classes = layer_classes(name, layer, groups)
-    symbols = [*(symbol for _, symbol in classes.values()), layer_symbol(name)[1]]
+    symbols = [*(symbol for _, symbol in classes.values()), layer_symbol(name).symbol]
     place = {key: index for index, key in enumerate(classes)}
     values = layer[column] if classes else [None] * len(layer)
     return [place.get(value, len(classes)) for value in values], symbols
 
 
 def _colour(colour: str, opacity: float = 1) -> Element:
-    """KML's order is opacity, blue, green, red."""
+    """A colour in KML's order: opacity, blue, green, red."""
     return node("color", bytes([round(255 * opacity), *styles.rgb(colour)[::-1]]).hex())
 
 
 def _style(identifier: str, symbol: Symbol) -> Element:
-    """KML has no hatching, so a hatched area gets a faint tint."""
+    """A symbol as a KML style. KML has no hatching, so a hatched area gets a faint tint."""
     main, opacity = symbol.fill or symbol.edge, symbol.opacity * (1 if symbol.fill else 0.5)
     filled = bool(symbol.fill or symbol.hatch)
     return node(

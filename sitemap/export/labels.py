@@ -43,7 +43,7 @@ def _fields() -> dict[str, dict[str, str]]:
 
 @cache
 def table_descriptions() -> dict[str, str]:
-    """In the order in which the workbook shows them."""
+    """What each table holds, in the order in which the workbook shows them."""
     return dict(packaged_table("export", "tables", index_col="table")["description"])
 
 
@@ -172,7 +172,10 @@ def _figures() -> dict[str, _Figure]:
 
 @cache
 def _figure(column: str) -> _Figure:
-    """A range is shown like its figure, unless it has a row too. G stands for any group's name."""
+    """Look up how a column is shown.
+
+    A range is shown like its figure, unless it has a row too. G stands for any group's name.
+    """
     stored = as_stored(column)
     of_any_group = [f"G{stored[match.start() :]}" for match in re.finditer("_", stored)]
     names = [stored, stored.removesuffix(RANGE), *of_any_group]

@@ -12,7 +12,10 @@ _XYZ_ADDRESS = re.compile(r"(https?|file)://(?=.*\{z\})(?=.*\{x\})(?=.*\{-?y\})"
 
 
 class OutputSettings(Section):
-    """`firm`, `project` and `prepared_by` go in title blocks, which number from `first_figure`."""
+    """The files to write, and the look of the figures.
+
+    `firm`, `project` and `prepared_by` go in title blocks, which number from `first_figure`.
+    """
 
     formats: list[Format] = []
     units: Literal["us", "metric"] = "us"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,20 +23,33 @@ EXCEEDS, CLEAN, UNSCORED, BURIED = "#7f0000", "#ffffff", "#b8b8b8", "#6a3d9a"
 # The warm ones come last, since they hardly show on the remedy.
 GROUP_COLOURS = ["#0072b2", "#009e73", "#cc79a7", "#332288", "#56b4e9", "#882255", "#117733"]
 GROUP_COLOURS += ["#999933", "#d55e00", "#e69f00", "#f0e442"]
-AGREEMENT = {"agrees": "#ffffff", UNEXPLAINED: LEFT, NOT_TOXIC: "#56b4e9", "no chemistry": UNSCORED}
-AGREEMENT |= {INCONCLUSIVE: "#f0e442", "chemistry undetermined": UNKNOWN}
-# route: (its name in the report's tables, its marker). Triangles are kept for bounds.
+AGREEMENT_COLOURS = {
+    "agrees": "#ffffff",
+    UNEXPLAINED: LEFT,
+    NOT_TOXIC: "#56b4e9",
+    "no chemistry": UNSCORED,
+}
+AGREEMENT_COLOURS |= {INCONCLUSIVE: "#f0e442", "chemistry undetermined": UNKNOWN}
+
+
+class RouteStyle(NamedTuple):
+    """What the report calls a way of scoring, and its marker. Triangles are kept for bounds."""
+
+    name: str
+    marker: str
+
+
 ROUTES = {
-    "cfree": ("Measured Cfree", "circle"),
-    "sampler": ("Passive sampler", "pentagon"),
-    "porewater": ("Pore water", "hexagon"),
-    "site-koc": ("Bulk, site Koc", "square"),
-    "station-koc": ("Bulk, station Koc", "square"),
-    "two-carbon": ("Bulk, two-carbon", "diamond"),
-    "one-carbon": ("Bulk, generic Koc", "diamond"),
-    "sem-avs": ("SEM and AVS", "square"),
-    "screening": ("Bulk, screening", "circle"),
-    "bulk": ("Bulk sediment", "circle"),
+    "cfree": RouteStyle("Measured Cfree", "circle"),
+    "sampler": RouteStyle("Passive sampler", "pentagon"),
+    "porewater": RouteStyle("Pore water", "hexagon"),
+    "site-koc": RouteStyle("Bulk, site Koc", "square"),
+    "station-koc": RouteStyle("Bulk, station Koc", "square"),
+    "two-carbon": RouteStyle("Bulk, two-carbon", "diamond"),
+    "one-carbon": RouteStyle("Bulk, generic Koc", "diamond"),
+    "sem-avs": RouteStyle("SEM and AVS", "square"),
+    "screening": RouteStyle("Bulk, screening", "circle"),
+    "bulk": RouteStyle("Bulk sediment", "circle"),
 }
 
 
@@ -53,6 +66,7 @@ class Scale:
 
     @property
     def labels(self) -> list[str]:
+        """What a legend calls each class, from the lowest up."""
         size, symbol = (self.unit.size, f" {self.unit.symbol}") if self.unit else (1, "")
         texts = [plain_number(value / size, 6) for value in self.breaks]
         between = " to " if self.breaks[0] < 0 else " – "
@@ -196,16 +210,21 @@ def round_step(length: float) -> float:
 
 
 def rgb(colour: str) -> tuple[int, ...]:
+    """The red, green and blue of a colour such as "#1d2429", from 0 to 255."""
     return tuple(bytes.fromhex(colour.removeprefix("#")))
 
 
 def group_colour(index: int) -> str:
+    """The colour of the group at this place in a list. The colours repeat."""
     return GROUP_COLOURS[index % len(GROUP_COLOURS)]
 
 
 @dataclass(frozen=True)
 class Symbol:
-    """Lengths are in points. An empty colour is not drawn, and hatching has the edge's colour."""
+    """How an area, a line or a point is drawn.
+
+    Lengths are in points. An empty colour is not drawn, and hatching has the edge's colour.
+    """
 
     fill: str = ""
     edge: str = ""
@@ -300,31 +319,49 @@ _SAMPLES = {
 }
 # What a station's marker says of its score. kind: (legend text, marker)
 SCORE_KINDS = {
-    **{route: (_SAMPLES.get(route, "Sediment sample"), ROUTES[route][1]) for route in ROUTES},
+    **{route: (_SAMPLES.get(route, "Sediment sample"), ROUTES[route].marker) for route in ROUTES},
     SCORED: ("Sample", "circle"),
     LOWER_BOUND: ("Partial analysis: may be higher", "triangle up"),
     NONDETECT: ("Not detected: may be lower", "triangle down"),
 }
 
 
-# Where stations do not take the map's colours: (exceeds, is a bound, legend text, fill, marker).
-# A bound is told apart where the truth may be on the other side.
+class Side(NamedTuple):
+    """How a station is marked where it does not take the map's colours.
+
+    A bound is told apart where the truth may be on the other side of the level.
+    """
+
+    exceeds: bool
+    bound: bool
+    legend: str
+    fill: str
+    marker: str
+
+
 SIDES = (
-    (False, False, "Does not exceed", CLEAN, "circle"),
-    (False, True, "Partial analysis: may exceed", CLEAN, "triangle up"),
-    (True, True, "Detection limit exceeds", EXCEEDS, "triangle down"),
-    (True, False, "Exceeds", EXCEEDS, "circle"),
+    Side(False, False, "Does not exceed", CLEAN, "circle"),
+    Side(False, True, "Partial analysis: may exceed", CLEAN, "triangle up"),
+    Side(True, True, "Detection limit exceeds", EXCEEDS, "triangle down"),
+    Side(True, False, "Exceeds", EXCEEDS, "circle"),
 )
 VEIL = Symbol("#ffffff", opacity=0.65)
 BLANK = Symbol("#ffffff")
 
 
-def layer_symbol(name: str) -> tuple[str, Symbol]:
-    """A layer that has no symbol of its own gets a plain one, which suits any geometry."""
+class LayerSymbol(NamedTuple):
+    """What a legend calls a layer, and how the layer is drawn."""
+
+    legend: str
+    symbol: Symbol
+
+
+def layer_symbol(name: str) -> LayerSymbol:
+    """Look up a layer in `LAYERS`. Any other gets a plain symbol, which suits any geometry."""
+    if name in LAYERS:
+        return LayerSymbol(*LAYERS[name])
     colour = group_colour(sum(name.encode()))
-    return LAYERS.get(
-        name, (name.replace("_", " ").capitalize(), Symbol(colour, colour, 1, opacity=0.3))
-    )
+    return LayerSymbol(name.replace("_", " ").capitalize(), Symbol(colour, colour, 1, opacity=0.3))
 
 
 def layer_classes(name: str, layer: pd.DataFrame, groups: list[Group]) -> tuple[str, Classes]:
@@ -348,7 +385,7 @@ def layer_classes(name: str, layer: pd.DataFrame, groups: list[Group]) -> tuple[
     elif name == "toxicity":
         column = "agreement"
         classes = {
-            key: (key, Symbol(AGREEMENT.get(key, UNSCORED), INK, marker="diamond"))
+            key: (key, Symbol(AGREEMENT_COLOURS.get(key, UNSCORED), INK, marker="diamond"))
             for key in sorted(layer[column].unique())
         }
     elif name == "cores":
@@ -364,7 +401,7 @@ def layer_classes(name: str, layer: pd.DataFrame, groups: list[Group]) -> tuple[
 
 
 def station_symbol(count: int, fill: str, marker: str = "circle") -> Symbol:
-    """The more stations a map has, the smaller they are."""
+    """A station's marker on a map of so many stations. The more there are, the smaller it is."""
     size = float(np.clip(72 / np.sqrt(count + 1), 1.6, Symbol.size))
     return Symbol(fill, INK, size / 11, marker=marker, size=size)
 
@@ -376,20 +413,26 @@ def station_scores(stations: pd.DataFrame, groups: list[Group]) -> pd.DataFrame:
     is `undetermined` if some group's verdict is, and none's is that it exceeds.
     """
     ratios = stations[[group.columns.tu for group in groups]].to_numpy(float)
-    highest = (np.arange(len(stations)), np.nan_to_num(ratios, nan=-np.inf).argmax(axis=1))
-    undetected = np.column_stack([_rests_on_nondetects(stations, group) for group in groups])
+    every_station = np.arange(len(stations))
+    highest_group = np.nan_to_num(ratios, nan=-np.inf).argmax(axis=1)
+    ratio = ratios[every_station, highest_group]
+
+    kind = pd.Series(SCORED, stations.index, dtype=object)
+    if len(groups) == 1:
+        route = stations[groups[0].columns.route]
+        kind = route.astype(object).where(route.isin(ROUTES), SCORED)
     partial = stations[[group.columns.lower_bound for group in groups]].fillna(False).any(axis=1)
-    route = (
-        stations[groups[0].columns.route] if len(groups) == 1 else pd.Series(SCORED, stations.index)
-    )
-    kind = route.astype(object).where(route.isin(ROUTES), SCORED)
+    kind = kind.mask(partial, LOWER_BOUND)
+    undetected = np.column_stack([_rests_on_nondetects(stations, group) for group in groups])
+    kind = kind.mask(undetected[every_station, highest_group], NONDETECT)
+
     verdicts = stations.reindex(columns=[group.column("verdict") for group in groups]).to_numpy(str)
     exceeds = (verdicts == Verdict.EXCEEDS).any(axis=1)
     return stations[["station", "operable_unit", "x", "y"]].assign(
         undetermined=(verdicts == Verdict.UNDETERMINED).any(axis=1) & ~exceeds,
-        ratio=ratios[highest],
-        value=stations[groups[0].value_column] if len(groups) == 1 else ratios[highest],
-        kind=kind.mask(partial, LOWER_BOUND).mask(undetected[highest], NONDETECT),
+        ratio=ratio,
+        value=stations[groups[0].value_column] if len(groups) == 1 else ratio,
+        kind=kind,
     )
 
 
@@ -401,7 +444,7 @@ def on_side(scores: pd.DataFrame, exceeds: bool, bound: bool) -> np.ndarray:
 
 
 def _rests_on_nondetects(stations: pd.DataFrame, group: Group) -> pd.Series:
-    """Nothing was detected, or too little to exceed without the detection limits."""
+    """Mark the stations with no detection, or too little to exceed without the detection limits."""
     flagged = stations["flags"].str.contains(nondetect_pattern(group), na=False)
     return flagged | (stations.get(group.column("detected"), np.nan) == 0)
 

@@ -22,6 +22,7 @@ from sitemap.export.tables import write_csv
 
 @contextmanager
 def as_os_errors(folder: Path) -> Iterator[None]:
+    """Raise GDAL's failures to write as `OSError`, which the output folder explains."""
     try:
         yield
     except (DataSourceError, DataLayerError) as error:
@@ -29,7 +30,7 @@ def as_os_errors(folder: Path) -> Iterator[None]:
 
 
 # These are written even when empty, so that a script can count on them.
-ALWAYS = {
+ALWAYS_WRITTEN = {
     "stations": "Point",
     "operable_units": "MultiPolygon",
     "contours": "LineString",
@@ -40,16 +41,18 @@ ALWAYS = {
 
 
 def written(layers: dict[str, gpd.GeoDataFrame]) -> dict[str, gpd.GeoDataFrame]:
-    return {name: layer for name, layer in layers.items() if len(layer) or name in ALWAYS}
+    """The layers that go into the GeoPackage."""
+    return {name: layer for name, layer in layers.items() if len(layer) or name in ALWAYS_WRITTEN}
 
 
 def write_geopackage(
     path: Path, layers: dict[str, gpd.GeoDataFrame], styles: dict[str, str]
 ) -> None:
     # Version 1.2 opens without a warning in older releases of QGIS and ArcGIS.
+    """Write layers, with their QGIS `styles` as the default of each."""
     options = {"driver": "GPKG", "dataset_options": {"VERSION": "1.2"}}
     for name, layer in layers.items():
-        kind = ALWAYS.get(name) or GEOMETRY_TYPES.get(name)
+        kind = ALWAYS_WRITTEN.get(name) or GEOMETRY_TYPES.get(name)
         pyogrio.write_dataframe(layer, path, layer=name, geometry_type=kind, **options)
     table = pd.DataFrame(
         {
@@ -77,6 +80,7 @@ def _filled(result: Analysis) -> dict[str, gpd.GeoDataFrame]:
 
 
 def _shapefiles(folder: Path, result: Analysis) -> None:
+    """Write a shapefile for each layer, and fields.csv to explain their short field names."""
     key = []
     for name, layer in _filled(result).items():
         short = _short_names(
@@ -99,7 +103,9 @@ def _shapefiles(folder: Path, result: Analysis) -> None:
 
 
 def _short_names(fields: list[str], groups: list[Group]) -> dict[str, str]:
-    """Where two fields would have one name, GDAL would rename one and the key would be wrong.
+    """Give each field a short name that no other has.
+
+    Where two fields would have one name, GDAL would rename one and the key would be wrong.
 
     >>> _short_names(["a_long_name_one", "a_long_name_two"], [])
     {'a_long_name_one': 'a_long_nam', 'a_long_name_two': 'a_long_na2'}

@@ -22,7 +22,7 @@ from sitemap.common import Floats, significant
 from sitemap.export.labels import label, table_descriptions
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
-from sitemap.export.report.rows import columns_of
+from sitemap.export.report.rows import as_text_columns
 from sitemap.notes import condensed, kind_of
 from sitemap.text import counted, natural_key
 
@@ -168,12 +168,13 @@ class _AnswerSheet:
             self._row += 1
 
     def table(self, caption: str, frame: pd.DataFrame | None, names: Sequence[str]) -> None:
+        """Write the named columns of a table, rounded as in the report."""
         if frame is None or frame.empty:
             return
         self.gap()
         self.line(caption, "bold")
         self._sheet.set_row(self._row, 4 * LINE_POINTS)
-        columns = columns_of(frame, names, self._result.scored_groups, self._result.measures)
+        columns = as_text_columns(frame, names, self._result.scored_groups, self._result.measures)
         for index, column in enumerate(columns):
             is_number = column.style == "number"
             style = "over_numbers" if is_number else "over_words" if index else "heading"
@@ -197,6 +198,7 @@ class _AnswerSheet:
 
 
 def _write_answer(book: _Book, result: Analysis) -> None:
+    """Write the answer in words, its tables and the gravest cautions."""
     sheet, words, summary = _AnswerSheet(book, result), answer(result), result.summary
     sheet.line(result.name, "title")
     sheet.line(f"{summary['crs']}. Made with sitemap {summary['sitemap']}.", "faint")
@@ -327,6 +329,7 @@ def _earned(values: Floats, levels: Floats) -> Floats:
 
 
 def _write_statistics(book: _Book, result: Analysis) -> None:
+    """Write the summary statistics of each analyte."""
     sheet, table = book.sheet("statistics"), result.tables["summary_statistics"]
     sheet.write_string(0, 0, "Summary statistics of the surface sediment", book.styles["title"])
     about = (

@@ -1,6 +1,7 @@
 """Builds XML in which users' text stays text: for KML, GPX and the files of QGIS."""
 
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -25,3 +26,8 @@ def node(tag: str, /, *children: Element | str, **attributes: object) -> Element
 def xml_text(root: Element) -> str:
     """The XML as text, less the control characters that would make a whole file unreadable."""
     return _NOT_XML.sub(" ", ElementTree.tostring(root, "unicode"))
+
+
+def write_xml(path: Path, root: Element) -> None:
+    """Write an XML file in UTF-8."""
+    path.write_text('<?xml version="1.0" encoding="utf-8"?>\n' + xml_text(root), "utf-8")

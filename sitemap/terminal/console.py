@@ -34,10 +34,12 @@ def _console(stderr: bool = False) -> Console:
 
 
 def say(text: str, style: str = "") -> None:
+    """Print text as it is, with no markup read in it."""
     _console().print(text, style=style, soft_wrap=True)
 
 
 def show_table(rows: pd.DataFrame, rest: str = "") -> None:
+    """Print the first rows of a table. `rest` ends the sentence that counts the others."""
     console = _console()
     gap = 2 if console.width >= ROOMY_WIDTH else 1
     table = Table(box=None, pad_edge=False, padding=(0, gap, 0, 0), header_style="bold underline")
@@ -107,6 +109,7 @@ def show_notes(notes: list[Note], everything: bool = False) -> None:
 
 
 def word_count(texts: Iterable[object]) -> int:
+    """How many words some texts have in all."""
     return sum(len(str(text).split()) for text in texts)
 
 
@@ -121,6 +124,7 @@ def gravest_warnings(notes: list[Note], rest_in: str, words: int) -> list[str]:
 
 
 def show_gravest_notes(notes: list[Note], rest_in: str, words: int = SCREEN_WORDS) -> None:
+    """Print the warnings that matter most, and say that the others are in `rest_in`."""
     for line in gravest_warnings(notes, rest_in, words):
         say(line, "yellow")
     show_notes([note for note in notes if note.level != "warning"])

@@ -31,7 +31,8 @@ _PLAIN_SIGNS = {
 
 
 def _plain(character: str) -> str:
-    """
+    """The nearest that ASCII has to a character.
+
     >>> [_plain(character) for character in "≥³ő水"]
     ['>=', '3', 'o', '?']
     """
@@ -48,7 +49,8 @@ codecs.register_error(_HANDLER, _spell_out)
 
 
 def printable(text: str, encoding: str) -> str:
-    """
+    """Text with the signs that an encoding lacks spelled out.
+
     >>> printable("≥5 yd³", "cp1252"), printable("≥5 yd³", "ascii")
     ('>=5 yd³', '>=5 yd3')
     """

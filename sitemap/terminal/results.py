@@ -29,6 +29,7 @@ MOST_CONTAMINANTS = 5  # in the table of a run
 
 
 def show_scores(scores: Scores) -> None:
+    """Print each station's scores, and then the counts."""
     stations = scores.stations
     columns = {"Station": stations["station"]}
     for group in scores.groups:
@@ -123,8 +124,8 @@ def show_contours(result: Analysis) -> None:
 
 
 def _results_sentence(listed: ListedMap, stations: pd.DataFrame) -> str:
-    sampled = f", sampled {listed.dates}" if listed.dates else ""
-    opening = f"{listed.title}: {counted(len(stations), 'station')}{sampled}"
+    when = f", sampled {listed.dates}" if listed.dates else ""
+    opening = f"{listed.title}: {counted(len(stations), 'station')}{when}"
     detected = stations[stations["detected"]]
     if detected.empty:
         return f"{opening}; none has a detection."
@@ -159,9 +160,10 @@ def _by_exceeding_stations(result: Analysis) -> tuple[list[str], list[str]]:
 
 def _footprint_table(result: Analysis, contaminants: list[str]) -> pd.DataFrame:
     """Each operable unit's remedy, under the contaminants that have something to show there."""
-    names, lines = titles(result.groups) | {g.name: g.title_with_role for g in result.groups}, []
+    names = titles(result.groups) | {group.name: group.title_with_role for group in result.groups}
     remedies = {row["operable_unit"]: row for row in result.tables["remedy"].to_dict("records")}
-    areas, measures = rows.areas(result).head(len(result.areas)), result.measures
+    measures = result.measures
+    areas = rows.footprint_areas(result).head(len(result.areas))  # without the whole site's rows
     areas = areas[areas["contaminant"].isin([*contaminants, COMBINED])]
     of_footprint = {
         "Stations\nabove": "stations_above",
@@ -173,6 +175,7 @@ def _footprint_table(result: Analysis, contaminants: list[str]) -> pd.DataFrame:
         f"Remedy\n{measures.area.symbol}": measures.column("area_m2"),
         f"Volume\n{measures.volume.symbol}": measures.column("volume_m3"),
     }
+    lines = []
     for unit, in_unit in areas.groupby("operable_unit", sort=False):
         for place, row in enumerate(filter(_has_something, in_unit.to_dict("records"))):
             remedy = row | remedies[unit] if row["contaminant"] == COMBINED else {}
@@ -201,6 +204,7 @@ def _pore_water_need(row: Row) -> str:
 
 
 def show_plan(plan: Plan) -> None:
+    """Print the proposed stations, and what else to sample."""
     show_notes(plan.notes)
     stations = plan.stations
     degrees = {
@@ -230,6 +234,7 @@ def show_plan(plan: Plan) -> None:
 
 
 def show_comparison(comparison: Comparison) -> None:
+    """Print what changed, and the doubts about the comparison."""
     say(f"From {changes.named(comparison, 'old')} to {changes.named(comparison, 'new')}.")
     say(f"\n{changes.headline(comparison)}", "bold")
     for sentence in changes.findings(comparison):

@@ -303,7 +303,7 @@ def test_the_charts_of_a_cleanup_level_are_in_its_unit(jobs):
 
 @pytest.fixture
 def two_processes(monkeypatch):
-    monkeypatch.delenv(deliverables.SWITCH, raising=False)
+    monkeypatch.delenv(deliverables.ONE_PROCESS, raising=False)
     monkeypatch.setattr(deliverables, "cores", lambda: 2)
 
 

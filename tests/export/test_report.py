@@ -24,7 +24,7 @@ from sitemap.export import styles
 from sitemap.export.labels import beyond_its_range, cell
 from sitemap.export.rasters import Bands
 from sitemap.export.report.html import viewer_data, write_report
-from sitemap.export.report.rows import PAGE_WIDTH, lay_out
+from sitemap.export.report.rows import PAGE_WIDTH, in_panels
 from sitemap.remedy.scenarios import scenario_totals
 from sitemap.text import rounded, rounded_range
 
@@ -133,7 +133,7 @@ def test_the_overview_counts_and_shares_by_hand():
 
 def test_a_wide_table_is_split_and_loses_no_column():
     frame = pd.DataFrame({"station": ["A", "B"]} | {f"value_{i}": [12_345, 6] for i in range(40)})
-    panels = lay_out(frame, [], []).panels
+    panels = in_panels(frame, [], []).panels
     assert all(sum(column.width for column in panel) <= PAGE_WIDTH for panel in panels)
     assert {panel[0].heading for panel in panels} == {"Station"}
     assert [c.heading for panel in panels for c in panel[1:]] == [f"Value {i}" for i in range(40)]

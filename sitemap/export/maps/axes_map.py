@@ -83,6 +83,7 @@ def _new_axes(size: np.ndarray) -> Axes:
 
 
 def _annotate(axes: Axes, content: MapContent, site: str, crs: str) -> None:
+    """Give the axes their title, caption and coordinates."""
     characters = max(int(axes.bbox.width / axes.figure.dpi * 15), 40)
     caption = content.caption
     lines = textwrap.wrap(" ".join([f"{caption.subtitle}.", *caption.notes]), characters)
@@ -140,10 +141,10 @@ def _add_legend(axes: Axes, entries: list[LegendEntry]) -> None:
 
 
 def _add_labels(axes: Axes, content: MapContent, frame: Frame) -> None:
-    """Labels are offset from their places in points, so they stay beside them on a zoom."""
+    """Label the map. Offsets are in points, so labels stay beside their places on a zoom."""
     stations = overlay.station_labels(content, [frame], overlay.HIGHEST_NAMED)
     labels = [*content.names, *stations, *content.line_labels]
-    for words, spot in overlay.place(overlay.placer_for(content, frame), frame, labels):
+    for words, spot in overlay.place_labels(overlay.placer_for(content, frame), frame, labels):
         anchor = spot.anchor if spot.leader is None else spot.leader[1]
         leader = {"arrowstyle": "-", "lw": 0.4, "shrinkA": 0, "shrinkB": 0}
         axes.annotate(

@@ -1,5 +1,6 @@
 """Charts: variograms with their validation, toxicity tests, action levels, cores and sections."""
 
+import math
 from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
@@ -27,13 +28,14 @@ from sitemap.text import natural_key, plain_number, unique_slugs
 
 Charts = dict[str, Callable[[], Figure]]
 
+CHART_DPI = 130
 PANEL_INCHES = (3.7, 3.3)
 BLUE, ORANGE, GREEN = "#0072b2", "#d55e00", "#009e73"
 _GUIDE: dict[str, Any] = {"color": "#888888", "lw": 0.7, "zorder": 0}
 _DOT: dict[str, Any] = {"mec": styles.INK, "mew": 0.5, "ms": 4.5}
 _PLAIN = FuncFormatter(lambda value, _: plain_number(value, 6))
 # Of the core logs and the sections:
-WIDTH, DPI, LEFT, LEGEND = 11.0, 130, 0.75, 2.0  # inches, but for the DPI
+WIDTH, AXIS_WIDTH, LEGEND_WIDTH = 11.0, 0.75, 2.0  # in inches
 CORES_PER_ROW, ROWS_PER_CHART, MOST_CHARTS = 36, 3, 4
 SEDIMENT, UNANALYSED = "#e8e0d0", "#ffffff"
 _SCALE = styles.FIXED["tu"]
@@ -68,10 +70,11 @@ def _of_group(table: pd.DataFrame | None, group: Group) -> pd.DataFrame:
 
 
 def _panels(title: str, count: int) -> tuple[Figure, list[Axes]]:
+    """Make a titled figure with so many panels, three to a row."""
     columns = min(count, 3)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     width, height = PANEL_INCHES[0] * columns + 0.3, PANEL_INCHES[1] * rows + 0.4
-    figure = Figure((width, height), dpi=130)
+    figure = Figure((width, height), CHART_DPI)
     size = min(11, 100 * width / len(title))
     figure.suptitle(title, x=0.1 / width, y=1 - 0.1 / height, ha="left", weight="bold", size=size)
     figure.subplots_adjust(0.8 / width, 0.55 / height, 1 - 0.2 / width, 1 - 0.7 / height, 0.3, 0.4)
@@ -92,9 +95,12 @@ def _log(axes: Axes, which: str, values: pd.Series, limit: float = 1) -> None:
     low, high = shown.min() / 1.6, shown.max() * 1.6
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
-    ticks = np.outer(
-        powers, (1, 2, 5) if high / low < 30 else (1, 3) if high / low < 300 else (1,)
-    ).ravel()
+    multiples = [1]
+    if high / low < 30:
+        multiples = [1, 2, 5]
+    elif high / low < 300:
+        multiples = [1, 3]
+    ticks = np.outer(powers, multiples).ravel()
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_ticks(ticks[(ticks >= low) & (ticks <= high)][:: len(powers) // 7 + 1])
     axis.set_major_formatter(_PLAIN)
@@ -114,7 +120,10 @@ def _variograms(
     to_length: float,
     length: Unit,
 ) -> Figure:
-    """`to_length` turns the map's unit into `length`."""
+    """Draw a group's variograms, and its stations as predicted when left out.
+
+    `to_length` turns the map's unit into `length`.
+    """
     figure, panels = _panels(f"{group.title}: variogram and validation", len(fitted) + 1)
     for axes, (_, row) in zip(panels, fitted.iterrows(), strict=False):
         bins = binned[binned["operable_unit"] == row["operable_unit"]] if len(binned) else binned
@@ -129,6 +138,7 @@ def _variograms(
 
 
 def _variogram(axes: Axes, row: pd.Series, binned: pd.DataFrame, to_length: float) -> None:
+    """Draw one fitted variogram over its binned values, in two directions."""
     model = Variogram(**{field.name: row[field.name] for field in fields(Variogram)})
     reach = binned["distance"].max() * 1.1 if len(binned) else model.practical_range
     distance = np.linspace(0, reach, 200)
@@ -153,6 +163,7 @@ def _variogram(axes: Axes, row: pd.Series, binned: pd.DataFrame, to_length: floa
 
 
 def _left_out(axes: Axes, group: Group, table: pd.DataFrame) -> None:
+    """Plot each station's result against its prediction from the others."""
     limit, unit = _level_and_unit(group)
     measured, predicted = table["tu"] * limit, table["predicted_tu"] * limit
     wrong = (table["tu"] > 1) != (table["predicted_tu"] > 1)
@@ -173,6 +184,7 @@ def _left_out(axes: Axes, group: Group, table: pd.DataFrame) -> None:
 
 
 def _toxicity_charts(result: Analysis) -> Charts:
+    """What draws the chart of each species and endpoint, by the name of its file."""
     if "toxicity" not in result.tables:
         return {}
     tests, fits = result.tables["toxicity"], result.tables["toxicity_response"]
@@ -192,6 +204,7 @@ def _toxicity_charts(result: Analysis) -> Charts:
 
 
 def _toxicity(tests: pd.DataFrame, fits: pd.DataFrame, titles: dict[str, str]) -> Figure:
+    """Plot one test's responses against the toxic units of each group."""
     species, endpoint = fits.iloc[0][["species", "endpoint"]]
     figure, panels = _panels(f"Toxicity tests: {species}", len(fits))
     percent, doubtful = tests["percent_of_control"], tests["outcome"] == INCONCLUSIVE
@@ -232,7 +245,11 @@ def _response(axes: Axes, fit: pd.Series, tu: pd.Series) -> None:
 
 
 def _action_levels(group: Group, curves: pd.DataFrame, system: UnitSystem) -> Figure:
-    """In the group's own unit, so that operable units with different levels can be compared."""
+    """Plot the area, the volume and the average that go with each action level.
+
+    Levels are in the group's own unit, so that operable units with different levels can be
+    compared.
+    """
     level = group.levels(curves["operable_unit"])
     curves = curves.assign(
         action_level=curves["action_level_tu"] * level,
@@ -273,12 +290,12 @@ def core_charts(result: Analysis) -> Charts:
         return {}
     cores, logs = result.tables["cores"].set_index("station"), result.tables["core_logs"]
     scores = f"Highest {score_of(group for group in result.groups if group.in_remedy).name}"
-    charts: Charts = {}
+    made: Charts = {}
     length, most_pages = result.measures.length, 1 if result.maps else MOST_CHARTS
     for number, (title, names) in enumerate(_pages(cores, most_pages), start=1):
         name = f"core_logs_{number}" if number > 1 else "core_logs"
         intervals = logs[logs["station"].isin(names)]
-        charts[name] = partial(_logs, title, cores.loc[names], intervals, scores, length)
+        made[name] = partial(_logs, title, cores.loc[names], intervals, scores, length)
     units = list(result.layers["operable_units"]["operable_unit"])
     sections = result.tables.get("sections", pd.DataFrame({"operable_unit": []}))
     contours = result.layers.get("cut_contours", pd.DataFrame({"vertical_unit": []}))
@@ -287,7 +304,7 @@ def core_charts(result: Analysis) -> Charts:
     for unit, slug in zip(units, unique_slugs(units), strict=True):
         if len(points := sections[sections["operable_unit"] == unit]):
             intervals = logs[logs["station"].isin(points["station"])]
-            charts[f"section_{slug}"] = partial(
+            made[f"section_{slug}"] = partial(
                 _section,
                 unit,
                 points,
@@ -298,11 +315,14 @@ def core_charts(result: Analysis) -> Charts:
                 vertical_unit,
                 length,
             )
-    return charts
+    return made
 
 
 def _pages(cores: pd.DataFrame, most: int) -> list[tuple[str, list[str]]]:
-    """By unit and name. Of more cores than the charts hold, the most deeply contaminated."""
+    """Share out the cores among the charts, by operable unit and name.
+
+    Of more cores than the charts hold, the most deeply contaminated are shown.
+    """
     size = CORES_PER_ROW * ROWS_PER_CHART
     shown = cores.nlargest(size * most, "depth_m")
     order = {
@@ -317,7 +337,7 @@ def _pages(cores: pd.DataFrame, most: int) -> list[tuple[str, list[str]]]:
 
 
 def _figure(title: str, height: float) -> Figure:
-    figure = Figure((WIDTH, height), DPI)
+    figure = Figure((WIDTH, height), CHART_DPI)
     figure.text(0.1 / WIDTH, 1 - 0.1 / height, title[:110], va="top", weight="bold", size=11)
     return figure
 
@@ -333,7 +353,7 @@ def _legend(figure: Figure, scores: str, more: list[Patch | Line2D]) -> None:
         handles=[*swatches[::-1], unanalysed, unfinished, *more],
         title=scores,
         loc="upper left",
-        bbox_to_anchor=(1 - (LEGEND - 0.05) / WIDTH, 1 - 0.4 / figure.get_figheight()),
+        bbox_to_anchor=(1 - (LEGEND_WIDTH - 0.05) / WIDTH, 1 - 0.4 / figure.get_figheight()),
         frameon=False,
         alignment="left",
     )
@@ -349,7 +369,10 @@ def _bars(
 def _draw_cores(
     axes: Axes, cores: pd.DataFrame, logs: pd.DataFrame, half: float, down: int
 ) -> None:
-    """`cores` has each one's place as `x` and `bed`. Depths count in the direction of `down`."""
+    """Draw cores as bars, with each interval in the colour of its score.
+
+    `cores` has each one's place as `x` and `bed`. Depths count in the direction of `down`.
+    """
     foot = cores["bed"] + down * cores["core_length_m"]
     edge = {"ec": styles.INK, "lw": 0.3}
     axes.add_collection(
@@ -364,8 +387,9 @@ def _draw_cores(
 
 
 def _logs(title: str, cores: pd.DataFrame, logs: pd.DataFrame, scores: str, length: Unit) -> Figure:
-    rows = -(-len(cores) // CORES_PER_ROW)
-    each, names = -(-len(cores) // rows), [name[:16] for name in cores.index]
+    """Draw the logs of some cores side by side, with the cut across each."""
+    rows = math.ceil(len(cores) / CORES_PER_ROW)
+    each, names = math.ceil(len(cores) / rows), [name[:16] for name in cores.index]
     row_height, foot = (3.0 if rows == 1 else 2.0), 0.25 + 0.07 * max(map(len, names))
     height = 0.5 + rows * (row_height + foot)
     figure = _figure(title, height)
@@ -374,7 +398,12 @@ def _logs(title: str, cores: pd.DataFrame, logs: pd.DataFrame, scores: str, leng
     for row in range(rows):
         base = (rows - 1 - row) * (row_height + foot) + foot
         axes = figure.add_axes(
-            (LEFT / WIDTH, base / height, 1 - (LEFT + LEGEND) / WIDTH, row_height / height)
+            (
+                AXIS_WIDTH / WIDTH,
+                base / height,
+                1 - (AXIS_WIDTH + LEGEND_WIDTH) / WIDTH,
+                row_height / height,
+            )
         )
         part = slice(row * each, (row + 1) * each)
         in_row = cores.iloc[part].assign(x=lambda table: np.arange(len(table)), bed=0.0)
@@ -398,7 +427,10 @@ def _section(
     vertical_unit: str,
     length: Unit,
 ) -> Figure:
-    """In elevations if the bed is known under every core, and else in depths below a level bed."""
+    """Draw a section through the cut, from core to core.
+
+    It is in elevations if the bed is known under every core, and else in depths below a level bed.
+    """
     at_cores, along = points[points["station"] != ""], points["distance_m"]
     surveyed = at_cores["bed_elevation_m"].notna().all()
     down = -1 if surveyed else 1
@@ -414,7 +446,9 @@ def _section(
     bottom, top = (low, high) if surveyed else (high, low)
 
     figure = _figure(f"{unit}: section from core to core", 4.2)
-    axes = figure.add_axes((LEFT / WIDTH, 0.13, 1 - (LEFT + LEGEND) / WIDTH, 0.62))
+    axes = figure.add_axes(
+        (AXIS_WIDTH / WIDTH, 0.13, 1 - (AXIS_WIDTH + LEGEND_WIDTH) / WIDTH, 0.62)
+    )
     axes.fill_between(along, bed, top, fc=styles.WATER)
     axes.fill_between(along, bed, bottom, fc=SEDIMENT)
     axes.fill_between(along, bed, floor, fc=styles.REMEDY, alpha=0.55)

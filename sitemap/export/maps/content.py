@@ -41,7 +41,7 @@ class Marks:
     legend: str
     values: Floats | None = None
 
-    def levels(self, surface: "Surface | None") -> Floats:
+    def levels(self, surface: "ClassedRaster | None") -> Floats:
         """Each point's place in the stack: its class, with plain marks below and rings above."""
         if self.values is None or surface is None:
             return np.full(len(self.xy), -1.0 if self.symbol.fill else np.inf)
@@ -49,7 +49,7 @@ class Marks:
 
 
 @dataclass(frozen=True)
-class Surface:
+class ClassedRaster:
     """A raster in classes. `above` has it traced at each break; QGIS draws the raster itself."""
 
     raster: str
@@ -84,6 +84,8 @@ class StationLabels:
 
 @dataclass(frozen=True)
 class Cell:
+    """A cell of a data box. One that `exceeds` is shaded."""
+
     text: str
     exceeds: bool = False
 
@@ -106,7 +108,7 @@ class MapContent:
     title: str
     caption: Caption
     water: shapely.Geometry
-    surface: Surface | None = None
+    surface: ClassedRaster | None = None
     shapes: list[Shapes] = field(default_factory=list)
     marks: list[Marks] = field(default_factory=list)
     outlines: list[Shapes] = field(default_factory=list)

@@ -73,6 +73,7 @@ def outline_of(shape: Any) -> Path:
 
 
 def patch(path: Path, symbol: Symbol) -> PathPatch:
+    """A path, drawn as an area or a line with a symbol."""
     return PathPatch(
         path,
         facecolor=to_rgba(symbol.fill, symbol.opacity) if symbol.fill else "none",
@@ -85,6 +86,7 @@ def patch(path: Path, symbol: Symbol) -> PathPatch:
 
 
 def markers(xy: Floats, symbol: Symbol, fill: str = "") -> Line2D:
+    """Points, drawn with a symbol. `fill` takes the place of the symbol's own."""
     marker, factor = _MARKERS[symbol.marker]
     return Line2D(
         *xy.T,
@@ -112,6 +114,7 @@ def map_artists(content: MapContent, window: shapely.Geometry, detail: float) ->
 
 
 def shape_artists(stack: list[Shapes], window: shapely.Geometry, detail: float) -> list[Artist]:
+    """The parts of some shapes that lie in a window, without their wiggles under `detail`."""
     artists: list[Artist] = []
     beyond = window.buffer(20 * detail, quad_segs=1).bounds
     for shapes in stack:
@@ -123,7 +126,7 @@ def shape_artists(stack: list[Shapes], window: shapely.Geometry, detail: float) 
 
 
 def _mark_artists(content: MapContent, window: shapely.Geometry) -> list[Artist]:
-    """Those in the surface's colours go by class, so that a low station hides no high one."""
+    """The marks in a window, stacked by class so that a low station hides no high one."""
     stack = []
     for marks in content.marks:
         seen = shapely.contains_xy(window, *marks.xy.T)
@@ -246,6 +249,7 @@ class _Canvas:
 
 
 def draw_page(page: Page) -> Figure:
+    """Draw a page that is laid out already."""
     canvas = _Canvas(page.paper.width, page.paper.height)
     boxes = [frame.box.shape for frame in (*page.frames, page.locator)]
     canvas.add_shapes(boxes, Symbol(styles.LAND))

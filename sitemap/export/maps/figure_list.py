@@ -19,11 +19,11 @@ from sitemap.export.maps import subjects as maps
 from sitemap.export.maps.content import MapContent, Marks
 from sitemap.export.maps.overlay import data_box_note, data_boxes
 from sitemap.export.maps.page import Imprint, Page, Sheet, compose
-from sitemap.export.maps.subjects import CUT_RASTER, Place, Rasters, places_of
+from sitemap.export.maps.subjects import Place, Rasters, places_of
 from sitemap.export.maps.view import Frame, Paper, Scales, View, best_view, either_way
 from sitemap.export.styles import NOT_SCORED
 from sitemap.measures import FEET, Unit
-from sitemap.outputs import ListedMap
+from sitemap.outputs import CUT_RASTER, ListedMap
 from sitemap.text import unique_slugs
 
 MILES = Unit("_mi", "mi", "miles", 5280 * FEET.size, 0.01)
@@ -78,7 +78,10 @@ def numbered_topics(result: Analysis) -> dict[int, Topic]:
 
 
 def _usual_topics(result: Analysis) -> list[Topic]:
-    """Those with a layout come first, so that the layouts' numbers have no gaps."""
+    """The maps of a site that lists none.
+
+    Those with a layout come first, so that the layouts' numbers have no gaps.
+    """
     # With one driving group, a unit's combined and driver maps would only repeat its others.
     units = tuple(result.layers["operable_units"]["operable_unit"])
     repeated = () if len(driving(result)) > 1 else units
@@ -117,7 +120,7 @@ def _of_remedy(show: str) -> Topic:
 
 
 def _listed_topics(result: Analysis) -> list[Topic]:
-    """Those of `[[maps]]`, and then the remedy if there is one that they do not show."""
+    """The maps of `[[maps]]`, and then the remedy if there is one that they do not show."""
     by_name = {subject.name: subject for subject in subjects(result)}
     topics: list[Topic] = []
     for listed in result.maps:
@@ -142,6 +145,7 @@ def _listed_topics(result: Analysis) -> list[Topic]:
 def imprint_of(
     result: Analysis | Comparison, aerial: Path | None = None, logo: Path | None = None
 ) -> Imprint:
+    """Gather what every page of a result states."""
     summary, output = result.summary, result.summary["settings"]["output"]
     boundary, length = result.layers["boundary"], result.measures.length
     middle = boundary.geometry.iloc[0].centroid
@@ -182,7 +186,7 @@ class FigureList:
         self._of_site: dict[int, list[MapFigure]] = {}
 
     def printed(self) -> Iterator[MapFigure]:
-        """Those that are written as files. Without `[[maps]]`, each operable unit has its own."""
+        """The figures to write as files. Without `[[maps]]`, each operable unit has its own."""
         for number in self._topics:
             yield from self._site_figures(number)
         units = [] if self._result.maps else self._units
@@ -195,7 +199,7 @@ class FigureList:
                     yield MapFigure(f"unit_{folder}/{topic.name}", "", [sheet])
 
     def laid_out(self) -> Iterator[MapFigure]:
-        """Those that QGIS has a layout for, and an atlas of the remedy by operable unit."""
+        """The figures that QGIS has a layout for, and an atlas of the remedy by unit."""
         for number, topic in self._topics.items():
             if topic.layout:
                 yield from self._site_figures(number)
@@ -278,7 +282,7 @@ class FigureList:
         return replace(content, shapes=[*content.shapes, lines], names=[*labels, *content.names])
 
     def _unit_atlas(self, number: int, topic: Topic) -> MapFigure:
-        """The pages of an atlas have one layout, so no unit is cut into strips."""
+        """A page for each operable unit. All have one layout, so none is cut into strips."""
         names = list(self._result.layers["operable_units"]["operable_unit"])
         sheets = []
         for count, place in enumerate(self._units or [self._site], start=1):

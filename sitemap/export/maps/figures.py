@@ -37,7 +37,10 @@ _HOUSE_STYLE: dict[Any, Any] = {
 
 @dataclass(frozen=True)
 class ChartJob:
-    """`name` is the file's path within the result, without a suffix. `build` must pickle."""
+    """A chart as a PNG.
+
+    `name` is the file's path within the result, without a suffix. `build` must pickle.
+    """
 
     name: str
     build: Callable[[], Figure]
@@ -75,7 +78,7 @@ class MapJob:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Whatever style a notebook has set, written figures look the same."""
+    """Set the style of written figures, whatever style a notebook has set."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_HOUSE_STYLE)
@@ -84,6 +87,7 @@ def house_style() -> Iterator[None]:
 
 
 def png_bytes(figure: Figure) -> bytes:
+    """A figure as the content of a PNG file."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.frombytes("RGB", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBX")
@@ -100,9 +104,11 @@ def mapped_rasters(result: Analysis) -> set[str]:
 
 
 def chart_jobs(result: Analysis) -> list[ChartJob]:
+    """A job for each chart of a result."""
     builders = charts(result) | core_charts(result)
     return [ChartJob(f"plots/{name}", build) for name, build in builders.items()]
 
 
 def map_jobs(figures: FigureList) -> Iterator[MapJob]:
+    """A job for each map that is written as a file."""
     return (MapJob(figure, figures.imprint) for figure in figures.printed())

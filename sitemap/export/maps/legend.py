@@ -20,7 +20,10 @@ LEAST_MARK, LARGEST_MARK = 5, 9  # legible, however small the marks on the map a
 
 @dataclass(frozen=True)
 class LegendEntry:
-    """With no symbol, it is a heading. `dimension` is 0 for a mark, 1 for a line, 2 for an area."""
+    """A row of a legend.
+
+    With no symbol, it is a heading. `dimension` is 0 for a mark, 1 for a line, 2 for an area.
+    """
 
     text: str
     symbol: Symbol | None = None

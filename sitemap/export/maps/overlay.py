@@ -29,9 +29,8 @@ HIGHEST_NAMED, HIGHEST_ON_A_SHEET = 8, 30
 BOX_LEADERS = (40, 130, 260)
 SAME_PLACE = 30  # in points: where one data box found no room, a larger one will find none
 HALO = Symbol("#ffffff", opacity=0.88)  # behind a label
-CASING = Symbol(
-    edge="#ffffff", width=1.1
-)  # under a leader, which a dark class or image would swallow
+# Under a leader, which a dark class or image would swallow:
+CASING = Symbol(edge="#ffffff", width=1.1)
 _RULE = "#8a949b"
 # The kinds of shape, from the bottom up.
 SYMBOLS = {
@@ -73,8 +72,8 @@ def placer_for(content: MapContent, frame: Frame) -> Placer:
     return placer
 
 
-def place(placer: Placer, frame: Frame, labels: list[Label]) -> list[tuple[Words, Spot]]:
-    """Those of the labels that find room, in their order."""
+def place_labels(placer: Placer, frame: Frame, labels: list[Label]) -> list[tuple[Words, Spot]]:
+    """Place labels in their order, and give those that found room."""
     window = frame.window
     placed = []
     for label in labels:
@@ -115,15 +114,15 @@ def annotate(
             centre = np.array([frame.box.left + 4 + half[0], frame.box.top - 8])
             overlay.words.append(Words(name, centre[0], centre[1], 7, align=0.5, halo=True))
             placer.reserve(centre[None], half + 2)
-        placed = place(placer, frame, content.names)
+        placed = place_labels(placer, frame, content.names)
         waiting = [box for box in content.data_boxes if shapely.Point(box.xy) not in boxed]
         placer, arranged = _arranged(placer, frame, waiting)
         for box, spot in arranged:
             _add_data_box(overlay, box, spot)
             boxed.add(shapely.Point(box.xy))
-        beside = place(placer, frame, [s for s in stations if s.geometry not in boxed])
+        beside = place_labels(placer, frame, [s for s in stations if s.geometry not in boxed])
         labelled += len(beside)
-        for words, spot in (*placed, *beside, *place(placer, frame, content.line_labels)):
+        for words, spot in (*placed, *beside, *place_labels(placer, frame, content.line_labels)):
             overlay.words.append(words)
             overlay.add_leader(spot)
         overlays.append(overlay)
@@ -236,7 +235,10 @@ def data_box_note(results: pd.DataFrame) -> str:
 
 
 def _data_box(station: str, results: list[Any], analytes: list[str], length: Unit) -> DataBox:
-    """Samples go down the box and analytes across it, unless the analytes are far more."""
+    """Make a station's data box.
+
+    Samples go down the box and analytes across it, unless the analytes are far more.
+    """
     samples: dict[str, dict[str, Cell]] = {}
     dates: dict[str, str] = {}
     for result in sorted(results, key=_in_order):
@@ -268,7 +270,10 @@ def _in_order(result: Any) -> tuple[str, float, bool, float]:
 
 
 def _samples_shown(samples: dict[str, dict[str, Cell]], dates: dict[str, str]) -> list[str]:
-    """In their order. Of too many, it keeps those that exceed, then the latest, from the top."""
+    """Choose the samples that a box has room for, and keep their order.
+
+    Of too many, it keeps those that exceed, then the latest, from the top.
+    """
     latest_first = sorted(samples, key=dates.__getitem__, reverse=True)
     ranked = sorted(latest_first, key=lambda s: not any(c.exceeds for c in samples[s].values()))
     return [sample for sample in samples if sample in ranked[:MOST_SAMPLES]]

@@ -99,6 +99,7 @@ class TextBlock:
         return block
 
     def words(self) -> list[Words]:
+        """The lines of the text, cut short with an ellipsis if they overflow the box."""
         lines, room = self._lines(), self._room()
         if len(lines) > room:
             lines = [*lines[: room - 1], lines[room - 1][:-1] + "…"]
@@ -121,7 +122,10 @@ class ScaleBar:
 
 @dataclass(frozen=True)
 class Page:
-    """`overlays` holds what is written over each frame, and `cells` are the title block's boxes."""
+    """A sheet with every part in its place.
+
+    `overlays` holds what is written over each frame, and `cells` are the title block's boxes.
+    """
 
     paper: Paper
     imprint: Imprint
@@ -184,6 +188,7 @@ def compose(sheet: Sheet, imprint: Imprint) -> Page:
 
 
 def locator_water(content: MapContent) -> Shapes:
+    """The water as the small map of the site's location shows it."""
     return Shapes(
         content.water, Symbol(styles.LOCATOR_WATER, styles.SHORE, 0.3), source=Source("boundary")
     )
@@ -221,6 +226,7 @@ def _foot(box: Box, height: float) -> Box:
 
 
 def stated_scale(paper: Paper, scales: Scales, denominator: str, feet_per_inch: str) -> str:
+    """Say the scale in words, with the paper on which it holds."""
     name = paper.name.upper() if paper.name[1].isdigit() else paper.name
     stated = f"1:{denominator} on {name} paper"
     return f"{stated}\n1 inch = {feet_per_inch} feet" if scales.in_feet else stated

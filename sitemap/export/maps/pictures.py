@@ -23,6 +23,7 @@ LOGO_PIXELS = 600
 
 
 def check_aerial(path: Path) -> None:
+    """Refuse an aerial image that cannot be opened, or has no CRS."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)

@@ -26,13 +26,13 @@ from sitemap.export.captions import (
     surface_captions,
 )
 from sitemap.export.maps.content import (
+    ClassedRaster,
     Label,
     MapContent,
     Marks,
     Shapes,
     Source,
     StationLabels,
-    Surface,
 )
 from sitemap.export.maps.fonts import shortened
 from sitemap.export.rasters import Bands
@@ -50,10 +50,9 @@ from sitemap.export.styles import (
     station_scores,
 )
 from sitemap.measures import Unit
-from sitemap.outputs import ListedMap
+from sitemap.outputs import CUT_RASTER, ListedMap
 from sitemap.text import plain_number, readable
 
-CUT_RASTER = "cut_depth_m"
 _IN_THOSE_COLOURS = "Stations, in the same colours"
 _WATER = Symbol(styles.WATER)
 _REMEDY_AREAS = ("side_slopes", "remedy", "influence", "left_in_place", "buried", "exclusions")
@@ -64,7 +63,9 @@ LONGEST_NAME = 24
 
 @dataclass(frozen=True)
 class Place:
-    """`unit` is None for the whole site. `shore`, `borders` and `names` are on all its maps.
+    """The whole site or one operable unit, as its maps need it.
+
+    `unit` is None for the whole site. `shore`, `borders` and `names` are on all its maps.
 
     `layers` are the result's as plain frames, which are several times as quick to select from.
     """
@@ -158,7 +159,7 @@ def places_of(result: Analysis) -> Iterator[Place]:
     # Twice the same dashed line would look solid, so the units' edges are merged first.
     beside_shore = water.boundary.buffer(result.figure_grid.cell / 20, quad_segs=1)
     lines = shapely.line_merge(units.boundary.difference(beside_shore).union_all())
-    borders = Shapes(lines, layer_symbol("operable_units")[1], "Operable unit border")
+    borders = Shapes(lines, layer_symbol("operable_units").symbol, "Operable unit border")
     names = [Label(name, shape) for name, shape in shapes.items()]
     yield replace(site, borders=[borders], names=names)
     for unit, shape in shapes.items():
@@ -166,8 +167,8 @@ def places_of(result: Analysis) -> Iterator[Place]:
         yield replace(site, unit=unit, shape=shape, borders=[Shapes(others, styles.VEIL), borders])
 
 
-def _surface(rasters: Rasters, name: str, heading: str) -> Surface:
-    return Surface(name, rasters[name].scale, heading, rasters[name].above)
+def _surface(rasters: Rasters, name: str, heading: str) -> ClassedRaster:
+    return ClassedRaster(name, rasters[name].scale, heading, rasters[name].above)
 
 
 def analyte_map(place: Place, listed: ListedMap, rasters: Rasters) -> MapContent:
@@ -217,6 +218,7 @@ def surface_map(
 
 
 def probability_map(place: Place, subject: Subject, rasters: Rasters) -> MapContent:
+    """A group's chance of exceeding, with the stations by their verdicts."""
     (group,) = subject.groups
     title = f"{group.title}, probability of exceeding {group.threshold_text(place.unit)}"
     return replace(
@@ -227,6 +229,7 @@ def probability_map(place: Place, subject: Subject, rasters: Rasters) -> MapCont
 
 
 def goal_map(place: Place, subject: Subject, rasters: Rasters) -> MapContent:
+    """A group's remediation goal from place to place."""
     (group,), stations = subject.groups, place.rows("stations")
     goals = stations[["x", "y"]].assign(value=stations[group.columns.goal_mg_kg], kind=SCORED)
     content = _of_subject(place, subject, f"{group.title}, remediation goal")
@@ -249,7 +252,7 @@ def _of_subject(place: Place, subject: Subject, title: str) -> MapContent:
     if chance not in (0.5, None):
         text += f", with a probability over {chance:.2g}"
     source = Source("footprints", "contaminant", subject.name)
-    footprint = place.outlined(source, layer_symbol("footprints")[1], text)
+    footprint = place.outlined(source, layer_symbol("footprints").symbol, text)
     open_edges = place.drawn("open_edges", subject.name)
     # The colour of a clean class would call undetermined water clean.
     blank = replace(place.drawn("undetermined", subject.name), symbol=styles.BLANK, legend="")
@@ -266,15 +269,15 @@ def _isolines(
     layer = layer[layer[source.column] == source.value]
     levels, lines = layer[column].to_numpy(float), layer["geometry"].to_numpy()
     here = shapely.intersects(place.shape, lines)
-    labels = [
-        Label(plain_number(level * factor, 6), shapely.multilinestrings(parts))
-        for level in sorted(set(levels[here]), reverse=True)
-        for parts in [shapely.get_parts(lines[here & (levels == level)])]
-    ]
+    labels = []
+    for level in sorted(set(levels[here]), reverse=True):
+        parts = shapely.get_parts(lines[here & (levels == level)])
+        labels.append(Label(plain_number(level * factor, 6), shapely.multilinestrings(parts)))
     return Shapes(place.geometry(source), symbol, legend, source), labels
 
 
 def remedy_map(place: Place) -> MapContent:
+    """The remedy, the footprints that drive it, and the stations that speak against it."""
     result, scores = place.result, _scores(place)
     _, classes = layer_classes("footprints", result.footprints, result.groups)
     footprints = [
@@ -295,6 +298,7 @@ def remedy_map(place: Place) -> MapContent:
 
 
 def drivers_map(place: Place) -> MapContent:
+    """The remedy, coloured by the contaminant that drives each part."""
     layer, areas = place.rows("drivers"), [_water(place)]
     _, classes = layer_classes("drivers", layer, place.result.groups)
     shares = 100 * layer.groupby("contaminant")["area_m2"].sum() / layer["area_m2"].sum()
@@ -339,7 +343,7 @@ def _against_the_remedy(place: Place, scores: pd.DataFrame) -> list[Marks]:
     """Rings around the stations whose results speak against it."""
 
     def ring(name: str, text: str, rows: pd.DataFrame) -> Marks:
-        return _rings(scores, rows["station"], text, layer_symbol(name)[1])
+        return _rings(scores, rows["station"], text, layer_symbol(name).symbol)
 
     made = []
     if len(stranded := place.layers.get("stranded", pd.DataFrame())):
@@ -379,9 +383,9 @@ def _marks_by_side(scores: pd.DataFrame) -> list[Marks]:
         Marks(xy[scores["value"].isna() & ~unknown], NOT_SCORED, "No result"),
         Marks(xy[unknown], _symbol("diamond", styles.UNKNOWN), styles.UNDETERMINED_TEXT),
     ]
-    for exceeds, bound, text, fill, marker in SIDES:
-        chosen = styles.on_side(scores, exceeds, bound) & ~unknown
-        marks.append(Marks(xy[chosen], _symbol(marker, fill), text))
+    for side in SIDES:
+        chosen = styles.on_side(scores, side.exceeds, side.bound) & ~unknown
+        marks.append(Marks(xy[chosen], _symbol(side.marker, side.fill), side.legend))
     return marks
 
 

@@ -37,6 +37,8 @@ _ROUND_SCALES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)  # times a power of te
 
 @dataclass(frozen=True)
 class Box:
+    """An upright rectangle on the paper."""
+
     left: float
     bottom: float
     width: float
@@ -75,7 +77,10 @@ class Box:
 
 @dataclass(frozen=True)
 class Paper:
-    """The title block runs along the foot. Above it are the notes and the map, beside a panel."""
+    """A size of paper, and where each part of a page lies on it.
+
+    The title block runs along the foot. Above it are the notes and the map, beside a panel.
+    """
 
     name: str
     portrait: bool = False
@@ -193,6 +198,7 @@ def turned(xy: Floats, angle: float) -> Floats:
 
 
 def either_way(name: str) -> list[Paper]:
+    """A size of paper, lying and upright."""
     return [Paper(name), Paper(name, portrait=True)]
 
 

@@ -17,11 +17,11 @@ from sitemap.export.labels import (
 )
 from sitemap.export.report import rows
 from sitemap.notes import Consequence, kind_of
-from sitemap.text import counted, listing, readable
+from sitemap.text import as_prose, counted, listing, readable
 
 MOST_NAMED = 5  # contaminants or operable units with a sentence of their own
-MOST_STEPS = 3
-SLIVER = 0.005  # of the water: less than this is left to the tables
+MOST_LISTED = 3
+LEAST_TOLD = 0.005  # of the water: less than this is left to the tables
 NOTICED = 0.05  # of the footprint: a smaller difference from the remedy is not explained
 MAIN_CAUSE = 0.2  # of that difference
 LIKELY = 0.9  # a goal that is met with a lower chance gets a sentence of its own
@@ -31,7 +31,10 @@ _PLAN = "Run “sitemap plan” to see where more samples would reduce the doubt
 
 @dataclass(frozen=True)
 class Answer:
-    """Each part but the headline is a list of sentences. `brief` is for a crowded console."""
+    """The answer of a run, in words.
+
+    Each part but the headline is a list of sentences. `brief` is for a crowded console.
+    """
 
     headline: str
     sampled: list[str]
@@ -51,28 +54,29 @@ class Answer:
 
 
 def answer(result: Analysis) -> Answer:
+    """Put a result into words, for the console, the report and the workbook."""
     *units, site = rows.remedy(result).to_dict("records")
     return Answer(
-        _headline(result, site) + _undetermined_area(result, site),
-        _sampled(result),
-        _brief(result, site),
-        _sampled(result) + _what(result),
-        _swac_goals(result),
-        _where(result, units) + _outside_the_remedy(result),
-        _how_much(result, site),
-        _ranges(result, site),
-        _doubts(result, site),
-        _next_steps(result),
+        headline=_headline(result, site) + _undetermined_area(result, site),
+        sampled=_sampled(result),
+        brief=_brief(result, site),
+        what=_sampled(result) + _what(result),
+        swac_goals=_swac_goals(result),
+        where=_where(result, units) + _outside_the_remedy(result),
+        how_much=_how_much(result, site),
+        ranges=_ranges(result, site),
+        doubts=_doubts(result, site),
+        next_steps=_next_steps(result),
     )
 
 
 def _spelled(row: Row, column: str, unit: str) -> str:
-    return f"{cell(row, column).replace('≥', 'at least ')} {unit}"
+    return f"{as_prose(cell(row, column))} {unit}"
 
 
 def _amount(result: Analysis, row: Row, column: str) -> str:
-    """An area or a volume in the site's units, as a sentence gives it."""
-    return amount(row, column, result.measures).replace("≥", "at least ")
+    """An area, a volume or a range in the site's units, as a sentence gives it."""
+    return as_prose(amount(row, column, result.measures))
 
 
 def _water(result: Analysis) -> str:
@@ -111,7 +115,7 @@ def _undetermined_stations(result: Analysis) -> list[str]:
     causes = {g: doubts(result.stations, g) for g in judged_by_place(result.groups) if g.in_remedy}
     causes = {group: cause[cause != Doubt.COMPOSITE] for group, cause in causes.items()}
     sentences = []
-    for group in sorted(causes, key=lambda group: -len(causes[group]))[:MOST_STEPS]:
+    for group in sorted(causes, key=lambda group: -len(causes[group]))[:MOST_LISTED]:
         above = result.stations[group.columns.tu] > 1
         cause = causes[group]
         if (apparent := cause[above[cause.index]]).empty:
@@ -125,6 +129,7 @@ def _undetermined_stations(result: Analysis) -> list[str]:
 
 
 def _why_no_remedy(result: Analysis, site: Row) -> str:
+    """Say why no remedy is drawn, without calling sediment clean that may not be."""
     if not any(group.in_remedy for group in result.groups):
         if all(group.screening for group in result.groups):
             return "No remedy is drawn: only screening levels were mapped, which are not goals."
@@ -170,8 +175,9 @@ def _brief(result: Analysis, site: Row) -> list[str]:
     for group in judged_by_place([group for group in result.groups if group.in_remedy]):
         undetermined = stations[group.column("verdict")] == Verdict.UNDETERMINED
         counts[group.title] = int((undetermined & (stations[group.columns.tu] > 1)).sum())
-    most_first = sorted(filter(counts.__getitem__, counts), key=lambda title: -counts[title])
-    listed = listing((f"{title} ({counts[title]:,})" for title in most_first), MOST_STEPS)
+    with_any = [title for title, count in counts.items() if count]
+    most_first = sorted(with_any, key=lambda title: -counts[title])
+    listed = listing((f"{title} ({counts[title]:,})" for title in most_first), MOST_LISTED)
     undetermined_stations = (
         f"Undetermined stations, above 1.0 on detection limits or low TOC: {listed}."
     )
@@ -184,6 +190,7 @@ def _brief(result: Analysis, site: Row) -> list[str]:
 
 
 def _what(result: Analysis) -> list[str]:
+    """Say which contaminants exceed, the worst first, and which do not."""
     exceeding = _exceeding(result)
     foremost = [group for group in exceeding if group.in_remedy] or list(exceeding)
     named = foremost[:MOST_NAMED]
@@ -225,13 +232,17 @@ def _swac_goals(result: Analysis) -> list[str]:
         goals = result.tables["swac_goals"].query("contaminant == @group.name")
         above = goals["swac_before"] > goals["swac_goal"]
         in_doubt = goals["ral"].notna() | (goals["goal_probability"] < LIKELY)
-        sentences += [
-            _swac_goal(group, row) for row in goals[above | in_doubt].to_dict("records")
-        ] or [f"{group.title}: the surface-weighted average (SWAC) is nowhere above its goal."]
+        told = goals[above | in_doubt]
+        sentences += [_swac_goal(group, row) for row in told.to_dict("records")]
+        if told.empty:
+            sentences.append(
+                f"{group.title}: the surface-weighted average (SWAC) is nowhere above its goal."
+            )
     return sentences
 
 
 def _swac_goal(group: Group, row: Row) -> str:
+    """Say how one operable unit's average stands to its goal, before and after the remedy."""
     side = "above" if row["swac_before"] > row["swac_goal"] else "not above"
     opening = (
         f"{group.title}, {row['operable_unit']}: the surface-weighted average (SWAC) is"
@@ -242,17 +253,18 @@ def _swac_goal(group: Group, row: Row) -> str:
         opening += f"; the remedial action level (RAL) is {_spelled(row, 'ral', group.unit)}"
         if number(row, "thiessen_ral") > 0:
             opening += f" (by Thiessen, {_spelled(row, 'thiessen_ral', group.unit)})"
-    elif side == "above" and not row["goal_met"]:
+    elif row["swac_before"] > row["swac_goal"] and not row["goal_met"]:
         return f"{opening}; it is out of reach."
     left = f"The remedy leaves {_spelled(row, 'swac_with_remedy', group.unit)}"
     if not (chance := cell(row, "goal_probability")):
         return f"{opening}. {left}."
-    ends = cell(row, "swac_with_remedy_range").replace("–", " to ")
+    ends = as_prose(cell(row, "swac_with_remedy_range"))
     left += f" (90 % range {ends})" if ends else ""
     return f"{opening}. {left}, and its chance of meeting the goal is {chance}."
 
 
 def _where(result: Analysis, units: list[Row]) -> list[str]:
+    """Say where the remedy lies: by operable unit, or else in how many areas."""
     if result.remedy.empty:
         return []
     if not units:
@@ -269,7 +281,7 @@ def _where(result: Analysis, units: list[Row]) -> list[str]:
     return [
         *sentences,
         *_naming("Less in", (row["operable_unit"] for row in treated[MOST_NAMED:])),
-        *_naming("No remedy in", filter(spared.get, spared)),
+        *_naming("No remedy in", (name for name in spared if spared[name])),
         *_naming("No station lies in", (name for name in spared if not spared[name])),
     ]
 
@@ -361,7 +373,7 @@ def _ranges(result: Analysis, site: Row) -> list[str]:
 def _what_is_left(result: Analysis, site: Row) -> list[str]:
     if not (site["area_m2"] > 0 and number(site, "capture") >= 0):
         return []
-    left = amount(site, "left_exceeding_m2_range", result.measures).replace("–", " to ")
+    left = _amount(result, site, "left_exceeding_m2_range")
     leaving = f", and to leave {left}" if left else ""
     return [f"The remedy is expected to take in {cell(site, 'capture')} of it{leaving}."]
 
@@ -409,6 +421,7 @@ def _causes(result: Analysis, change_m2: float) -> str:
 
 
 def _doubts(result: Analysis, site: Row) -> list[str]:
+    """Say what the ranges do not allow for."""
     sentences = _undetermined_stations(result)
     if is_lower_bound(site, "area_m2"):
         sentences.append("Some scores are lower bounds, so the true area may be larger.")
@@ -418,7 +431,7 @@ def _doubts(result: Analysis, site: Row) -> list[str]:
         )
     if number(site, "volume_m3") > 0 and "cores" not in result.tables:
         sentences.append("The depth is assumed, and the volume's range does not allow for that.")
-    if (unknown := number(site, "unsupported_m2")) > SLIVER * result.summary["water_area_m2"]:
+    if (unknown := number(site, "unsupported_m2")) > LEAST_TOLD * result.summary["water_area_m2"]:
         counts = result.summary["settings"]["surface"]["extrapolate"]
         verdict = "are extrapolated" if counts else "are not characterised: neither clean nor dirty"
         area = result.measures.area.text(unknown)
@@ -431,11 +444,11 @@ def _doubts(result: Analysis, site: Row) -> list[str]:
 
 
 def _range(result: Analysis, site: Row, column: str, thiessen: str) -> str:
-    ends = amount(site, f"{column}_range", result.measures).replace("–", " to ")
+    ends = _amount(result, site, f"{column}_range")
     return f"{ends} (90 % range; by Thiessen, {cell(site, result.measures.column(thiessen))})"
 
 
 def _next_steps(result: Analysis) -> list[str]:
     kinds = [kind_of(note) for note in result.notes if note.level == "warning"]
     steps = [_CHECK_INPUT if k.consequence is Consequence.INPUT else k.action for k in kinds]
-    return [*list(dict.fromkeys(filter(None, steps)))[:MOST_STEPS], _PLAN]
+    return [*list(dict.fromkeys(filter(None, steps)))[:MOST_LISTED], _PLAN]

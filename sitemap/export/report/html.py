@@ -27,7 +27,7 @@ from sitemap.export.maps.figure_list import numbered_topics
 from sitemap.export.rasters import Bands
 from sitemap.export.report import rows
 from sitemap.export.report.answer import answer
-from sitemap.export.report.rows import LONGEST_WORD, lay_out
+from sitemap.export.report.rows import LONGEST_WORD, in_panels
 from sitemap.notes import kind_of, ranked
 from sitemap.text import counted, listing, natural_key, readable
 
@@ -44,7 +44,7 @@ _OUTLINES = ("boundary", "operable_units", "remedy", "exclusions")
 
 @dataclass(frozen=True)
 class Illustration:
-    """`data` is its PNG file, in Base64."""
+    """A numbered figure of the report. `data` is its PNG file, in Base64."""
 
     number: int
     caption: str
@@ -52,7 +52,9 @@ class Illustration:
 
 
 class Illustrations:
-    """A map has the number that is printed on it, and the plots number on from the last map.
+    """Finds and numbers the report's figures.
+
+    A map has the number that is printed on it, and the plots number on from the last map.
 
     `not_shown` has the titles of the maps that are left to their files, by their numbers.
     """
@@ -66,6 +68,7 @@ class Illustrations:
         self._titles |= titles(result.groups)
 
     def maps(self) -> list[Illustration]:
+        """The maps that the report shows."""
         paths = {n: self._folder / "maps" / f"{topic.name}.png" for n, topic in self._shown.items()}
         return [
             Illustration(number, self._shown[number].title, _encoded(path))
@@ -109,12 +112,12 @@ class Citations:
 
 
 def write_report(folder: Path, result: Analysis, bands: dict[str, Bands]) -> None:
-    """The figures in `folder` go into the page, so they are written first."""
+    """Write report.html. It takes in the figures in `folder`, so they are written first."""
     page = template("page.html.j2").render(
         answer=answer(result),
         map=viewer_data(result, bands),
         cite=Citations(),
-        lay_out=partial(lay_out, groups=result.scored_groups, measures=result.measures),
+        in_panels=partial(in_panels, groups=result.scored_groups, measures=result.measures),
         table_numbers=count(1),
         next=next,
         illustrations=Illustrations(folder, result),
@@ -147,6 +150,7 @@ def template(name: str) -> jinja2.Template:
 
 
 def _contents(result: Analysis) -> dict[str, Any]:
+    """What the templates are given of a result."""
     tables, remedy = result.tables, rows.remedy(result)
     return {
         "result": result,
@@ -183,7 +187,8 @@ def _cautions(result: Analysis) -> dict[str, Any]:
 
 
 def _in_words(items: Iterable[str]) -> str:
-    """
+    """Join names with commas, and "and" before the last.
+
     >>> _in_words(["A"]), _in_words(["A", "B", "C"])
     ('A', 'A, B and C')
     """
@@ -209,6 +214,7 @@ class Drawing:
         return list(np.round(moved).astype(int).tolist())
 
     def path(self, shapes: Any) -> str:
+        """Polygons as the data of one SVG path."""
         simple = shapely.simplify(np.asarray(shapes, dtype=object), 1.5 / self.scale)
         rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(simple)))
         return "".join(
@@ -217,6 +223,7 @@ class Drawing:
 
 
 def viewer_data(result: Analysis, bands: dict[str, Bands]) -> dict[str, Any]:
+    """The shapes, stations and legends of the report's own map, as plain values."""
     layers, stations = result.layers, result.layers["stations"]
     west, south, east, north = layers["boundary"].total_bounds
     drawing = Drawing(west, north, DRAWING_SIZE / max(east - west, north - south))
@@ -248,7 +255,7 @@ def viewer_data(result: Analysis, bands: dict[str, Bands]) -> dict[str, Any]:
 
 
 def _viewer_legend(group: Group) -> dict[str, Any]:
-    """In the group's own unit, unless its level differs between operable units."""
+    """A group's legend: in its own unit, unless its level differs between operable units."""
     ratios = styles.FIXED["tu"]
     if group.level_by_unit:
         return {"quantity": group.ratio_name.capitalize(), "labels": ratios.labels}
@@ -270,11 +277,12 @@ def _classes(stations: pd.DataFrame, group: Group) -> list[int]:
     """Each station's class on the surface's colour scale; −1 if unscored or undetermined."""
     ratios = stations[group.columns.tu].to_numpy(float)
     unknown = np.isnan(ratios) | styles.station_scores(stations, [group])["undetermined"]
-    classes = np.searchsorted(styles.FIXED["tu"].breaks, ratios)
+    classes = styles.FIXED["tu"].classes(ratios)
     return list(np.where(unknown, -1, classes).tolist())
 
 
 def _popups(result: Analysis) -> dict[str, Any]:
+    """The fields and values that a click on a station shows."""
     stations = result.layers["stations"]
     texts = {name: list(map(readable, stations[name])) for name in ("station", "operable_unit")}
     for group in result.groups:

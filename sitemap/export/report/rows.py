@@ -4,6 +4,7 @@ The rows are joined and worded first. The columns are then set as text, in as fe
 printed page.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -57,11 +58,11 @@ GOAL_COLUMNS = [
     "goal_basis",
     "suite",
 ]
-MAX_ROWS = 150
+MOST_PRINTED_ROWS = 150
 PAGE_WIDTH = 104  # characters of the print style across A4, which is narrower than Letter
 LONGEST_WORD = 24  # a longer one may be broken anywhere
 LONGEST_UNWRAPPED = 16
-PADDING = 1.3
+COLUMN_GAP = 1.3
 _HIDDEN_IF_ZERO = (
     "slope_volume_m3",
     "overdredge_volume_m3",
@@ -74,13 +75,14 @@ _FIGURES = re.compile(r"([≥<]?[\d,.]+((–| of )[\d,.]+| †)?|no stations)?")
 
 
 def _with_site(by_unit: pd.DataFrame, site: pd.DataFrame) -> pd.DataFrame:
-    """The last rows are always those of the whole site."""
+    """Add the whole site's rows at the end. With one operable unit, its rows are the site's."""
     if by_unit["operable_unit"].nunique() == 1:
         return by_unit
     return pd.concat([by_unit, site.assign(operable_unit=WHOLE_SITE)], ignore_index=True)
 
 
-def areas(result: Analysis) -> pd.DataFrame:
+def footprint_areas(result: Analysis) -> pd.DataFrame:
+    """The footprints of each operable unit and of the site, with their exceeding stations."""
     table = _with_site(result.areas, result.tables["site_areas"])
     counts = zip(table["stations_exceeding"], table["stations"], strict=True)
     return table.assign(
@@ -93,7 +95,7 @@ def areas(result: Analysis) -> pd.DataFrame:
 def remedy(result: Analysis) -> pd.DataFrame:
     """The remedy of each operable unit and of the site, beside its combined footprint."""
     site = result.tables["site_remedy"]
-    combined = areas(result).query("contaminant == @COMBINED")
+    combined = footprint_areas(result).query("contaminant == @COMBINED")
     combined = combined.assign(footprint_m2=combined["area_m2"])
     table = _with_site(result.tables["remedy"], site).reset_index(drop=True)
     # Both have the same rows; a name would not join them, since a unit may be called "Whole site".
@@ -102,7 +104,8 @@ def remedy(result: Analysis) -> pd.DataFrame:
 
 
 def footprints(result: Analysis) -> pd.DataFrame:
-    table = areas(result)
+    """The rows of `footprint_areas` that are of one contaminant."""
+    table = footprint_areas(result)
     return table[table["contaminant"] != COMBINED]
 
 
@@ -128,16 +131,23 @@ def goals(result: Analysis) -> pd.DataFrame:
 
 
 def _goal_words(row: dict[Any, Any]) -> dict[str, str]:
-    kind = row["rests_on"].replace("stations", "station" + "s" * (row["stations"] != 1))
+    """Word a goal. It is that of method B, and methods D and C give the ends of its spread."""
+    low, high = row["D"], row["C"]
+    by_method = {f"method_{name}": rounded(row[name], low, high) for name in "ABCD"}
+    mark = " †" if row["incomplete_suite"] else ""
+    kind = row["rests_on"]
+    if row["stations"] == 1:
+        kind = kind.replace("stations", "station")
     return {
-        **{f"method_{name}": rounded(row[name], row["D"], row["C"]) for name in "ABCD"},
-        "goal": rounded(row["B"], row["D"], row["C"]) + " †" * row["incomplete_suite"],
-        "goal_spread": rounded_range(row["D"], row["C"]) if row["C"] > 1.01 * row["D"] else "",
+        **by_method,
+        "goal": by_method["method_B"] + mark,
+        "goal_spread": rounded_range(low, high) if high > 1.01 * low else "",
         "goal_basis": f"{row['stations']:,} {kind}; {row['koc_basis']} Koc",
     }
 
 
 def shares(result: Analysis) -> pd.DataFrame:
+    """The compounds that make up most of each mixture, as a line of text."""
     if (table := result.tables.get("compound_shares")) is None:
         return pd.DataFrame()
     largest = table.groupby("contaminant").head(LARGEST_SHARES)
@@ -147,11 +157,13 @@ def shares(result: Analysis) -> pd.DataFrame:
 
 
 def settings(result: Analysis) -> pd.DataFrame:
+    """Every setting that has a value, a row to each."""
     return pd.DataFrame(_flattened(result.summary["settings"]), columns=["setting", "value"])
 
 
 def _flattened(value: Any, key: str = "") -> list[tuple[str, str]]:
-    """
+    """Nested settings as pairs of a dotted key and its value.
+
     >>> _flattened({"a": {"b": [1, 2], "c": None}, "d": [{"e": 0}]})
     [('a.b', '1, 2'), ('d[1].e', '0')]
     """
@@ -168,7 +180,10 @@ def _flattened(value: Any, key: str = "") -> list[tuple[str, str]]:
 
 @dataclass(frozen=True)
 class Column:
-    """`style` is "number", "short" (kept on one line), "text" or "long" (has very long words)."""
+    """A column as text.
+
+    `style` is "number", "short" (kept on one line), "text" or "long" (has very long words).
+    """
 
     heading: str
     cells: list[str]
@@ -181,38 +196,40 @@ class Column:
             body = max(map(len, self.cells))
         else:
             body = min(max(_longest_word(self.cells), LONGEST_UNWRAPPED), LONGEST_WORD)
-        return max(body, min(_longest_word([self.heading]), LONGEST_WORD)) + PADDING
+        return max(body, min(_longest_word([self.heading]), LONGEST_WORD)) + COLUMN_GAP
 
 
 @dataclass(frozen=True)
-class Table:
-    """Each panel starts with the columns that name the rows."""
+class PanelledTable:
+    """A table cut into panels, each of which starts with the columns that name the rows."""
 
     panels: list[list[Column]]
     rows_left_out: int
 
 
-def lay_out(
+def in_panels(
     frame: pd.DataFrame | None,
     names: Sequence[str],
     groups: list[Group],
     measures: UnitSystem = US,
-) -> Table:
+) -> PanelledTable:
     """The first rows of a table, in panels."""
     if frame is None or frame.empty:
-        return Table([], 0)
-    shown = frame.head(MAX_ROWS)
-    return Table(_panels(columns_of(shown, names, groups, measures)), len(frame) - len(shown))
+        return PanelledTable([], 0)
+    shown = frame.head(MOST_PRINTED_ROWS)
+    return PanelledTable(
+        _panels(as_text_columns(shown, names, groups, measures)), len(frame) - len(shown)
+    )
 
 
-def columns_of(
+def as_text_columns(
     frame: pd.DataFrame, names: Sequence[str], groups: list[Group], measures: UnitSystem
 ) -> list[Column]:
     """The named columns, or all, in the site's units, less those that are absent or blank."""
     words = {
         "contaminant": titles(groups),
         "against": {group.columns.tu: group.title for group in groups} | {"max_tu": "Highest"},
-        "route": {route: style[0] for route, style in ROUTES.items()},
+        "route": {route: style.name for route, style in ROUTES.items()},
     }
     rows = frame.to_dict("records")
     columns = []
@@ -244,7 +261,8 @@ def _panels(columns: list[Column]) -> list[list[Column]]:
     keys = columns[:1] + list(takewhile(lambda column: column.style != "number", columns[1:3]))
     rest = columns[len(keys) :]
     room = PAGE_WIDTH - sum(column.width for column in keys)
-    for size in dict.fromkeys(-(-len(rest) // parts) for parts in range(1, len(rest) + 1)):
+    for count in range(1, len(rest) + 1):
+        size = math.ceil(len(rest) / count)
         parts = [rest[start : start + size] for start in range(0, len(rest), size)]
         if size == 1 or all(sum(column.width for column in part) <= room for part in parts):
             return [keys + part for part in parts]
