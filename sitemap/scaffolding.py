@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sitemap.analytes.catalogue import Catalogue
+from sitemap.analytes.catalogue import METALS, Catalogue
 from sitemap.chemistry.sums import draft_levels, supported_sums
 from sitemap.errors import InputError, OutputError
 from sitemap.fixes import Setting, as_key, as_toml
@@ -185,8 +185,9 @@ def _draft_figures(results: pd.DataFrame, catalogue: Catalogue) -> tuple[str, li
     names = list(detects.sort_values(ascending=False, kind="stable").index)
     scored = [name for name in names if catalogue.kinds.get(name) == "organic"]
     unscored = [name for name in names if catalogue.kinds.get(name) not in ("organic", "support")]
+    unscored.sort(key=lambda name: catalogue.kinds.get(name) not in METALS)  # before any congener
     sums = supported_sums(names)
-    mapped = [s.name for s in sums if s.members >= s.missing][:1] + unscored + scored
+    mapped = [s.name for s in sums if s.members >= s.missing] + unscored + scored
     text = _draft_maps(list(dict.fromkeys(mapped))[:DRAFTED_MAPS]) + draft_levels(sums)
     if unscored and not sums:
         text += _LEVEL.format(analyte=as_toml(unscored[0]))

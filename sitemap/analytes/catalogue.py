@@ -40,7 +40,7 @@ _MEDIUM_WORDS = (
 _REMARK = re.compile(r" (by|via|-) .*| \([^()-]*\)$|, [^-]*$", re.I)  # "Dieldrin by GC"
 _OTHER_FORM = re.compile(r"\b(vi|iii|\d{2,3})\b|valent|methyl|inorg|tclp|splp|teq|normali", re.I)
 _LOCANTS = re.compile(r"[(\[][^()\[\]]+[)\]](?= ?[a-z])", re.I)
-_LETTER_AFTER = re.compile(r"(.*[a-z])[-_ /:(\[]+([a-z])[\W_]*")
+_LETTER_AFTER = re.compile(r"([a-z]|.*[a-z]{2})[-_ /:(\[]+([a-z])[\W_]*")
 _ISOMER_AFTER = re.compile(  # "DDE 4,4'", "BHC (gamma)", "Dichlorobenzene, 1,4-"
     r"(.+?)[\s,_(-]+((?:[\dopm]['′’]?,?){1,8}|alpha|beta|gamma|delta|cis|trans|[αβγδ])-?\)?", re.I
 )
@@ -133,7 +133,9 @@ class Catalogue:
         self.kinds[analyte] = BULK_ONLY if kind in (TOTAL, JUDGED) else kind
         if kind == TOTAL:
             self.totals.add(analyte)
-        self._by_name.update({name_key(s): analyte for s in [analyte, *spellings] if s})
+        for key in map(name_key, filter(None, [analyte, *spellings])):
+            self._by_name[key] = analyte
+            self._by_name.setdefault(key.replace(" ", ""), analyte)  # as in "Endosulfan.I"
         if cas:
             self._by_cas[_cas_key(cas)] = analyte
 

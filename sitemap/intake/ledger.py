@@ -81,7 +81,8 @@ class Ledger:
         if not where.any():
             return
         minor = where & self.minor
-        self.warn(minor, "skipped_results", f"{cause}; not used. {advice}", cells, fix)
+        text = f"{cause}; not used, since no score rests on it. {advice}"
+        self.warn(minor, "skipped_results", text, cells, fix)
         if (major := where & self.open & ~self.minor).any():
             text = self._describe(major, f"{cause}. {advice}", cells)
             self.problems.append(InputError(text, fix))

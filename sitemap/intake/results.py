@@ -351,8 +351,8 @@ def _with_names(rows: pd.DataFrame, cells: Cells) -> pd.DataFrame:
 
 
 def _lab_run(analyte: str, run: str) -> str:
-    """Name the lab's run of a result, which may end its analyte's name."""
-    in_name = LAB_RUN.search(analyte)
+    """Name the lab's run of a result, which may end or begin its analyte's name."""
+    in_name = LAB_RUN.search(analyte) or re.match(r"(average|avg)\b", analyte, re.I)
     return in_name[1] if in_name else run
 
 

@@ -94,6 +94,8 @@ def test_organic_matter_is_not_toc(tmp_path):
         ("T.O.C.", "TOC"),
         ("C org", "TOC"),
         ("Pyrène", "Pyrene"),
+        ("Endosulfan.I", "Alpha-Endosulfan"),
+        ("Total_benzofluoranthenes_b_j_k_", "Benzo[b+k]fluoranthene"),
         ("TotHg", "Mercury"),
         ("Total", ""),
         ("Dry weight", ""),
@@ -290,6 +292,11 @@ def test_a_listed_header_may_mean_something_else():
     assert pasted(outcome(frame)[1]) == {"columns": {"date": "Datum"}}
     wet = table(f"{LONG},Weight Basis Cd¶K1,Pyrene,5,ppm,wet¶K1,Solids,50,%,dry")
     assert "K1 Pyrene = 10" in summary(read(wet))
+
+
+def test_a_labs_average_may_say_so_first():
+    frame = table(f"{LONG}¶K1,TOC Run 1,1,%¶K1,TOC Run 2,3,%¶K1,Average TOC,2,%")
+    assert summary(read(frame)) == ["K1 TOC = 20000"]
 
 
 def test_analytes_are_read_under_any_header():
