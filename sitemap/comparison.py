@@ -89,10 +89,10 @@ def compare(
         outputs = changes(before, after, settings["chemistry"]["reoccupied_m"])
     if surveys is None:
         differing = differences(before, after)
-        outputs += Outputs({"differences": differing}, notes=_other_levels(differing))
+        outputs += Outputs({"differences": differing})
+        notes = ranked(outputs.notes + _other_levels(differing) + _unchecked_frames(before, after))
     else:
-        outputs += Outputs(notes=_survey_warnings(before) + _survey_warnings(after))
-    notes = ranked(outputs.notes)
+        notes = ranked(outputs.notes) + _survey_warnings(before) + _survey_warnings(after)
     comparison = Comparison(
         name=after.summary["name"],
         folder=None if folder is None else folder.path,
@@ -103,7 +103,7 @@ def compare(
         tables=outputs.tables,
         rasters=outputs.rasters,
         notes=notes,
-        summary=_summary(before, after, settings, notes),
+        summary=_summary(before, after, settings, notes, Path(scratch)),
     )
     if folder is not None:
         report("Drawing maps", 0.85)
@@ -210,6 +210,14 @@ def _other_levels(differing: pd.DataFrame) -> list[Note]:
     return [Note("compare_levels_differ", text)]
 
 
+def _unchecked_frames(old: StoredRun, new: StoredRun) -> list[Note]:
+    """Say that the list of differences cannot cover data frames, which go by names like <data>."""
+    if not any(text.startswith('"<') for run in (old, new) for text in _record(run).values()):
+        return []
+    text = "Data frames have no checksum, so the differences do not say whether those changed."
+    return [Note("compare_frames", text, "info")]
+
+
 def _record(run: StoredRun) -> dict[tuple[str, str], str]:
     """All that went into a run, as text by kind and name. A file stands by its SHA-256."""
     record = {("release", "sitemap"): run.summary["sitemap"]}
@@ -233,16 +241,23 @@ def _flat(value: Any, key: str) -> Iterator[tuple[str, str]]:
         yield key, json.dumps(value, ensure_ascii=False)
 
 
+def _short_path(folder: Path) -> str:
+    """A folder with its parent, which tells two folders named `output` apart."""
+    folder = folder.resolve()
+    return f"{folder.parent.name}/{folder.name}"
+
+
 def _summary(
-    old: StoredRun, new: StoredRun, settings: dict[str, Any], notes: list[Note]
+    old: StoredRun, new: StoredRun, settings: dict[str, Any], notes: list[Note], scratch: Path
 ) -> dict[str, Any]:
     sides = {
         side: {
             "label": run.label,
+            "folder": "" if scratch in run.folder.parents else _short_path(run.folder),
             "name": run.summary["name"],
             "sitemap": run.summary["sitemap"],
             "sampled": run.summary.get("sampled", {}).get("text", ""),
-            "stations": run.summary["stations"],
+            "stations": len(run.scored_stations(run.groups)),
         }
         for side, run in (("old", old), ("new", new))
     }

@@ -87,6 +87,53 @@ def test_reoccupied_places_are_paired_whatever_their_names(halved):
     assert set(changed["new_station"]) == cleared and set(changed["new_verdict"]) == {"below"}
 
 
+def with_second_round(factor, **settings):
+    rows = survey(cone(XY), 2013) + survey(cone(XY) * factor, 2023, "N", XY + np.array([1, 0]))
+    return sitemap.analyse(site(rows, **settings))
+
+
+def test_a_round_that_replaces_the_first_is_paired_with_it(first):
+    changed = sitemap.compare(first, with_second_round(0.5, chemistry={"surveys": "latest"}))
+    ratios = changed.tables["paired_results"]["ratio"].to_numpy()
+    assert ratios == pytest.approx(np.full(len(XY), 0.5))
+    cleared = {f"N{i}" for i, ratio in enumerate(cone(XY)) if 1 < ratio <= 2}
+    assert set(changed.tables["verdict_changes"]["new_station"]) == cleared
+    assert changed.summary["new"]["stations"] == len(XY)
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_a_pooled_round_is_paired_with_the_first_but_clears_no_place(first, factor):
+    changed = sitemap.compare(first, with_second_round(factor))
+    again = changed.tables["paired_results"].query("new_date == '2023-06-01'")
+    assert again["ratio"].to_numpy() == pytest.approx(np.full(len(XY), factor))
+    newly = {f"N{i}" for i, ratio in enumerate(cone(XY)) if ratio <= 1 < ratio * factor}
+    assert set(changed.tables["verdict_changes"]["new_station"]) == newly
+    assert "compare_frames" in codes(changed)
+
+
+def test_high_detection_limits_are_no_recovery(first):
+    rows = [
+        result | {"value": 5 * LEVEL, "qualifier": "U"} if result["value"] > LEVEL / 2 else result
+        for result in survey(cone(XY), 2023)
+    ]
+    changed = sitemap.compare(first, sitemap.analyse(site(rows)))
+    assert set(changed.changes["judgement"]) == {"coverage differs"}
+    assert changed.layers["remedy_removed"].query("characterised_in_both").empty
+    pairs = changed.tables["paired_results"]
+    assert pairs["ratio"].isna().tolist() == list(cone(XY) > 0.5)
+
+
+def test_a_hot_spot_in_the_little_water_that_one_run_lacks_is_no_recovery():
+    ratios = cone(XY, centre=(600, 400), radius=90)
+    whole = sitemap.analyse(site(survey(ratios, 2013)))
+    corner = shapely.box(*(ORIGIN + np.array([500, 300])), *(ORIGIN + np.array([600, 400])))
+    kept = ~shapely.contains_xy(corner, *(ORIGIN + XY).T)
+    rows = survey(ratios[kept], 2023, xy=XY[kept])
+    changed = sitemap.compare(whole, sitemap.analyse(site(rows, water=WATER.difference(corner))))
+    assert figure(changed, "area_m2")["judgement"] == "coverage differs"
+    assert figure(changed, "swac")["judgement"] == "coverage differs"
+
+
 def test_the_files_of_a_comparison(halved):
     names = "site.gpkg site.qgz tables/changes.csv maps/remedy_change.pdf maps/lead_ratio.png"
     assert [name for name in names.split() if not (halved.folder / name).is_file()] == []
@@ -150,6 +197,7 @@ def test_the_outputs_of_releases_0_1_and_0_2_are_read(tmp_path):
     west = table.query("operable_unit == 'West' and contaminant == 'metals'").set_index("quantity")
     assert west.loc["area_m2", "old"] == pytest.approx(24916.4643195)  # its own tables/areas.csv
     assert tuple(west.loc["swac", ["old", "new"]]) == pytest.approx((1.78942961298, 1.7767834799))
+    assert "release_0_1/compared" in done.stdout
     assert "Only the new run maps Arsenic" in done.stdout and "release 0.1.0" in done.stdout
 
 
@@ -198,3 +246,10 @@ def test_runs_that_cannot_be_compared_are_refused(first, tmp_path):
     with pytest.raises(sitemap.InputError, match="not the whole output"):
         sitemap.compare(first, broken, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_unit_with_the_name_of_the_total_is_refused(first):
+    units = gpd.GeoDataFrame({"OU": ["All units"]}, geometry=[WATER], crs=UTM)
+    named = site(survey(cone(XY), 2013), operable_units={"path": units, "name": "OU"})
+    with pytest.raises(sitemap.InputError, match="Give the unit another name"):
+        sitemap.compare(first, sitemap.analyse(named))

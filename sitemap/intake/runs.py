@@ -1,6 +1,7 @@
 """Reads the output folder of a finished run, as any release wrote it."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from sitemap.intake.settings import Inputs
 NEWEST_FORMAT = 1
 TOXIC_UNITS = "TU"
 _LAYERS = ("operable_units", "stations", "footprints", "remedy")
-_OCCASIONAL_LAYERS = ("unsupported",)
+_OCCASIONAL_LAYERS = ("unsupported", "undetermined")
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,13 @@ class StoredRun:
     def table(self, name: str) -> pd.DataFrame:
         """One of the tables in the summary; empty if this release did not record it."""
         return pd.DataFrame(self.summary.get(name, []))
+
+    def scored_stations(self, groups: Iterable[str]) -> gpd.GeoDataFrame:
+        """The stations with a position and a score for any of the groups."""
+        stations = self.layers["stations"]
+        placed = ~(stations.geometry.isna() | stations.geometry.is_empty)
+        scores = stations[[f"{name}_tu" for name in groups]]
+        return stations[placed & scores.notna().any(axis=1)]
 
     def raster(self, name: str, map_crs: CRS) -> RasterSource | None:
         """A raster to be read at points in `map_crs`, if the run wrote it."""

@@ -26,7 +26,7 @@ from sitemap.text import listing
 
 ALL_UNITS = "All units"
 COMBINED = "combined"
-LEAST_SHARED = 0.9  # of the water that either run characterises, for its figures to be judged
+LEAST_SHARED = 0.9  # of the water and of the footprints, for a figure to be judged
 SAME = 1e-6  # figures this close, as a share of their size, have not changed
 SLIVER_M2 = 0.01
 
@@ -52,7 +52,7 @@ CONTAMINATED_VOLUME = Quantity(
     "contaminated_volume_m3", "neat_volume_p50_m3", "neat_volume_p05_m3", "neat_volume_p95_m3"
 )
 SWAC = Quantity("swac", "swac_before", "swac_p05", "swac_p95")
-SWAC_AFTER = Quantity("swac_after", "swac_after")
+SWAC_AFTER = Quantity("swac_after", "swac_after", "swac_after_p05", "swac_after_p95")
 
 
 def changes(old: StoredRun, new: StoredRun, reoccupied_m: float) -> Outputs:
@@ -60,13 +60,18 @@ def changes(old: StoredRun, new: StoredRun, reoccupied_m: float) -> Outputs:
     old = replace(
         old, layers={name: _reprojected(layer, new) for name, layer in old.layers.items()}
     )
+    if ALL_UNITS in _units(old) + _units(new):
+        raise InputError(
+            f"An operable unit is named {ALL_UNITS!r}, which is a comparison's name for the whole"
+            " site. Give the unit another name, and run the site again."
+        )
     shared_water = _water(old).intersection(_water(new))
     if shared_water.area == 0:
         raise InputError(
             f"There is no water in both {old.label} and {new.label}, so nothing can be compared."
             " If they are of one site, check the CRS of each."
         )
-    if not set(old.groups) & set(new.groups):
+    if not _measured_groups(old, new):
         raise InputError(
             f"No contaminant is mapped in both: {old.label} has {listing(old.groups)}, and"
             f" {new.label} has {listing(new.groups)}. Give a cleanup level the same name in both."
@@ -104,8 +109,8 @@ def _of_group(run: StoredRun, layer: str, group: str) -> shapely.MultiPolygon:
 
 
 def characterised(run: StoredRun, group: str, unit: str = ALL_UNITS) -> shapely.MultiPolygon:
-    """The water for which a run gives figures of a group."""
-    water = _water(run, unit)
+    """The water that a run can judge for a group: it is neither unsampled nor undetermined."""
+    water = tidy(_water(run, unit).difference(_of_group(run, "undetermined", group)))
     if run.summary["settings"]["surface"].get("extrapolate"):
         return water
     return tidy(water.difference(_of_group(run, "unsupported", group)))
@@ -213,19 +218,27 @@ def _quantity(table: pd.DataFrame, quantity: Quantity, unit: object, bound: str)
 
 
 def _in_shared_water(old: StoredRun, new: StoredRun, table: pd.DataFrame) -> pd.DataFrame:
-    """The share of each row's water that both runs characterise, and the areas within it."""
+    """How much of each row's water both runs characterise, and the areas within that.
+
+    The share is that of the two footprints where it is less, since a hot spot can lie in the
+    little water that one run lacks.
+    """
     m2 = unit_in_metres(new.crs) ** 2
     columns = ["shared_fraction", "old_in_shared", "new_in_shared"]
     shared = pd.DataFrame(np.nan, table.index, columns)
+    runs = {"old": old, "new": new}
+    remedies = {side: merged(run.layers["remedy"].geometry) for side, run in runs.items()}
     for (unit, group), rows in table.groupby(["operable_unit", "contaminant"]):
         old_water, new_water = characterised(old, group, unit), characterised(new, group, unit)
-        both, either = old_water.intersection(new_water), old_water.union(new_water)
-        shared.loc[rows.index, "shared_fraction"] = both.area / either.area if either.area else 0
-        for side, run in (("old", old), ("new", new)):
-            shapes = {
-                FOOTPRINT.name: _of_group(run, "footprints", group),
-                REMEDY_AREA.name: merged(run.layers["remedy"].geometry),
-            }
+        both, either = tidy(old_water.intersection(new_water)), old_water.union(new_water)
+        footprints = {side: _of_group(run, "footprints", group) for side, run in runs.items()}
+        exceeding = tidy(merged(footprints.values()).intersection(either))
+        shares = [
+            part.intersection(both).area / part.area for part in (either, exceeding) if part.area
+        ]
+        shared.loc[rows.index, "shared_fraction"] = min(shares, default=0)
+        for side in runs:
+            shapes = {FOOTPRINT.name: footprints[side], REMEDY_AREA.name: remedies[side]}
             areas = rows[rows["quantity"].isin(shapes) & rows[side].notna()]
             for row, quantity in areas["quantity"].items():
                 shared.loc[row, f"{side}_in_shared"] = shapes[quantity].intersection(both).area * m2
@@ -236,17 +249,17 @@ def _judgement(row: pd.Series) -> str:
     """Whether a change is larger than the ranges allow for, or why that cannot be said."""
     if np.isnan(row.change):
         return "in one run only"
-    if abs(row.change) <= SAME * max(abs(row.old), abs(row.new)):
+    # A footprint can stay as it was, as when it is empty, while the area that exceeds moves.
+    beyond_ranges = row.change_p05 > 0 or row.change_p95 < 0
+    if abs(row.change) <= SAME * max(abs(row.old), abs(row.new)) and not beyond_ranges:
         return "unchanged"
     if row.shared_fraction < LEAST_SHARED:
         return "coverage differs"
     if np.isnan(row.change_p05):
         return "no range"
-    if row.change_p05 > 0:
-        return "increase"
-    if row.change_p95 < 0:
-        return "decrease"
-    return "within the ranges"
+    if not beyond_ranges:
+        return "within the ranges"
+    return "increase" if row.change_p05 > 0 else "decrease"
 
 
 def _cautions(old: StoredRun, new: StoredRun, figures: pd.DataFrame) -> list[Note]:
@@ -276,8 +289,9 @@ def _cautions(old: StoredRun, new: StoredRun, figures: pd.DataFrame) -> list[Not
     uneven = figures.loc[figures["judgement"] == "coverage differs", "operable_unit"].unique()
     if len(uneven):
         text = (
-            f"The two do not characterise the same water in {listing(uneven)}, so those changes"
-            " are not judged. tables/changes.csv also gives the areas in the water that both cover."
+            f"In {listing(uneven)}, some changes are not judged, because one of the two leaves"
+            " unsampled or undetermined what the other covers. tables/changes.csv also gives the"
+            " areas in the water that both cover."
         )
         notes.append(Note("compare_coverage", text, subjects=tuple(uneven)))
     judged = figures[figures["judgement"].isin(["increase", "decrease"])]
@@ -300,7 +314,7 @@ def _cautions(old: StoredRun, new: StoredRun, figures: pd.DataFrame) -> list[Not
 def remedy_changes(old: StoredRun, new: StoredRun) -> Outputs:
     """The remedy added, removed and kept, as three layers, by operable unit.
 
-    A piece in water that the other run does not characterise is no evidence of change: there
+    A piece in water that either run does not characterise is no evidence of change: there
     `characterised_in_both` is false.
     """
     before, after = (merged(run.layers["remedy"].geometry) for run in (old, new))
@@ -333,12 +347,16 @@ def _pieces(shape: shapely.Geometry, run: StoredRun, both: shapely.Geometry) -> 
 
 def surface_ratios(old: StoredRun, new: StoredRun) -> Outputs:
     """For each group, the newer surface over the older, in the water that both characterise."""
-    rasters, compared = {}, {}
+    rasters, compared, notes = {}, {}, []
     for group in _measured_groups(old, new):
         before, after = _surface(old, group.name, new), _surface(new, group.name, new)
         factor = conversion(old.groups[group.name], group)
         both = tidy(characterised(old, group.name).intersection(characterised(new, group.name)))
-        if before is None or after is None or np.isnan(factor) or both.is_empty:
+        if before is None or after is None:
+            text = "there is no map of the ratio, since one run has no raster of its concentration."
+            notes.append(Note("compare_no_ratio", text, "info").about(group.title))
+            continue
+        if np.isnan(factor) or both.is_empty:
             continue
         compared[group.name] = both
         grid = build_grid([both])
@@ -347,7 +365,7 @@ def surface_ratios(old: StoredRun, new: StoredRun) -> Outputs:
         rasters[f"{group.name}_ratio"] = Raster(title, "ratio_of_runs", make, group.name, "ratio")
     names = pd.Series(list(compared), dtype=str, name="contaminant")
     water = gpd.GeoDataFrame(names, geometry=list(compared.values()), crs=new.crs)
-    return Outputs(layers={"compared_water": water}, rasters=rasters)
+    return Outputs(layers={"compared_water": water}, rasters=rasters, notes=notes)
 
 
 def _surface(run: StoredRun, group: str, like: StoredRun) -> RasterSource | None:
@@ -364,69 +382,89 @@ def _ratio(xy: Floats, before: RasterSource, after: RasterSource, factor: float)
 
 def station_changes(old: StoredRun, new: StoredRun, reoccupied_m: float) -> Outputs:
     """The results at the places that both runs have, and those whose verdict changed."""
-    before, after = (_placed_stations(run) for run in (old, new))
-    pairs = paired_places(before, after, reoccupied_m / unit_in_metres(new.crs))
-    before = before.iloc[pairs["old"]].reset_index(drop=True)
-    after = after.iloc[pairs["new"]].reset_index(drop=True)
-    places = gpd.GeoDataFrame(
-        {
-            "operable_unit": after["operable_unit"],
-            "old_station": before["station"],
-            "new_station": after["station"],
-            "distance_m": pairs["distance"].to_numpy() * unit_in_metres(new.crs),
-        },
-        geometry=after.geometry,
-    )
-    parts = []
-    for name, group in new.groups.items():
-        if name not in old.groups:
-            continue
-        earlier = _results(before, old.groups[name]).add_prefix("old_")
-        later = _results(after, group).add_prefix("new_")
-        part = places.assign(contaminant=name, unit=group.unit).join(earlier).join(later)
-        part = part.rename(columns={"old_value": "old", "new_value": "new"})
-        part["old"] *= conversion(old.groups[name], group)
-        part["ratio"] = part["new"] / part["old"].where(part["old"] > 0)
-        parts.append(part[(part["old_verdict"] != "") & (part["new_verdict"] != "")])
-    paired = pd.concat(parts, ignore_index=True)
-    changed = paired[paired["old_verdict"] != paired["new_verdict"]].reset_index(drop=True)
-    layers = {"paired_results": paired, "verdict_changes": changed}
+    parts = [_paired_results(old, new, group, reoccupied_m) for group in _measured_groups(old, new)]
+    layers = {
+        "paired_results": pd.concat(parts, ignore_index=True),
+        "verdict_changes": pd.concat(map(_changed_verdicts, parts), ignore_index=True),
+    }
     tables = {name: pd.DataFrame(layer.drop(columns="geometry")) for name, layer in layers.items()}
     return Outputs(tables, layers)
 
 
-def _placed_stations(run: StoredRun) -> gpd.GeoDataFrame:
-    stations = run.layers["stations"]
-    return stations[~(stations.geometry.isna() | stations.geometry.is_empty)]
+def _paired_results(
+    old: StoredRun, new: StoredRun, group: MappedGroup, reoccupied_m: float
+) -> gpd.GeoDataFrame:
+    """One group's old and new results at each place. Only two detections have a ratio."""
+    metres = unit_in_metres(new.crs)
+    before, after = old.scored_stations([group.name]), new.scored_stations([group.name])
+    pairs = paired_places(before, after, reoccupied_m / metres)
+    before = before.iloc[pairs["old"]].reset_index(drop=True)
+    after = after.iloc[pairs["new"]].reset_index(drop=True)
+    places = {
+        "operable_unit": after["operable_unit"],
+        "old_station": before["station"],
+        "new_station": after["station"],
+        "distance_m": pairs["distance"].to_numpy() * metres,
+    }
+    table = gpd.GeoDataFrame(places, geometry=after.geometry)
+    table = table.assign(contaminant=group.name, unit=group.unit)
+    table = table.join(_results(before, old.groups[group.name]).add_prefix("old_"))
+    table = table.join(_results(after, group).add_prefix("new_"))
+    table = table.rename(columns={"old_value": "old", "new_value": "new"})
+    table["old"] *= conversion(old.groups[group.name], group)
+    measured = table["old_detected"] & table["new_detected"] & (table["old"] > 0)
+    table["ratio"] = table["new"] / table["old"].where(measured)
+    return table
+
+
+def _changed_verdicts(pairs: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The pairs whose verdict changed, unless another station there exceeds in both runs."""
+    exceeds_in_both = pairs["old_verdict"].eq("exceeds") & pairs["new_verdict"].eq("exceeds")
+    held = pairs[exceeds_in_both]
+    still_exceeds = pairs["old_station"].isin(held["old_station"])
+    exceeded_already = pairs["new_station"].isin(held["new_station"])
+    changed = pairs["old_verdict"] != pairs["new_verdict"]
+    return pairs[changed & ~still_exceeds & ~exceeded_already]
 
 
 def paired_places(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame, reach: float) -> pd.DataFrame:
-    """The row numbers of stations within `reach` of each other, each used once.
+    """The row numbers of stations within `reach` of each other.
 
-    A name alone pairs nothing, since surveys reuse names; within reach, it comes before nearness.
+    A name alone pairs nothing, since surveys reuse names. Within reach, a station is paired with
+    its namesake. One with no namesake takes the nearest station that is left, or else one that is
+    in both runs: so a new round is paired with the old one, even where the two are pooled.
     """
     old_tree, new_tree = (KDTree(shapely.get_coordinates(s.geometry)) for s in (old, new))
     near = old_tree.sparse_distance_matrix(new_tree, reach, output_type="ndarray")
     candidates = pd.DataFrame({"old": near["i"], "new": near["j"], "distance": near["v"]})
     old_names = old["station"].to_numpy()[candidates["old"]]
-    candidates["renamed"] = old_names != new["station"].to_numpy()[candidates["new"]]
-    taken_old, taken_new, chosen = set(), set(), []
-    for pair in candidates.sort_values(["renamed", "distance", "new", "old"]).itertuples():
+    namesakes = candidates[old_names == new["station"].to_numpy()[candidates["new"]]]
+    candidates["in_both_runs"] = sum(
+        candidates[side].isin(namesakes[side]).astype(int) for side in ("old", "new")
+    )
+    others = candidates[candidates["in_both_runs"] < 2]
+    taken_old, taken_new, chosen = set(), set(), list(namesakes.index)
+    for pair in others.sort_values(["in_both_runs", "distance", "new", "old"]).itertuples():
         if pair.old not in taken_old and pair.new not in taken_new:
             taken_old.add(pair.old)
             taken_new.add(pair.new)
             chosen.append(pair.Index)
-    return candidates.loc[chosen].sort_values("new")
+    return candidates.loc[chosen].sort_values(["new", "old"])
 
 
 def _results(stations: pd.DataFrame, group: MappedGroup) -> pd.DataFrame:
-    """Each station's value, verdict and date. Releases before 0.3 recorded only the score."""
+    """Each station's value, verdict and date. Releases before 0.3 recorded no verdict or date."""
     score = stations[f"{group.name}_tu"].astype(float)
     if group.unit == TOXIC_UNITS:
         value = score
     else:
         value = stations.get(f"{group.name}_value", stations.get(f"{group.name}_total_mg_kg"))
     by_score = pd.Series(np.where(score > 1, "exceeds", "below"), stations.index)
-    verdict = stations.get(f"{group.name}_verdict", by_score).where(score.notna(), "")
-    date = stations.get(f"{group.name}_date", "")
-    return pd.DataFrame({"value": value, "verdict": verdict, "date": date})
+    return pd.DataFrame(
+        {
+            "value": value,
+            "detected": stations.get(f"{group.name}_detected", score) != 0,
+            "verdict": stations.get(f"{group.name}_verdict", by_score),
+            "date": stations.get(f"{group.name}_date", ""),
+        }
+    )

@@ -5,11 +5,12 @@ import pandas as pd
 
 from sitemap.analysis import Comparison
 from sitemap.export.labels import Row
-from sitemap.remedy.changes import ALL_UNITS, COMBINED, SWAC
+from sitemap.remedy.changes import ALL_UNITS, COMBINED, SWAC, SWAC_AFTER
 from sitemap.text import counted, listing, plain_number, readable, rounded, rounded_range
 
 MOST_SENTENCES = 6
 HASH_DIGITS = 12
+_BEYOND_RANGES = ("increase", "decrease")
 _QUANTITIES = {
     "area_m2": "Footprint",
     "remedy_area_m2": "Remedy area",
@@ -61,9 +62,12 @@ def _title(comparison: Comparison, contaminant: str) -> str:
 
 
 def _telling_rows(comparison: Comparison) -> list[Row]:
-    """The figures that both runs have, less zeros and totals that repeat a lone unit's."""
+    """The figures that both runs have, less zeros and totals that repeat their only part."""
     table = comparison.changes.dropna(subset=["old", "new"])
-    table = table[table["old"].ne(0) | table["new"].ne(0)]
+    moved = table["judgement"].isin(_BEYOND_RANGES)
+    table = table[table["old"].ne(0) | table["new"].ne(0) | moved]
+    repeated = table.round(0).duplicated(["operable_unit", "quantity", "old", "new"], keep=False)
+    table = table[~(repeated & (table["contaminant"] == COMBINED))]
     if comparison.changes["operable_unit"].nunique() == 2:
         table = table[table["operable_unit"] != ALL_UNITS]
     order = {unit: place for place, unit in enumerate(table["operable_unit"].unique())}
@@ -103,14 +107,18 @@ def stations_table(comparison: Comparison, pairs: pd.DataFrame) -> pd.DataFrame:
             ),
             "Contaminant": pairs["contaminant"].map(comparison.titles) + " (" + pairs["unit"] + ")",
             "Old date": pairs["old_date"].fillna(""),
-            "Old": pairs["old"].map(readable),
+            "Old": _results(pairs, "old"),
             "Old verdict": pairs["old_verdict"],
             "New date": pairs["new_date"].fillna(""),
-            "New": pairs["new"].map(readable),
+            "New": _results(pairs, "new"),
             "New verdict": pairs["new_verdict"],
         }
     )
     return table.loc[:, (table != "").any()]
+
+
+def _results(pairs: pd.DataFrame, side: str) -> pd.Series:
+    return pairs[side].map(readable).astype(object).where(pairs[f"{side}_detected"], "not detected")
 
 
 def differences_table(comparison: Comparison) -> pd.DataFrame:
@@ -130,14 +138,15 @@ def resampled(comparison: Comparison) -> pd.DataFrame:
     old_date, new_date = pairs["old_date"].fillna(""), pairs["new_date"].fillna("")
     dated = (old_date != "") & (new_date != "")
     differing = ~np.isclose(pairs["old"].astype(float), pairs["new"].astype(float), rtol=1e-6)
-    return pairs[np.where(dated, old_date != new_date, differing & pairs["ratio"].notna())]
+    return pairs[np.where(dated, old_date != new_date, differing & pairs["old"].notna())]
 
 
 def named(comparison: Comparison, side: str) -> str:
     """One side of a comparison, with the dates of its samples."""
     run = comparison.summary[side]
     sampled = f", sampled {run['sampled']}" if run["sampled"] else ""
-    return f"{run['label']} ({counted(run['stations'], 'station')}{sampled})"
+    folder = f"{run['folder']}: " if run["folder"] else ""
+    return f"{run['label']} ({folder}{counted(run['stations'], 'station')}{sampled})"
 
 
 def headline(comparison: Comparison) -> str:
@@ -171,37 +180,30 @@ def findings(comparison: Comparison) -> list[str]:
 
 def _uncharacterised(comparison: Comparison) -> list[str]:
     area, sentences = comparison.measures.area, []
-    for part, other in (("added", comparison.old), ("removed", comparison.new)):
+    for part in ("added", "removed"):
         pieces = comparison.layers[f"remedy_{part}"]
         unknown = pieces.loc[~pieces["characterised_in_both"], "area_m2"].sum()
         if unknown / area.size >= area.least:
             sentences.append(
-                f"Of what is {part}, {area.text(unknown)} lie in water that {other} does not"
-                " characterise, so they show no change in the sediment."
+                f"Of what is {part}, {area.text(unknown)} lie in water that is unsampled or"
+                " undetermined in one of the two, so they show no change in the sediment."
             )
     return sentences
 
 
 def _figure_findings(comparison: Comparison) -> list[str]:
     rows = _telling_rows(comparison)
-    if not any(row["judgement"] in ("increase", "decrease", "within the ranges") for row in rows):
-        return []
-    # With one driver, the combined footprint would only repeat that driver's.
-    clear = [
-        row
-        for row in rows
-        if row["judgement"] in ("increase", "decrease")
-        and (row["contaminant"], row["quantity"]) != (COMBINED, "area_m2")
-    ]
-    if not clear:
-        return ["No contaminant's area or SWAC has changed by more than its ranges allow for."]
+    rows = [row for row in rows if row["quantity"] != SWAC_AFTER.name]
+    clear = [row for row in rows if row["judgement"] in _BEYOND_RANGES]
+    if not clear and any(row["judgement"] == "within the ranges" for row in rows):
+        return ["No figure that can be judged has changed by more than its ranges allow for."]
     clear.sort(key=lambda row: (row["quantity"] != SWAC.name, row["operable_unit"] != ALL_UNITS))
     sentences = [
         f"{row['operable_unit']}, {_title(comparison, row['contaminant'])}:"
         f" {_QUANTITIES[row['quantity']]} from {_figure(comparison, row, 'old')} to"
         f" {_figure(comparison, row, 'new')} {_in_site_units(comparison, row)[1]}. The"
-        f" {row['judgement']} is larger than the ranges allow for"
-        f" ({_change_range(comparison, row)})."
+        f" {row['judgement']} is larger than the ranges allow for (true change"
+        f" {_change_range(comparison, row)})."
         for row in clear[:MOST_SENTENCES]
     ]
     if (more := len(clear) - MOST_SENTENCES) > 0:
@@ -215,7 +217,7 @@ def _station_findings(comparison: Comparison) -> list[str]:
         return [
             "No place was sampled in both. [chemistry] reoccupied_m sets how near is one place."
         ]
-    places = counted(pairs["new_station"].nunique(), "place")
+    places = counted(pairs[["old_station", "new_station"]].nunique().min(), "place")
     now = [
         f"{count:,} to {verdict}"
         for verdict, count in changed["new_verdict"].value_counts().items()
@@ -226,8 +228,8 @@ def _station_findings(comparison: Comparison) -> list[str]:
         resampled(comparison).dropna(subset="ratio").groupby("contaminant", sort=False)["ratio"]
     )
     sentences += [
-        f"{_title(comparison, str(name))}: at {counted(len(ratio), 'place')} with a new result, it"
-        f" is typically {rounded(ratio.median())} times the old, and is lower at"
+        f"{_title(comparison, str(name))}: at {counted(len(ratio), 'place')} detected twice, the"
+        f" new result is typically {rounded(ratio.median())} times the old, and is lower at"
         f" {(ratio < 1).sum():,}."
         for name, ratio in ratios
     ][:MOST_SENTENCES]
