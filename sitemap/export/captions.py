@@ -9,6 +9,7 @@ from sitemap.chemistry.groups import COMBINED, Group, score_of
 from sitemap.export.labels import Row, amount, beyond_its_range, cautions, number
 from sitemap.export.report.rows import remedy
 from sitemap.outputs import ListedMap
+from sitemap.samples.surveys import period
 from sitemap.text import counted, readable
 
 COMBINED_RASTER = "combined_tu"
@@ -177,13 +178,5 @@ def _sampled(dates: pd.Series) -> str:
     >>> _sampled(pd.Series(["2018-07-30", None])), _sampled(pd.Series(["1990-01-05", "2010-06-01"]))
     ('Sampled July 2018', 'Sampled 1990 to 2010')
     """
-    known = pd.to_datetime(dates.dropna(), errors="coerce").dropna()
-    if known.empty:
-        return ""
-    first, last = known.min(), known.max()
-    if first.year != last.year:
-        return f"Sampled {first.year} to {last.year}"
-    if last.day_of_year == 1:  # how a year with no month is read
-        return f"Sampled {last.year}"
-    months = " to ".join(dict.fromkeys([first.month_name(), last.month_name()]))
-    return f"Sampled {months} {last.year}"
+    when = period(dates.dropna().unique())
+    return f"Sampled {when}" if when else ""

@@ -48,11 +48,11 @@ def table_descriptions() -> dict[str, str]:
 
 
 def _of_group(field: str, groups: list[Group]) -> tuple[Group, dict[str, str]] | None:
+    """The group that a column belongs to, and its row of data/fields, where G is any group."""
     for group in groups:
-        if field.startswith(f"{group.name}_") and (
-            known := _fields().get(f"G{field[len(group.name) :]}")
-        ):
-            return group, known
+        general = "G" + field.removeprefix(group.name)
+        if field.startswith(group.column("")) and general in _fields():
+            return group, _fields()[general]
     return None
 
 
@@ -112,13 +112,24 @@ def short_name(field: str, groups: list[Group]) -> str:
     ('met_lobnd', 'op_unit')
     """
     groups = _with_standard(groups)
-    if field in _fields() or not (match := _of_group(field, groups)):
-        return _fields().get(field, {}).get("short") or field[:10]
-    codes = ["".join(filter(str.isalpha, group.name))[:3] for group in groups]
-    index = groups.index(match[0])
-    twins = codes[:index].count(codes[index])
-    code = (codes[index][: 4 - len(str(twins + 1))] + str(twins + 1)) if twins else codes[index]
-    return f"{code or 'g'}_{match[1]['short']}"
+    if field in _fields():
+        return _fields()[field]["short"] or field[:10]
+    if match := _of_group(field, groups):
+        group, entry = match
+        return f"{_group_code(group, groups)}_{entry['short']}"
+    for group in groups:
+        if not group.name.isascii() and field.startswith(group.column("")):
+            return (_group_code(group, groups) + field.removeprefix(group.name))[:10]
+    return field[:10]
+
+
+def _group_code(group: Group, groups: list[Group]) -> str:
+    """The first three Latin letters of a group's name, or else g; numbered if they are taken."""
+    letters = [re.sub("[^a-z]", "", other.name)[:3] or "g" for other in groups]
+    index = groups.index(group)
+    earlier = letters[:index].count(letters[index])
+    number = str(earlier + 1) if earlier else ""
+    return letters[index][: 4 - len(number)] + number
 
 
 def with_bound_marks(values: pd.Series, lower_bound: pd.Series) -> list[str]:

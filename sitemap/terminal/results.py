@@ -47,8 +47,10 @@ def show_counts(scores: Scores) -> None:
     surveys = scores.tables["surveys"]
     if (dates := sampled(surveys))["text"]:
         count = int(((surveys["stations_counted"] > 0) & (surveys["first_date"] != "")).sum())
-        days = " to ".join(dict.fromkeys([dates["first"], dates["last"]]))
-        say(f"Sampled {days}, in {counted(count, 'survey')}.")
+        ends = [dates["first"], dates["last"]]
+        if all(day.endswith("-01-01") for day in ends):  # how a bare year is read
+            ends = [day.removesuffix("-01-01") for day in ends]
+        say(f"Sampled {' to '.join(dict.fromkeys(ends))}, in {counted(count, 'survey')}.")
     else:
         say("The samples have no dates.")
     counts = exceedances(scores.stations, scores.groups).to_dict("records")

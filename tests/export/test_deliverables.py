@@ -21,9 +21,10 @@ from PIL import Image
 from pytest import approx
 
 import sitemap
+from sitemap.chemistry.groups import Group
 from sitemap.export import styles
 from sitemap.export.dxf import write_dxf
-from sitemap.export.labels import table_descriptions
+from sitemap.export.labels import short_name, table_descriptions
 from sitemap.export.maps import figures
 from sitemap.export.tables import write_csv
 
@@ -179,6 +180,14 @@ def test_elevations_are_in_the_unit_of_the_drawing(tmp_path):
     (line,), (text,) = space.query("LWPOLYLINE"), space.query("TEXT")
     assert line.dxf.elevation == text.dxf.insert.z == approx(-9.8425, abs=1e-4)
     assert text.dxf.text == "-3 m"
+
+
+def test_shapefile_fields_begin_with_a_letter_whatever_the_script_of_the_analyte():
+    groups = [Group(name, name, unit="mg/kg") for name in ("铅", "свинец_общий", "lead")]
+    fields = [group.column(part) for group in groups for part in ("tu", "value", "verdict")]
+    names = [short_name(field, groups) for field in fields]
+    assert all(re.fullmatch("[a-z][a-z0-9_]{0,9}", name) for name in names)  # dBASE's rule
+    assert len(set(names)) == len(fields)
 
 
 def test_text_in_a_csv_file_stays_one_cell_and_no_formula(tmp_path):

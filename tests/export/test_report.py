@@ -322,3 +322,23 @@ def test_the_reports_map_calls_undetermined_water_neither_clean_nor_exceeding():
     (lead,) = data["groups"]
     assert data["exceeding"] == [] and lead["unknown"].startswith("M")
     assert lead["classes"].count(-1) == east.sum()
+
+
+def test_the_answer_counts_superseded_stations_apart():
+    rows = [
+        row("Lead", 20 + x, "mg/kg", f"{year}-{x}-{y}", x=5e5 + x, y=45e5 + y, date=f"{year}-06-01")
+        for year in (2013, 2023)
+        for x in range(0, 200, 50)
+        for y in range(0, 150, 50)
+    ]
+    site = sitemap.Site(
+        pd.DataFrame(rows),
+        "EPSG:26918",
+        chemistry={"surveys": "latest"},
+        cleanup_levels=[{"analyte": "Lead", "level": 100, "unit": "mg/kg"}],
+        surface={"cell_size": 10, "simulations": 0},
+    )
+    assert answer(sitemap.analyse(site)).sampled == [
+        "The sediment was sampled in June 2023, at 12 stations.",
+        "Later samples supersede 12 other stations.",
+    ]

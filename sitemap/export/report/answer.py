@@ -158,15 +158,19 @@ def _exceeding(result: Analysis) -> dict[Group, Row]:
 
 
 def _sampled(result: Analysis) -> list[str]:
-    """Say how many stations were sampled, and when."""
+    """Say how many stations count, and when they were sampled."""
     period, surveys = result.summary["sampled"]["text"], result.tables["surveys"]
-    stations = counted(result.summary["stations"], "station")
+    superseded = sum("superseded" in flags.split("; ") for flags in result.stations["flags"])
+    stations = counted(result.summary["stations"] - superseded, "station")
     if not period:
         return [f"The samples are from {stations}, and have no dates."]
     count = int((surveys["stations_counted"] > 0).sum())
-    pooled = f", in {count} surveys" if count > 1 else ""
+    pooled = f", in {count} pooled surveys" if count > 1 else ""
     when = f"{'from' if ' to ' in period else 'in'} {period}"
-    return [f"The sediment was sampled {when}, at {stations}{pooled}."]
+    sentences = [f"The sediment was sampled {when}, at {stations}{pooled}."]
+    if superseded:
+        sentences.append(f"Later samples supersede {counted(superseded, 'other station')}.")
+    return sentences
 
 
 def _brief(result: Analysis, site: Row) -> list[str]:
@@ -390,7 +394,8 @@ def _why_they_differ(result: Analysis, site: Row) -> list[str]:
             why = f"takes every place whose chance of exceeding is above {chance}, clean or not"
             clauses.append(f"{named} is above that range because it {why}")
         else:
-            why = f"leaves out places whose chance of exceeding is under {chance}, and some do"
+            why = f"leaves out places whose chance of exceeding is under {chance}"
+            why += ", though some of them exceed"
             clauses.append(f"{named} is below that range because it {why}")
         named = "the footprint"
     change_m2 = site["area_m2"] - footprint["area_m2"]
