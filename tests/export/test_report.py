@@ -23,6 +23,7 @@ from sitemap.common import packaged_table
 from sitemap.export import styles
 from sitemap.export.labels import beyond_its_range, cell
 from sitemap.export.rasters import Bands
+from sitemap.export.report.answer import answer
 from sitemap.export.report.html import viewer_data, write_report
 from sitemap.export.report.rows import PAGE_WIDTH, in_panels
 from sitemap.remedy.scenarios import scenario_totals
