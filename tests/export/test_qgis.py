@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import shapely
 from builders import command, cone, lattice, mapped_site
+from desktop import TIMEOUT_S
 from PIL import Image
 from pytest import approx
 
@@ -40,7 +41,7 @@ def qgis(need):
             capture_output=True,
             text=True,
             env=os.environ | {"QT_QPA_PLATFORM": "offscreen"},
-            timeout=300,
+            timeout=TIMEOUT_S,
         )
         assert done.stdout, done.stderr
         return json.loads(done.stdout.splitlines()[-1])
