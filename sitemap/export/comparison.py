@@ -149,7 +149,7 @@ def _ratio_map(comparison: Comparison, name: str) -> MapContent:
 def _draw(folder: Path, comparison: Comparison, maps: dict[str, MapContent]) -> None:
     # Imported here, so that a comparison that writes nothing does not load Matplotlib.
     from sitemap.export.maps.figure_list import MapFigure, imprint_of
-    from sitemap.export.maps.figures import MapJob
+    from sitemap.export.maps.jobs import MapJob
     from sitemap.export.maps.page import Sheet
     from sitemap.export.maps.view import best_view, either_way
 

@@ -112,7 +112,7 @@ def figure_queue(wanted: bool = True) -> Iterator[FigureQueue]:
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process answers Ctrl+C, and ends it
-    import_module("sitemap.export.maps.figures")
+    import_module("sitemap.export.maps.jobs")
 
 
 @dataclass(frozen=True)
@@ -160,7 +160,7 @@ def write_deliverables(
         write_tables(folder, result.stations, result.tables)
         return
     # Imported here, so that a quick run loads neither Matplotlib nor the report's libraries.
-    from sitemap.export.maps.figures import chart_jobs, map_jobs, mapped_rasters
+    from sitemap.export.maps.jobs import chart_jobs, map_jobs, mapped_rasters
     from sitemap.export.report.html import write_report
     from sitemap.export.workbook import workbook_job
 

@@ -25,7 +25,7 @@ from sitemap.chemistry.groups import Group
 from sitemap.export import styles
 from sitemap.export.dxf import write_dxf
 from sitemap.export.labels import short_name, table_descriptions
-from sitemap.export.maps import figures
+from sitemap.export.maps import jobs
 from sitemap.export.tables import write_csv
 
 EXAMPLE = ROOT / "example_sites" / "gasworks-reach"
@@ -250,12 +250,12 @@ def awkward(tmp_path_factory):
         folder / "aerial.tif", "w", "GTiff", 16, 14, 3, UTM, transform, "uint8"
     ) as image:
         image.write(np.broadcast_to(np.array([0, 120, 0], np.uint8)[:, None, None], (3, 14, 16)))
-    every_map = figures.map_jobs
+    every_map = jobs.map_jobs
 
     def fewer_maps(*given):  # a unit's other maps would repeat the same names
         return [job for job in every_map(*given) if not re.search("unit_.*/(?!remedy)", job.name)]
 
-    with mock.patch.object(figures, "map_jobs", fewer_maps):
+    with mock.patch.object(jobs, "map_jobs", fewer_maps):
         return sitemap.run(folder, formats=["shapefile", "geojson", "kml", "dxf"])
 
 

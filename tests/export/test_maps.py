@@ -28,7 +28,7 @@ from sitemap.export.captions import Caption, subjects, surface_captions
 from sitemap.export.maps.content import Label, MapContent, Marks
 from sitemap.export.maps.drawing import families
 from sitemap.export.maps.figure_list import FigureList, MapFigure, imprint_of
-from sitemap.export.maps.figures import MapJob, chart_jobs, map_jobs, mapped_rasters
+from sitemap.export.maps.jobs import MapJob, chart_jobs, map_jobs, mapped_rasters
 from sitemap.export.maps.labelling import Placer
 from sitemap.export.maps.page import Imprint, Sheet
 from sitemap.export.maps.view import Scales, best_view, either_way
