@@ -71,7 +71,7 @@ def compare(
     >>> changed.tables["differences"]["name"].tolist()
     ['remedy.buffer_m']
     """
-    report = progress or quiet
+    progress = progress or quiet
     if (new is None) == (surveys is None):
         raise InputError(
             "Give two output folders, as in `sitemap compare OLD NEW`, or one site and two years,"
@@ -83,8 +83,8 @@ def compare(
             before, after = _two_runs(old, new, Path(scratch))
         else:
             site = old.site if isinstance(old, Result) else as_site(old, crs)
-            before, after = _two_surveys(site, surveys, Path(scratch), report)
-        report("Comparing", 2 * ANALYSIS_SHARE)
+            before, after = _two_surveys(site, surveys, Path(scratch), progress)
+        progress("Comparing", 2 * ANALYSIS_SHARE)
         settings = _settings_of(after)
         outputs = changes(before, after, settings["chemistry"]["reoccupied_m"])
     if surveys is None:
@@ -106,10 +106,10 @@ def compare(
         summary=_summary(before, after, settings, notes, Path(scratch)),
     )
     if folder is not None:
-        report("Drawing maps", 0.85)
+        progress("Drawing maps", 0.85)
         with folder.replaced() as staging:
             write_comparison(staging, comparison)
-    report("Done", 1)
+    progress("Done", 1)
     return comparison
 
 
@@ -129,7 +129,7 @@ def _two_runs(old: object, new: object, scratch: Path) -> tuple[StoredRun, Store
 
 
 def _two_surveys(
-    site: Site, surveys: Sequence[int | str], scratch: Path, report: Progress
+    site: Site, surveys: Sequence[int | str], scratch: Path, progress: Progress
 ) -> tuple[StoredRun, StoredRun]:
     """Run the site once for each survey's years, with all its other settings."""
     if isinstance(surveys, str) or len(surveys) != 2:
@@ -146,7 +146,7 @@ def _two_surveys(
         dated = site.with_settings(chemistry={"dates": [f"{years[0]}-01-01", f"{years[1]}-12-31"]})
 
         def within(stage: str, done: float, label: str = label, count: int = count) -> None:
-            report(f"{stage} ({label})", ANALYSIS_SHARE * (count + done))
+            progress(f"{stage} ({label})", ANALYSIS_SHARE * (count + done))
 
         try:
             result = analyse(dated, progress=within)

@@ -201,6 +201,24 @@ def test_the_outputs_of_releases_0_1_and_0_2_are_read(tmp_path):
     assert "Only the new run maps Arsenic" in done.stdout and "release 0.1.0" in done.stdout
 
 
+@pytest.mark.slow
+def test_san_diego_pooled_and_by_its_latest_results(field_data):
+    settings = DATA.parents[1] / "example_sites" / "field" / "san-diego-bay-surveys.toml"
+    bay = sitemap.Site.load(settings).with_settings(
+        data={"path": str(field_data / "san-diego-bay" / "chemistry.csv")},
+        boundary=str(field_data / "san-diego-bay" / "water.geojson"),
+        surface={"cell_size": 150, "simulations": 0},
+        remedy={"drivers": ["copper", "pah"]},
+    )
+    latest = bay.with_settings(chemistry={"surveys": "latest"})
+    changed = sitemap.compare(sitemap.analyse(bay), sitemap.analyse(latest))
+    copper = changed.tables["verdict_changes"].query("contaminant == 'copper'")
+    # The file's own results at one place, in 2013 and 2023.
+    pair = copper.set_index(["old_station", "new_station"]).loc[("B13-8013", "B23-12046")]
+    assert (pair["old"], pair["new"]) == pytest.approx((208.9, 105))
+    assert set(copper["new_verdict"]) == {"below"}
+
+
 def test_the_range_of_a_change_holds_nine_times_in_ten():
     random = np.random.default_rng(0)
     table = {}

@@ -11,8 +11,7 @@ import shapely
 from sitemap.analysis import Comparison
 from sitemap.export import styles
 from sitemap.export.captions import Caption
-from sitemap.export.maps.content import ClassedRaster as Surface
-from sitemap.export.maps.content import Label, MapContent, Marks, Shapes
+from sitemap.export.maps.content import ClassedRaster, Label, MapContent, Marks, Shapes
 from sitemap.export.qgis.layer_styles import qml, raster_style, vector_style
 from sitemap.export.qgis.layer_tree import Panel, raster_layer, switched_on, vector_layer
 from sitemap.export.qgis.project import write_qgz
@@ -140,7 +139,7 @@ def _ratio_map(comparison: Comparison, name: str) -> MapContent:
     )
     return replace(
         content,
-        surface=Surface(name, RATIO_SCALE, heading[0].upper() + heading[1:], bands.above),
+        surface=ClassedRaster(name, RATIO_SCALE, heading[0].upper() + heading[1:], bands.above),
         shapes=[hatched],
         marks=_verdict_marks(comparison, raster.group),
     )

@@ -230,7 +230,7 @@ def _in_shared_water(old: StoredRun, new: StoredRun, table: pd.DataFrame) -> pd.
     remedies = {side: merged(run.layers["remedy"].geometry) for side, run in runs.items()}
     for (unit, group), rows in table.groupby(["operable_unit", "contaminant"]):
         old_water, new_water = characterised(old, group, unit), characterised(new, group, unit)
-        both, either = tidy(old_water.intersection(new_water)), old_water.union(new_water)
+        both, either = tidy(old_water.intersection(new_water)), merged([old_water, new_water])
         footprints = {side: _of_group(run, "footprints", group) for side, run in runs.items()}
         exceeding = tidy(merged(footprints.values()).intersection(either))
         shares = [
@@ -318,7 +318,7 @@ def remedy_changes(old: StoredRun, new: StoredRun) -> Outputs:
     `characterised_in_both` is false.
     """
     before, after = (merged(run.layers["remedy"].geometry) for run in (old, new))
-    both = characterised(old, COMBINED).intersection(characterised(new, COMBINED))
+    both = tidy(characterised(old, COMBINED).intersection(characterised(new, COMBINED)))
     layers = {
         "remedy_added": _pieces(after.difference(before), new, both),
         "remedy_removed": _pieces(before.difference(after), old, both),
@@ -394,7 +394,10 @@ def station_changes(old: StoredRun, new: StoredRun, reoccupied_m: float) -> Outp
 def _paired_results(
     old: StoredRun, new: StoredRun, group: MappedGroup, reoccupied_m: float
 ) -> gpd.GeoDataFrame:
-    """One group's old and new results at each place. Only two detections have a ratio."""
+    """One group's old and new results at each place.
+
+    A pair has no ratio if either result is a non-detect or is undetermined.
+    """
     metres = unit_in_metres(new.crs)
     before, after = old.scored_stations([group.name]), new.scored_stations([group.name])
     pairs = paired_places(before, after, reoccupied_m / metres)
@@ -412,8 +415,9 @@ def _paired_results(
     table = table.join(_results(after, group).add_prefix("new_"))
     table = table.rename(columns={"old_value": "old", "new_value": "new"})
     table["old"] *= conversion(old.groups[group.name], group)
-    measured = table["old_detected"] & table["new_detected"] & (table["old"] > 0)
-    table["ratio"] = table["new"] / table["old"].where(measured)
+    detected = table["old_detected"] & table["new_detected"] & (table["old"] > 0)
+    undetermined = table[["old_verdict", "new_verdict"]].eq("undetermined").any(axis=1)
+    table["ratio"] = table["new"] / table["old"].where(detected & ~undetermined)
     return table
 
 

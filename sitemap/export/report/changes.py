@@ -228,7 +228,7 @@ def _station_findings(comparison: Comparison) -> list[str]:
         resampled(comparison).dropna(subset="ratio").groupby("contaminant", sort=False)["ratio"]
     )
     sentences += [
-        f"{_title(comparison, str(name))}: at {counted(len(ratio), 'place')} detected twice, the"
+        f"{_title(comparison, str(name))}: at {counted(len(ratio), 'place')} measured twice, the"
         f" new result is typically {rounded(ratio.median())} times the old, and is lower at"
         f" {(ratio < 1).sum():,}."
         for name, ratio in ratios
