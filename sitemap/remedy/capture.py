@@ -4,6 +4,8 @@ A footprint takes each place as wholly in or out. Where results vary over short 
 what exceeds lies in places that are each more likely to be clean.
 """
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -13,6 +15,7 @@ from sitemap.geometry.grid import label_sums
 from sitemap.group_surfaces import MappedSite, Simulated
 from sitemap.notes import Note
 from sitemap.remedy.settings import RemedySettings
+from sitemap.surfaces.simulation import chance_of_any
 from sitemap.text import listing
 
 LEFT = ["left_exceeding_p05_m2", "left_exceeding_p50_m2", "left_exceeding_p95_m2"]
@@ -85,16 +88,13 @@ def captured(
 
 
 def _chances(site: MappedSite, threshold: float) -> tuple[Floats, Floats]:
-    """Find each cell's chance that any driving group exceeds, and the highest group's chance.
-
-    Groups are independent, but for those that judge one surface against different levels.
-    """
-    by_model: dict[int, Floats] = {}
+    """Find each cell's chance that any driving group exceeds, and the highest group's chance."""
+    models = {id(surface.model): surface.model for surface in site.likely_drivers.values()}
+    by_model = dict.fromkeys(models, np.zeros(len(site.grid), np.float32))
     for surface in site.likely_drivers.values():
         chance = np.where(surface.counted_zone >= 0, surface.chance_above(threshold), 0)
-        by_model[id(surface.model)] = np.maximum(chance, by_model.get(id(surface.model), 0))
-    of_none, highest = np.ones(len(site.grid), np.float32), np.zeros(len(site.grid), np.float32)
-    for chance in by_model.values():
-        of_none *= 1 - chance
-        highest = np.maximum(highest, chance)
-    return 1 - of_none, highest
+        by_model[id(surface.model)] = np.maximum(chance, by_model[id(surface.model)])
+    chances = list(by_model.values())
+    if not chances:
+        return np.zeros(len(site.grid)), np.zeros(len(site.grid))
+    return chance_of_any(list(models.values()), chances), reduce(np.maximum, chances)

@@ -13,6 +13,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from sitemap.analytes.units import level_unit
+from sitemap.chemistry.groups import ACTION_LEVEL
 from sitemap.common import SQUARE_METRES_PER_ACRE, Floats
 from sitemap.errors import InputError
 from sitemap.geometry.grid import Field, build_grid
@@ -130,7 +131,7 @@ def conversion(old: MappedGroup, new: MappedGroup) -> float:
 def _measured_groups(old: StoredRun, new: StoredRun) -> list[MappedGroup]:
     """The groups of both runs, but for RALs, whose concentrations are those of their goals."""
     both = (group for name, group in new.groups.items() if name in old.groups)
-    return [group for group in both if group.basis != "remedial action level"]
+    return [group for group in both if group.basis != ACTION_LEVEL]
 
 
 def change_range(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

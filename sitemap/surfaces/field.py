@@ -1,5 +1,6 @@
 """A Gaussian random field fitted to observations: the one engine behind surfaces and depths."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,9 +12,10 @@ from sitemap.surfaces.censoring import settle_all
 from sitemap.surfaces.fitting import Fit, Prior, fit_variogram
 from sitemap.surfaces.kriging import Estimate, Kriger, Solving
 from sitemap.surfaces.observations import Observations
+from sitemap.surfaces.transform import Rescoring
 from sitemap.surfaces.variogram import Variogram
 
-DRAWN_VARIOGRAMS = 8
+DRAWN_MODELS = 8
 STRUCTURE_GAIN = 3.5  # in log likelihood over pure noise; it decides a warning, and no number
 
 
@@ -74,22 +76,35 @@ class RandomField:
     def simulate(
         self, targets: Floats, runs: int, random: np.random.Generator, drift: Floats | None = None
     ) -> Floats:
-        """Conditional simulations at up to a thousand nearby targets, as targets × runs.
+        """Conditional simulations at up to a thousand nearby targets, as targets × runs."""
+        normal = random.standard_normal((len(targets), runs), dtype=np.float32)
+        return self.conditioned(targets, normal, drift)
+
+    def conditioned(
+        self,
+        targets: Floats,
+        normal: Floats,
+        drift: Floats | None = None,
+        histograms: Sequence[Rescoring] = (),
+    ) -> Floats:
+        """Turn standard normal numbers, as targets × runs, into conditional simulations.
 
         The variogram is itself uncertain, so the runs take turns among several that are drawn by
-        their likelihood. Each run is its kriged mean plus the Cholesky factor of its errors'
-        covariance times independent normal numbers.
+        their likelihood. Each has one of the `histograms`, if the values are normal scores. A run
+        is its kriged mean plus the Cholesky factor of its errors' covariance times its numbers.
         """
-        variograms = self.fit.draw(DRAWN_VARIOGRAMS if len(self.fit.point) else 1)
-        members = self.kriger.around(targets)
-        fields = random.standard_normal((len(targets), runs), dtype=np.float32)
-        for turn, variogram in enumerate(variograms[:runs]):
-            mean, covariance = self.kriger.system(members, variogram).conditional(targets, drift)
+        variograms = self.fit.draw(DRAWN_MODELS if len(self.fit.point) else 1)
+        members, fields = self.kriger.around(targets), np.empty_like(normal)
+        for turn, variogram in enumerate(variograms[: normal.shape[1]]):
+            values = histograms[turn].forward(self.observed.values) if histograms else None
+            system = self.kriger.system(members, variogram, values)
+            mean, covariance = system.conditional(targets, drift)
             rounding = 1e-6 * covariance.diagonal().max() + 1e-12 * variogram.sill
             covariance.flat[:: len(mean) + 1] += _real_nugget(variogram, self.nugget_is) + rounding
             factor = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
             its_runs = slice(turn, None, len(variograms))
-            fields[:, its_runs] = mean[:, None] + factor @ fields[:, its_runs]
+            runs = mean[:, None] + factor @ normal[:, its_runs]
+            fields[:, its_runs] = histograms[turn].inverse(runs) if histograms else runs
         return fields
 
 

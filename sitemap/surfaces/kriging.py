@@ -468,9 +468,10 @@ class Kriger:
             return np.arange(len(self.observed))
         return np.unique(self._tree.query(self.variogram.nearness(targets), AROUND_NEIGHBOURS)[1])
 
-    def system(self, members: Ints, variogram: Variogram) -> System:
-        """The system of some of the stations, with any variogram."""
-        return System(self.coordinates[members], self.observed[members], _invertible(variogram))
+    def system(self, members: Ints, variogram: Variogram, values: Floats | None = None) -> System:
+        """The system of some of the stations, with any variogram and, if given, other values."""
+        observed = self.observed if values is None else replace(self.observed, values=values)
+        return System(self.coordinates[members], observed[members], _invertible(variogram))
 
 
 def _invertible(variogram: Variogram) -> Variogram:

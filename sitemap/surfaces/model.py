@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from sitemap.common import Floats, Ints
 from sitemap.geometry.distances import STRAIGHT, Space
 from sitemap.geometry.thiessen import nearest_station
 from sitemap.surfaces.covariates import NO_DRIFT, Covariate, Drift, Trial, choose_drifts
-from sitemap.surfaces.field import RandomField, fit_field
+from sitemap.surfaces.field import DRAWN_MODELS, RandomField, fit_field
 from sitemap.surfaces.fitting import CHANNEL_ANISOTROPY, Prior, fit_variogram
 from sitemap.surfaces.fusion import Offset, can_fuse, fit_offset, secondary_points, usual_ratio
 from sitemap.surfaces.kriging import (
@@ -21,7 +22,14 @@ from sitemap.surfaces.kriging import (
     Solving,
 )
 from sitemap.surfaces.observations import Observations, Points, observe
-from sitemap.surfaces.transform import LOG, Power, Transform, normal_scores
+from sitemap.surfaces.transform import (
+    LOG,
+    Power,
+    Rescoring,
+    Transform,
+    drawn_histograms,
+    normal_scores,
+)
 from sitemap.surfaces.variogram import Variogram
 
 LEAST_STATIONS_PER_UNIT = 20
@@ -86,7 +94,8 @@ class Model:
     A kriged model has `parts`, and each place is served by the last one that can. They describe
     the `kriged` points. With an `offset` those are secondary values, which it turns into primary
     ones. A model that is not kriged has `inverse_distance` instead. `left_out` predicts each of
-    the `validated` points from the others; their values under `floor` were censored.
+    the `validated` points from the others; their values under `floor` were censored. With
+    normal scores, `weights` has what each of the kriged points counts for in their histogram.
     """
 
     transform: Transform
@@ -99,6 +108,7 @@ class Model:
     inverse_distance: InverseDistance | None = None
     floor: float = 0.0
     trials: tuple[Trial, ...] = ()
+    weights: Floats | None = None
 
     @property
     def variogram(self) -> Variogram:
@@ -108,6 +118,14 @@ class Model:
     @property
     def has_drift(self) -> bool:
         return any(part.drift.terms for part in self.parts)
+
+    @cached_property
+    def _histograms(self) -> list[Rescoring]:
+        """Those that the simulations take turns among; none without normal scores."""
+        if self.weights is None:
+            return []
+        points = self.kriged
+        return drawn_histograms(points.values, points.low, points.high, self.weights, DRAWN_MODELS)
 
     def predict(
         self, places: Places, variance: bool = True, coordinates: Floats | None = None
@@ -120,12 +138,25 @@ class Model:
             return estimate
         return self.offset.predict(coordinates, estimate, variance)
 
-    def simulate(self, places: Places, runs: int, random: np.random.Generator) -> Floats:
-        """Conditional simulations at some nearby places, as places × runs."""
-        coordinates, fields = self.space.embed(places.xy), np.empty((len(places), runs), np.float32)
+    def simulate(self, places: Places, normal: Floats, random: np.random.Generator) -> Floats:
+        """Conditional simulations at nearby places, from `normal` numbers as places × runs."""
+        coordinates, fields = self.space.embed(places.xy), np.empty_like(normal)
         for part, where, drift in _served(self.parts, places):
-            fields[where] = part.field.simulate(coordinates[where], runs, random, drift)
+            fields[where] = part.field.conditioned(
+                coordinates[where], normal[where], drift, self._histograms
+            )
         return fields if self.offset is None else self.offset.simulate(coordinates, fields, random)
+
+    def misses(self) -> Floats:
+        """By how many standard deviations each validated point is missed when it is left out.
+
+        An estimate within a censored value's limits is no miss.
+        """
+        points = self.validated.censored_below(self.floor) if self.floor else self.validated
+        observed = observe(points, self.transform.forward)
+        estimate, variance = self.left_out
+        miss = np.clip(estimate, observed.low, observed.high) - estimate
+        return np.asarray(miss / np.sqrt(np.maximum(variance, 1e-9 * observed.variance)))
 
     def errors(self, places: Places) -> tuple[Floats, Floats]:
         """The covariance of the smooth field's errors between places, and their real nuggets."""
@@ -209,6 +240,7 @@ def fit_model(points: Points, recipe: Recipe, probes: Floats, reach: float = np.
     names = [covariate.name for covariate in recipe.covariates]
     observed = observe(kriged, transform.forward)
     drifts, trials = choose_drifts(coordinates, observed, recipe.prior, stations.covariates, names)
+    weights = None
     # A covariate multiplies a concentration, which is a linear drift only in logs.
     if recipe.power is None and transform == LOG and drifts == [NO_DRIFT]:
         weights = _declustering_weights(coordinates, probes, reach)
@@ -216,7 +248,7 @@ def fit_model(points: Points, recipe: Recipe, probes: Floats, reach: float = np.
         observed = observe(kriged, transform.forward)
     parts = _parts(coordinates, observed, stations, drifts, recipe, solving)
     left_out = _left_out(parts, stations)
-    model = Model(transform, kriged, points, left_out, recipe.space, parts)
+    model = Model(transform, kriged, points, left_out, recipe.space, parts, weights=weights)
     model = replace(model, trials=_with_errors(trials, parts, observed, stations))
     if joint:
         model = _with_offset(model, points, recipe, solving)

@@ -2,12 +2,18 @@
 
 Each run is one way that the sediment could be, given the stations and the model. A range or a
 probability is taken from the runs as they are, with no correction.
+
+Contaminants often go together: where one is higher than its map says, so is the next. So the random
+numbers of different models are correlated as their misses are at the stations, which is an
+intrinsic model of coregionalisation.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from sitemap.common import Bools, Floats, Ints
 from sitemap.geometry.grid import Grid, label_sums
@@ -20,6 +26,7 @@ BLOCK_CELLS = 600
 CELLS_PER_STATION, MANY_STATIONS = 3, 400
 LEAST_CELLS_PER_ZONE = 40
 CERTAIN = 1e-4
+DRAWN_CELLS = 1_000_000
 RIDGE, MOST_REWEIGHTING = 0.01, 3
 
 
@@ -76,16 +83,40 @@ class Simulation:
         return np.where(self.zone == np.arange(self.units)[:, None], weight, 0).astype(np.float32)
 
 
+@dataclass(frozen=True)
+class _Draws:
+    """One model's random numbers. They mix those of each earlier model, and lastly its own."""
+
+    runs: int
+    seed: int
+    mixing: Floats
+
+    def normal(self, block: int, cells: int) -> Floats:
+        """Standard normal numbers for a block, as cells × runs."""
+        mixed = np.zeros((cells, self.runs), dtype=np.float32)
+        for model, weight in enumerate(self.mixing.tolist()):
+            random = np.random.default_rng((self.seed, model, block))
+            mixed += weight * random.standard_normal(mixed.shape, dtype=np.float32)
+        return mixed
+
+    def unshared(self, block: int) -> np.random.Generator:
+        """A generator that no other model draws from. Block 0 is that of the hot spots."""
+        return np.random.default_rng((self.seed, len(self.mixing) - 1, block, 1))
+
+
 def simulate(surfaces: list[Surface], count: int, seed: int, workers: Workers) -> Simulation:
-    """Simulate kriged surfaces `count` times. Those of different models are independent."""
+    """Simulate kriged surfaces `count` times."""
     grid, models = surfaces[0].grid, {id(surface.model): surface for surface in surfaces}
     stations = max(len(surface.points) for surface in surfaces)
     stratum = _hot_strata(grid, list(models.values()))
     importance = _importance(surfaces) * (stratum < 0)
     sample = _calibrated(sample_cells(grid, importance, stations), surfaces, stratum < 0)
     sample, entry = _with_strata(grid, sample, stratum)
+    mixing = _mixing([surface.model for surface in models.values()])
     values = {
-        key: _values(surface, sample, entry, count, (seed, number), workers)
+        key: _values(
+            surface, sample, entry, _Draws(count, seed, mixing[number, : number + 1]), workers
+        )
         for number, (key, surface) in enumerate(models.items())
     }
     return Simulation(
@@ -96,6 +127,40 @@ def simulate(surfaces: list[Surface], count: int, seed: int, workers: Workers) -
         [values[id(s.model)] / s.cell_levels[sample.cells, None] for s in surfaces],
         [surface.counted_zone[sample.cells] >= 0 for surface in surfaces],
     )
+
+
+def _mixing(models: list[Model]) -> Floats:
+    """The Cholesky factor of the correlation between the models' misses, station by station.
+
+    A station that one of two models lacks adds nothing, so those that share few count as apart.
+    """
+    by_station = [pd.Series(model.misses(), model.validated.rows) for model in models]
+    misses = pd.concat(by_station, axis=1).fillna(0).to_numpy()
+    products = misses.T @ misses + 1e-6 * np.eye(len(models))
+    sizes = np.sqrt(products.diagonal())
+    return np.linalg.cholesky(products / np.outer(sizes, sizes))
+
+
+def chance_of_any(models: list[Model], chances: list[Floats]) -> Floats:
+    """Each cell's chance that any of the models exceeds, given the chance of each.
+
+    The likeliest model's chance is exact. What the others add to it comes from a few random draws
+    in each cell, and so it is meant for sums over many cells.
+    """
+    if len(models) == 1:
+        return chances[0]
+    cells, mixing = len(chances[0]), _mixing(models).astype(np.float32)
+    draws, random = -(-DRAWN_CELLS // cells), np.random.default_rng(0)
+    pieces = []
+    for start in range(0, cells, DRAWN_CELLS):
+        of_each = np.array([chance[start : start + DRAWN_CELLS] for chance in chances])
+        limits, likeliest = special.ndtri(of_each), of_each.argmax(axis=0, keepdims=True)
+        only_others = np.zeros(of_each.shape[1], dtype=np.float32)
+        for _ in range(draws):
+            exceeds = mixing @ random.standard_normal(limits.shape, dtype=np.float32) < limits
+            only_others += exceeds.any(axis=0) & ~np.take_along_axis(exceeds, likeliest, 0)[0]
+        pieces.append(of_each.max(axis=0) + only_others / draws)
+    return np.concatenate(pieces)
 
 
 def doubt(chance: Floats) -> Floats:
@@ -205,32 +270,27 @@ def _with_strata(grid: Grid, sample: Sample, stratum: Ints) -> tuple[Sample, Int
 
 
 def _values(
-    surface: Surface,
-    sample: Sample,
-    entry: Ints,
-    count: int,
-    seed: tuple[int, int],
-    workers: Workers,
+    surface: Surface, sample: Sample, entry: Ints, draws: _Draws, workers: Workers
 ) -> Floats:
     """One surface's runs in its own unit, as cells × runs."""
-    values = np.empty((len(sample.cells), count), dtype=np.float32)
+    values = np.empty((len(sample.cells), draws.runs), dtype=np.float32)
     items = (
-        (surface.places(sample.cells[block]), (*seed, number))
+        (surface.places(sample.cells[block]), number)
         for number, block in enumerate(sample.blocks, 1)
     )
-    answers = workers.map(_simulate_block, (surface.model, count), items)
+    answers = workers.map(_simulate_block, (surface.model, draws), items)
     for block, scaled in zip(sample.blocks, answers, strict=True):
         values[block] = np.minimum(surface.transform.inverse(scaled), surface.ceiling)
     # One station cannot tell a hot spot's size, so each run takes an exponential multiple of it.
-    random = np.random.default_rng(seed)
+    random = draws.unshared(0)
     for spot in surface.hot_spots:
         entries, cells = np.unique(entry[spot.cells][entry[spot.cells] >= 0], return_counts=True)
         share = surface.held_share(spot) * cells / sample.weight[entries]
         excess = np.maximum(spot.value - values[entries], 0)
-        values[entries] += share[:, None] * excess * random.exponential(size=count)
+        values[entries] += share[:, None] * excess * random.exponential(size=draws.runs)
     return values
 
 
-def _simulate_block(job: tuple[Model, int], item: tuple[Places, tuple[int, ...]]) -> Floats:
-    (model, count), (places, seed) = job, item
-    return model.simulate(places, count, np.random.default_rng(seed))
+def _simulate_block(job: tuple[Model, _Draws], item: tuple[Places, int]) -> Floats:
+    (model, draws), (places, block) = job, item
+    return model.simulate(places, draws.normal(block, len(places)), draws.unshared(block))

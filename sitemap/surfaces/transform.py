@@ -151,6 +151,39 @@ def normal_scores(values: Floats, low: Floats, high: Floats, weights: Floats) ->
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Rescoring:
+    """A table from the fitted normal `scores` to those of another histogram, `others`."""
+
+    scores: Floats
+    others: Floats
+
+    def forward(self, scores: Floats) -> Floats:
+        return _looked_up(scores, self.scores, self.others)
+
+    def inverse(self, others: Floats) -> Floats:
+        return _looked_up(others, self.others, self.scores)
+
+
+def drawn_histograms(
+    values: Floats, low: Floats, high: Floats, weights: Floats, count: int
+) -> list[Rescoring]:
+    """Other histograms that the stations could have come from, by the Bayesian bootstrap.
+
+    Each station's weight is multiplied by an exponential random number (Rubin 1981). Only the shape
+    may change: the stations' scores keep their mean and variance, whose doubt the kriging has.
+    """
+    fitted, random = normal_scores(values, low, high, weights), np.random.default_rng(0)
+    scores, drawn = fitted.forward(values), []
+    for _ in range(count):
+        other = normal_scores(values, low, high, weights * random.exponential(size=len(weights)))
+        rescored = other.forward(values)
+        at_knots = _looked_up(fitted.logs, other.logs, other.scores)
+        standard = (at_knots - rescored.mean()) / rescored.std()
+        drawn.append(Rescoring(fitted.scores, scores.mean() + scores.std() * standard))
+    return drawn
+
+
 def _bandwidths(logs: Floats, knots: Floats, sd: float, weights: Floats) -> Floats:
     """The width of each kernel: Silverman's, but less where the values crowd together.
 

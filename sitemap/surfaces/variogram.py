@@ -5,9 +5,11 @@ Each model takes distances in practical ranges, and may overwrite them.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from sitemap.common import Floats
 
@@ -106,13 +108,21 @@ class Variogram:
 
     def correlation(self, first: Floats, second: Floats) -> Floats:
         """The correlation of the smooth field between two sets of coordinates."""
+        among = first is second and len(first) > 1  # then each pair is worked out only once
         parts = []
         for structure in self.structures(first.shape[1]):
-            squared = cdist(first @ structure.turn, second @ structure.turn, "sqeuclidean")
+            if among:
+                squared = pdist(first @ structure.turn, "sqeuclidean")
+            else:
+                squared = cdist(first @ structure.turn, second @ structure.turn, "sqeuclidean")
             parts.append(MODELS[structure.model](np.sqrt(squared, out=squared)))
             if structure.share != 1:
                 parts[-1] *= structure.share
-        return parts[0] if len(parts) == 1 else np.add(parts[0], parts[1], out=parts[0])
+        correlation: Floats = reduce(iadd, parts)
+        if among:
+            correlation = squareform(correlation)
+            np.fill_diagonal(correlation, 1)
+        return correlation
 
     def covariance(self, first: Floats, second: Floats) -> Floats:
         """The covariance of the smooth field between two sets of coordinates."""

@@ -61,6 +61,39 @@ def test_a_third_of_the_water_holds_a_third_of_what_exceeds_at_random():
     assert "expected to take in 33 % of it, and to leave" in " ".join(answer(result).ranges)
 
 
+@pytest.mark.parametrize("correlation", [0, 0.8, 0.999])
+def test_two_contaminants_exceed_together_as_often_as_their_stations_do(correlation):
+    """Each is as likely as not to exceed in the west, and less likely towards the east."""
+    apart = np.random.default_rng(1).permutation(NOISE)
+    apart -= NOISE * (apart @ NOISE) / (NOISE @ NOISE)
+    noises = {"Lead": NOISE, "Zinc": correlation * NOISE + np.sqrt(1 - correlation**2) * apart}
+    x, y = (XY + ORIGIN).T
+    table = pd.concat(
+        pd.DataFrame({"x": x, "y": y, "value": 10 ** (trend(XY) + SD * noise), "analyte": name})
+        for name, noise in noises.items()
+    )
+    result = sitemap.analyse(
+        sitemap.Site(
+            table.assign(unit="mg/kg"),
+            crs=UTM,
+            boundary=placed([BOX]),
+            cleanup_levels=[{"analyte": name, "unit": "mg/kg", "level": 200} for name in noises],
+            surface={"cell_size": 10, "simulations": 200, "method": "ordinary"},
+            remedy={"outline": WEST_THIRD},
+        )
+    )
+    # The chance of either, from the bivariate normal, with each one's chance as it was mapped.
+    limits = [-stats.norm.ppf(result.surface(g.name)["probability"]) for g in result.groups]
+    water = np.isfinite(limits[0])
+    both_clean = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]]).cdf
+    either = 1 - both_clean(np.column_stack([limit[water] for limit in limits]))
+    west = np.broadcast_to(result.surface(result.groups[0].name).x < ORIGIN[0] + 200, water.shape)
+    areas = result.tables["site_areas"].set_index("contaminant")["area_p50_m2"]
+    assert areas["combined"] == approx(either.mean() * AREA_M2, rel=0.05)
+    capture = result.tables["site_remedy"]["capture"][0]
+    assert capture == approx(either[west[water]].sum() / either.sum(), abs=0.01)
+
+
 @pytest.mark.parametrize(("errors", "chance"), [(-1, 0.16), (1, 0.84)])
 def test_the_chance_of_meeting_a_goal_follows_the_error_of_the_mean(errors, chance):
     """The SWAC that is left is two thirds of the log-normal mean, known to 1 standard error."""

@@ -23,12 +23,17 @@ from sitemap.surfaces.fitting import Prior
 from sitemap.surfaces.observations import Observations
 from sitemap.surfaces.simulation import simulate
 from sitemap.surfaces.surface import reach
-from sitemap.surfaces.transform import Power, normal_scores
+from sitemap.surfaces.transform import Power, drawn_histograms, normal_scores
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 BOX = shapely.box(0, 0, 600, 400)
 ACRE = 4046.8564224
 XY = lattice(step=50)
+
+
+def known_miss(reason):
+    """Mark a known truth that the model does not meet. The test fails once it does."""
+    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
 
 
 def case(name, **surface):
@@ -104,6 +109,16 @@ def test_the_normal_scores_of_a_log_normal_are_its_logs_even_with_non_detects():
     scores = normal_scores(values, np.where(under, 0, values), high, np.ones(1000))
     assert scores.forward(10.0 ** np.arange(1, 5)) == approx([1, 2, 3, 4], rel=0.07)
     assert scores.log10_sd(np.array([2.0]), np.array([0.5])) == approx(0.5, rel=0.07)
+
+
+def test_the_doubt_about_a_histogram_falls_with_the_root_of_the_number_of_stations():
+    def doubt(stations):
+        values = 10 ** stats.norm.ppf((np.arange(stations) + 0.5) / stations)
+        drawn = drawn_histograms(values, values, values, np.ones(stations), 100)
+        assert drawn[0].inverse(drawn[0].forward(np.array([-5.0, 1, 5]))) == approx([-5, 1, 5])
+        return np.std([histogram.forward(np.array(0.0)) for histogram in drawn])
+
+    assert doubt(100) / doubt(900) == approx(3, rel=0.3)
 
 
 def test_a_surface_is_the_same_in_any_unit():
@@ -247,8 +262,27 @@ def test_the_range_of_an_average_is_the_same_in_any_unit():
     assert small[ends].iloc[0].is_monotonic_increasing
 
 
-def test_the_range_of_an_average_holds_unsampled_peaks_with_a_covariate():
-    site = make_case("covariate", 7)
+@known_miss("the area that exceeds runs a quarter low where a deposit ends abruptly")
+def test_the_range_of_a_sharp_edged_deposit_is_centred_on_its_true_area():
+    errors, held = [], 0
+    for random in map(np.random.default_rng, range(8)):
+        deposit = shapely.Point(random.uniform([200, 150], [400, 250])).buffer(130)
+        inside = shapely.contains_xy(deposit, *XY.T)
+        values = np.where(inside, 3, 0.03) * 10 ** random.normal(0, 0.1, len(XY))
+        surface = default_surface(BOX, XY, values, 600)
+        runs = simulate([surface], 100, 0, Workers()).exceeding([0])[0] * surface.grid.cell**2
+        low, middle, high = np.percentile(runs / deposit.area, [5, 50, 95])
+        errors, held = [*errors, middle - 1], held + (low < 1 < high)
+    assert abs(np.mean(errors)) < 0.06 and held >= 7
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [pytest.param(1, marks=known_miss("a station hits the one high peak, which inflates it")), 7],
+    ids=["the model runs high", "the peaks are unsampled"],
+)
+def test_the_range_of_an_average_holds_with_a_covariate(seed):
+    site = make_case("covariate", seed)
     surface = default_surface(
         site.water, site.xy, site.scores, 1500, extrapolate=True, **site.evidence
     )
@@ -276,6 +310,12 @@ def test_an_average_and_its_action_level_cover_the_sampled_water_only():
     assert 14 * ACRE < result.tables["target_action_levels"]["area_m2"][0] < 32.6 * ACRE
 
 
+@known_miss("it is 0.15, since the mean allows for more sediment beyond the last stations")
+def test_the_average_after_the_remedy_is_the_true_one():
+    result = sitemap.analyse(case("average-unsampled-water", simulations=0))
+    assert result.tables["averages"]["after_tu"][0] == approx(0.1, abs=0.03)
+
+
 def test_noise_is_called_noise():
     result = sitemap.analyse(case("structure-in-noise", simulations=0))
     fit = result.tables["variograms"].iloc[0]
@@ -296,6 +336,7 @@ def test_pure_noise_is_not_called_structure():
         for random in map(np.random.default_rng, range(100))
     ]
     assert sum(field.structured for field in fields) <= 3
+    assert np.median([field.variogram.anisotropy for field in fields]) < 1.5  # the truth is 1
 
 
 def test_a_river_with_no_boundary_gets_its_channel():
@@ -304,6 +345,12 @@ def test_a_river_with_no_boundary_gets_its_channel():
     areas, truth = result.areas.iloc[0], 116_350
     assert areas.area_p05_m2 < truth < areas.area_p95_m2
     assert areas.area_m2 == approx(truth, rel=0.07)
+
+
+@known_miss("the footprint is 6 % too small")
+def test_a_river_with_no_boundary_gets_its_true_area():
+    result = sitemap.analyse(case("transects-no-boundary", simulations=0))
+    assert result.areas["area_m2"][0] == approx(116_350, rel=0.05)
 
 
 def test_idw_says_that_it_ignores_a_probability():

@@ -175,6 +175,6 @@ def test_the_methods_name_each_rule_that_was_applied(tmp_path, value):
     site = site.with_settings(surface={"cell_size": 20, "simulations": 50})
     sitemap.run(site, tmp_path / "out")
     report = " ".join((tmp_path / "out" / "report.html").read_text("utf-8").split())
-    for rule in ("normal scores", "three times the highest", "eight variograms"):
+    for rule in ("normal scores", "three times the highest", "eight variograms", "bootstrap"):
         assert rule in report
     assert ("kriged at a cap" in report) == ("exponential random" in report) == (value > 1000)
