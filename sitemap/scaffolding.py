@@ -12,8 +12,9 @@ import pandas as pd
 from sitemap.analytes.catalogue import METALS, Catalogue
 from sitemap.chemistry.sums import draft_levels, supported_sums
 from sitemap.errors import InputError, OutputError
-from sitemap.fixes import Setting, as_key, as_toml
+from sitemap.fixes import Setting, as_key, as_toml, offer
 from sitemap.intake.columns.account import ColumnUse
+from sitemap.intake.crs import NO_CRS
 from sitemap.intake.files import TOP_LEVEL, FileReading, gathered, pointing_to, read_files
 from sitemap.intake.ledger import USED
 from sitemap.intake.results import Reading
@@ -160,6 +161,9 @@ def _messages(file: FileReading, site: Site, catalogue: Catalogue) -> list[Note 
     """Every problem of the file, and each warning about its columns or with a fix."""
     _, problems, notes = assemble([file], site.inputs, site.settings.survey, catalogue, "sound")
     warnings = dict.fromkeys(note for note in notes if note.fix or note.code == "near_miss")
+    example = offer("only an example: write that of x and y", crs="EPSG:26918")
+    no_crs = InputError("The coordinates are projected, so set crs in [[data]]:", example)
+    problems = [no_crs if NO_CRS in problem.remark else problem for problem in problems]
     return [*file.problems, *problems, *warnings]
 
 

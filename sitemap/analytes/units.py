@@ -16,7 +16,7 @@ UNIT_OF_MEDIUM = {
     "pdms": "mg/kg",
     "pom": "mg/kg",
 }
-WATER_MEDIA = ("cfree", "porewater")
+PER_LITRE_MEDIA = ("cfree", "porewater")
 
 _GRAMS = {"kg": 1e3, "g": 1.0, "mg": 1e-3, "ug": 1e-6, "ng": 1e-9, "pg": 1e-12, "100g": 100.0}
 _MOLES = {"mol": 1.0, "mmol": 1e-3, "umol": 1e-6, "nmol": 1e-9}
@@ -53,7 +53,7 @@ _BASES = (
 
 
 @dataclass(frozen=True)
-class Unit:
+class ResultUnit:
     """`scale` is the grams (or moles) per gram of solid or per litre that the unit stands for."""
 
     scale: float
@@ -63,11 +63,11 @@ class Unit:
 
 
 @cache
-def parse_unit(spelling: str) -> Unit | None:
+def parse_unit(spelling: str) -> ResultUnit | None:
     """The unit that a spelling stands for. "ppt" has two meanings, so it is not known.
 
     >>> parse_unit("micrograms per dry gram")
-    Unit(scale=1e-06, per='solid', molar=False, basis='dry')
+    ResultUnit(scale=1e-06, per='solid', molar=False, basis='dry')
     """
     text = unicodedata.normalize("NFKC", spelling.replace("Î¼", "u")).casefold()
     for pattern, word in _WORDS:
@@ -79,7 +79,7 @@ def parse_unit(spelling: str) -> Unit | None:
     text = re.sub(r"\bby\b|weight|wt|basis|-", " ", text)
     if text.strip() in _PARTS:
         per = "either" if "pp" in text else "solid"
-        return Unit(_PARTS[text.strip()], per, basis=basis)
+        return ResultUnit(_PARTS[text.strip()], per, basis=basis)
     top, _, bottom = (part.replace(" ", "") for part in text.partition("/"))
     if not bottom and len(text.split()) == 2:  # "ug_kg" in a header
         top, bottom = text.split()
@@ -87,10 +87,10 @@ def parse_unit(spelling: str) -> Unit | None:
     if amount is None:
         return None
     if bottom in _GRAMS:
-        return Unit(amount / _GRAMS[bottom], "solid", top in _MOLES, basis)
+        return ResultUnit(amount / _GRAMS[bottom], "solid", top in _MOLES, basis)
     if bottom in _LITRES:
-        return Unit(amount / _LITRES[bottom], "water", top in _MOLES)
-    return Unit(amount, "nothing") if bottom in ("", "sample", "sampler") else None
+        return ResultUnit(amount / _LITRES[bottom], "water", top in _MOLES)
+    return ResultUnit(amount, "nothing") if bottom in ("", "sample", "sampler") else None
 
 
 def level_unit(spelling: str) -> tuple[float, bool]:
@@ -148,9 +148,9 @@ def _molar_masses() -> dict[str, float]:
     return dict(zip(table["analyte"], table["g_per_mol"], strict=True))
 
 
-def conversion(unit: Unit, analyte: str, medium: str) -> float | None:
+def conversion(unit: ResultUnit, analyte: str, medium: str) -> float | None:
     """The factor from `unit` to the medium's unit, or None if there is none."""
-    water = medium in WATER_MEDIA
+    water = medium in PER_LITRE_MEDIA
     if unit.per not in ("either", "water" if water else "solid"):
         return None
     micro = unit.scale * 1e6 * (1e3 if water and unit.per == "either" else 1)

@@ -17,7 +17,7 @@ from sitemap.intake.values.numbers import is_number, is_result, to_number
 from sitemap.intake.values.qualifiers import is_known, qualifier_meaning
 from sitemap.intake.values.vocabulary import is_given, meaning
 
-Grid = list[list[str]]
+CellRows = list[list[str]]
 NAME_COLUMNS = 6  # how far from the left the analytes may stand
 _IDENTITY = ("sample", "station")
 _PLACE = ("latitude", "longitude", "x", "y", "depth_top", "depth_bottom", "depth_interval")
@@ -59,7 +59,7 @@ def _label(row: Sequence[str], names: int, judge: CellJudge) -> tuple[int, str]:
     return -1, ""
 
 
-def page_rows(grid: Grid, names: int, judge: CellJudge) -> Iterator[range]:
+def page_rows(grid: CellRows, names: int, judge: CellJudge) -> Iterator[range]:
     """A page ends where a label that it already has comes again, below some analytes."""
     start, seen, has_results = 0, set[str](), False
     for number, row in enumerate(grid):
@@ -73,14 +73,16 @@ def page_rows(grid: Grid, names: int, judge: CellJudge) -> Iterator[range]:
     yield range(start, len(grid))
 
 
-class Page:
+class ReportPage:
     """Some `rows` of a grid, whose column `names` holds the analytes.
 
     `head` are the rows above the results, and `kinds` say what each column holds. There are no
     `samples` if the page has another layout.
     """
 
-    def __init__(self, grid: Grid, rows: range, names: int, judge: CellJudge, alone: bool) -> None:
+    def __init__(
+        self, grid: CellRows, rows: range, names: int, judge: CellJudge, alone: bool
+    ) -> None:
         self.grid, self.rows, self.names, self.judge = grid, rows, names, judge
         self.analytes = [r for r in rows if judge.analyte(grid[r][names])]
         self.labels = {r: at for r in rows if (at := _label(grid[r], names, judge))[1]}
@@ -319,7 +321,7 @@ def column_letter(index: int) -> str:
     return (column_letter(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
 
 
-def unstack(grid: Grid, judge: CellJudge, alone: bool) -> Unstacked | None:
+def unstack(grid: CellRows, judge: CellJudge, alone: bool) -> Unstacked | None:
     """The results of a grid with a column per sample, or None if it has another layout.
 
     `alone` says that the file has no other table, so that this one is no list of benchmarks.
@@ -338,7 +340,7 @@ def unstack(grid: Grid, judge: CellJudge, alone: bool) -> Unstacked | None:
     names = max(range(len(named)), key=lambda c: (named[c] if _has_letters(grid, c) else 0, -c))
     unstacked = Unstacked()
     for number, rows in enumerate(page_rows(grid, names, judge)):
-        page = Page(grid, rows, names, judge, alone)
+        page = ReportPage(grid, rows, names, judge, alone)
         if page.samples:
             _account(page, unstacked)
             unstacked.records += _records(page)
@@ -349,12 +351,12 @@ def unstack(grid: Grid, judge: CellJudge, alone: bool) -> Unstacked | None:
     return unstacked
 
 
-def _has_letters(grid: Grid, column: int) -> bool:
+def _has_letters(grid: CellRows, column: int) -> bool:
     cells = [row[column] for row in grid if row[column]]
     return 2 * sum(cell[0].isdigit() and cell[-1].isdigit() for cell in cells) < len(cells)
 
 
-def _records(page: Page) -> Iterator[tuple[int, dict[str, str]]]:
+def _records(page: ReportPage) -> Iterator[tuple[int, dict[str, str]]]:
     """Each result of a page, and each row without one, as a record of its own."""
     shared = _shared_columns(page)
     titles = [cell for number in page.head for cell in page.grid[number] if " " in cell]
@@ -384,7 +386,7 @@ def _records(page: Page) -> Iterator[tuple[int, dict[str, str]]]:
             )
 
 
-def _shared_columns(page: Page) -> dict[int, str]:
+def _shared_columns(page: ReportPage) -> dict[int, str]:
     """The columns left of the samples that say something of the analyte."""
     first = min(column for sample in page.samples for column in sample.columns)
     headers = {c: page.header_of(c, OF_THE_ANALYTE) for c in page.kinds if c < first}
@@ -406,7 +408,7 @@ def _of_analyte(written: str, section: str, unit: str, judge: CellJudge) -> dict
     return said
 
 
-def _account(page: Page, into: Unstacked) -> None:
+def _account(page: ReportPage, into: Unstacked) -> None:
     used = {page.names: "Analyte"} | _shared_columns(page)
     for sample in page.samples:
         used |= sample.columns

@@ -7,12 +7,12 @@ from pyproj.exceptions import CRSError, ProjError
 
 from sitemap.common import Floats
 from sitemap.errors import InputError
-from sitemap.fixes import offer
 from sitemap.intake.values.vocabulary import meaning
 from sitemap.notes import Note
 from sitemap.text import listing
 
 WGS84 = "EPSG:4326"
+NO_CRS = "are projected, and no CRS is given"
 GPS_ELLIPSOID_M = 6_378_137  # the semi-major axis of WGS 84 and GRS 80
 MAX_AREA_DISTORTION = 0.01
 AREA_OF_USE_MARGIN_DEGREES = 3
@@ -33,8 +33,17 @@ def unit_in_metres(crs: CRS) -> float:
 
 
 def crs_label(crs: CRS) -> str:
+    """What people call a CRS.
+
+    >>> crs_label(CRS("+proj=tmerc +lon_0=-74.3 +datum=NAD83"))
+    'Transverse Mercator on North American Datum 1983'
+    """
     code = crs.to_authority()
-    return f"{crs.name} ({':'.join(code)})" if code else crs.name
+    if code:
+        return f"{crs.name} ({':'.join(code)})"
+    if crs.name == "unknown" and crs.coordinate_operation and crs.datum:  # from a PROJ string
+        return f"{crs.coordinate_operation.method_name} on {crs.datum.name}"
+    return str(crs.name)
 
 
 def looks_like_degrees(x: Floats, y: Floats, span: float = 3) -> bool:
@@ -143,9 +152,8 @@ def _source_crs(part: pd.DataFrame, wanted: CRS | None, notes: list[Note]) -> CR
     if wanted is None:
         x, y = part[["x", "y"]].iloc[0]
         raise InputError(
-            f"{source}: the coordinates (such as {x:.10g}, {y:.10g}) are projected, and no CRS is "
-            "given. Give --crs EPSG:..., or set crs in [[data]]:",
-            offer("only an example: write that of x and y", crs="EPSG:26918"),
+            f"{source}: the coordinates (such as {x:.10g}, {y:.10g}) {NO_CRS}. Add "
+            'crs = "EPSG:..." to the [[data]] section, or --crs EPSG:... to the command.'
         )
     text = f"{source} states no CRS of its own; its x and y are taken in the site's crs."
     notes.append(Note("crs_assumed", text, "info"))

@@ -160,7 +160,7 @@ def _bilinear(read: Window, shape: tuple[int, int], row: Floats, column: Floats)
     return np.where(on_data, total / np.maximum(weights, 1e-12), np.nan)
 
 
-METRES = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
+METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
 _SPELLINGS = {
     "m": r"m|met(re|er)s?",
     "ft": r"ft|f(oo|ee)t",
@@ -189,7 +189,7 @@ class Bed:
 
     @property
     def metres_per_unit(self) -> float:
-        return METRES[self.unit]
+        return METRES_PER_UNIT[self.unit]
 
     def elevation_m(self, xy: Floats) -> Floats:
         """Above the raster's own datum; NaN in a gap."""

@@ -34,7 +34,7 @@ _SAMPLE = ["station", "date", "top_m", "bottom_m", "sample"]
 
 
 @dataclass(frozen=True)
-class Source:
+class TableAccount:
     """How one table was read, and what became of its rows."""
 
     name: str
@@ -60,7 +60,7 @@ class Survey:
     samples: pd.DataFrame
     stations: pd.DataFrame
     rows: pd.DataFrame
-    sources: list[Source]
+    sources: list[TableAccount]
     crs: CRS | None
     notes: list[Note]
     catalogue: Catalogue
@@ -249,10 +249,10 @@ def _dry_fraction(results: pd.DataFrame) -> pd.Series:
     )
 
 
-def _account(reading: Reading, rows: pd.DataFrame) -> Source:
+def _account(reading: Reading, rows: pd.DataFrame) -> TableAccount:
     outcomes = _outcomes(rows, reading.source)
     count = sum(outcomes.values())
-    return Source(reading.source, reading.description, reading.columns, count, outcomes)
+    return TableAccount(reading.source, reading.description, reading.columns, count, outcomes)
 
 
 def _outcomes(rows: pd.DataFrame, source: str) -> dict[str, int]:

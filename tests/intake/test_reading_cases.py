@@ -260,6 +260,8 @@ def test_what_only_looks_like_a_block_or_a_flag(tmp_path, text):
 def test_a_later_block_with_no_column_of_results_is_refused():
     text = f"{LONG}¶K1,Pyrene,5,ppm¶station,analyte,recovery,unit¶LCS,Pyrene,98,%"
     assert "[from row 2]" in outcome(table(text))[1][0]
+    survey, (error,) = outcome(table("station,Pyrene (ppb)¶K1,5¶station,Zork¶K2,900"))
+    assert survey is None and "missing_codes" not in error
 
 
 def test_a_unit_is_never_offered_as_a_missing_code():

@@ -20,7 +20,7 @@ from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import Group, score_of
 from sitemap.chemistry.toxicity import INCONCLUSIVE, response
 from sitemap.export import styles
-from sitemap.intake.rasters import METRES
+from sitemap.intake.rasters import METRES_PER_UNIT
 from sitemap.measures import Unit, UnitSystem
 from sitemap.samples.roles import StationRole
 from sitemap.surfaces.variogram import Variogram
@@ -477,7 +477,7 @@ def _label_heights(axes: Axes, vertical_unit: str | None, length: Unit) -> None:
         _tick_in(axes.yaxis, length.size)
         axes.set_ylabel(f"Depth below the bed ({length.symbol})")
     else:
-        _tick_in(axes.yaxis, METRES[vertical_unit])
+        _tick_in(axes.yaxis, METRES_PER_UNIT[vertical_unit])
         axes.set_ylabel(f"Elevation ({vertical_unit})")
 
 

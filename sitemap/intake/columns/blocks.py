@@ -2,7 +2,9 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -52,13 +54,6 @@ def split_blocks(table: Table, headers: Headers) -> list[Table]:
 
 def _find_headings(table: Table, headers: Headers) -> tuple[Bools, Bools]:
     """The rows that have names or units where others have numbers, and the rows of results."""
-
-    def vote(cell: str) -> int:
-        if is_number(cell) or is_result(cell):
-            return -1
-        named = len(cell) > 1 and (cell in table.header or headers.detail(cell) > 1)
-        return named or bool(unit_in(cell, looks_like_unit))
-
     numeric = {i: c for i, c in table.columns.items() if any(map(_is_amount, c.categories))}
     numbers, filled = np.zeros((2, len(table.rows)), dtype=int)
     for column in numeric.values():
@@ -67,19 +62,31 @@ def _find_headings(table: Table, headers: Headers) -> tuple[Bools, Bools]:
     wordy = np.flatnonzero(filled > 2 * numbers)  # only these few rows need a closer look
     votes, has_results = np.zeros(len(wordy), dtype=int), numbers > 0
     for column in numeric.values():
-        of_column = each(vote, column[wordy], dtype=np.int8)
+        of_column = each(partial(_vote, table, headers), column[wordy], dtype=np.int8)
         votes += of_column
         has_results[wordy] |= of_column < 0
-    repeated = sum(c[wordy] == table.header[i] for i, c in table.columns.items() if table.header[i])
+    same = [c[wordy] == table.header[i] for i, c in table.columns.items() if table.header[i]]
+    begins_alike = same[0] if same else False
     is_heading = np.zeros(len(table.rows), dtype=bool)
-    for position in wordy[(votes > 0) | ((votes == 0) & (repeated > 1))]:
-        row = table.cells(int(position))
-        analytes = [index for index, cell in enumerate(row) if headers.analyte(cell)]
-        if len(analytes) == 1 and headers.says(table.header[analytes[0]]) == "analyte":
-            continue  # a long table's row with no value
-        of_units = not analytes and any(looks_like_unit(row[index]) for index in numeric)
-        is_heading[position] = of_units or _is_header(_completed(row, table, headers), headers)
+    for position in wordy[(votes > 0) | ((votes == 0) & (begins_alike | (sum(same) > 1)))]:
+        is_heading[position] = _is_heading(table.cells(int(position)), numeric, table, headers)
     return is_heading, has_results & ~is_heading
+
+
+def _vote(table: Table, headers: Headers, cell: str) -> int:
+    """1 for a cell that could head a column of numbers, -1 for a result, and otherwise 0."""
+    if is_number(cell) or is_result(cell):
+        return -1
+    named = len(cell) > 1 and (cell in table.header or headers.detail(cell) > 1)
+    return named or bool(unit_in(cell, looks_like_unit))
+
+
+def _is_heading(row: list[str], numeric: Iterable[int], table: Table, headers: Headers) -> bool:
+    analytes = [index for index, cell in enumerate(row) if headers.analyte(cell)]
+    if len(analytes) == 1 and headers.says(table.header[analytes[0]]) == "analyte":
+        return False  # a long table's row with no value
+    of_units = not analytes and any(looks_like_unit(row[index]) for index in numeric)
+    return of_units or _is_header(_completed(row, table, headers), headers)
 
 
 def _is_amount(cell: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sitemap.analytes.catalogue import METALS
-from sitemap.analytes.units import UNIT_OF_MEDIUM, WATER_MEDIA, looks_like_unit, parse_unit
+from sitemap.analytes.units import PER_LITRE_MEDIA, UNIT_OF_MEDIUM, looks_like_unit, parse_unit
 from sitemap.common import Bools, Floats
 from sitemap.fixes import offer
 from sitemap.intake.columns import words
@@ -377,7 +377,7 @@ def _check_size(cells: Cells, what: Measurements, amount: Floats, ledger: Ledger
     )
     most = each(
         lambda medium: (
-            PURE / 32 if medium == "sem" else PURE * (1e3 if medium in WATER_MEDIA else 1)
+            PURE / 32 if medium == "sem" else PURE * (1e3 if medium in PER_LITRE_MEDIA else 1)
         ),
         what.medium,
         dtype=float,

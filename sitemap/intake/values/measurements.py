@@ -8,7 +8,7 @@ import numpy as np
 
 from sitemap.analytes.catalogue import METALS, Match
 from sitemap.analytes.congeners import with_coelution
-from sitemap.analytes.units import WATER_MEDIA, Unit, conversion, parse_unit
+from sitemap.analytes.units import PER_LITRE_MEDIA, ResultUnit, conversion, parse_unit
 from sitemap.common import Bools, Floats
 from sitemap.fixes import offer
 from sitemap.intake.columns import words
@@ -60,7 +60,7 @@ def stated_media(
         if entry.medium and medium in ("", "water", "sampler"):
             medium = entry.medium if medium or not written else "unknown"
         medium = medium or ("unknown" if written else of_sheet)
-        filtered_out = medium in WATER_MEDIA and meaning("fraction", fraction) == "particulate"
+        filtered_out = medium in PER_LITRE_MEDIA and meaning("fraction", fraction) == "particulate"
         return "other" if filtered_out else medium
 
     media = each_text(rule, cells["medium"], cells["subdivision"], cells["fraction"], cells["unit"])
@@ -110,7 +110,7 @@ def medium_of_method(*texts: str) -> str:
     return next((m for m in ("sem", "cfree") if pattern(f"{m}_method").search(" ".join(texts))), "")
 
 
-def medium_of(match: Match, stated: str, unit: Unit | None, by_method: str) -> str:
+def medium_of(match: Match, stated: str, unit: ResultUnit | None, by_method: str) -> str:
     unspecific = stated in ("", "sediment", "water", "sampler")
     medium = match.medium if match.medium and unspecific else stated
     in_water = unit is not None and unit.per == "water"
@@ -129,7 +129,7 @@ def _medium_of_support(match: Match, medium: str, in_water: bool) -> str:
     if match.kind == "sem_total":
         return "sem"
     if match.analyte in ("DOC", "Hardness"):
-        return "porewater" if in_water or medium in ("", *WATER_MEDIA) else "misplaced"
+        return "porewater" if in_water or medium in ("", *PER_LITRE_MEDIA) else "misplaced"
     if match.kind == "support" and not in_water:
         return "sem" if match.analyte == "AVS" else "sediment"
     return ""
