@@ -1,12 +1,14 @@
 """Runs independent tasks on this machine's cores or on a Dask cluster, and reports progress."""
 
 import os
+import signal
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -80,6 +82,15 @@ def in_pieces(task: Callable[[slice], Returned], cells: int) -> Iterator[Returne
     pieces = [slice(start, start + PIECE_CELLS) for start in range(0, cells, PIECE_CELLS)]
     with ThreadPoolExecutor(cores()) as pool:
         yield from _in_order(lambda piece: pool.submit(task, piece), pieces, 4 * cores())
+
+
+def prepare_process(module: str) -> None:
+    """Leave Ctrl+C to the main process, and then load the module of a worker process's jobs.
+
+    This module loads at once, so the worker is not interrupted during its slow imports.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    import_module(module)
 
 
 class _Parcel:

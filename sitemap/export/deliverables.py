@@ -7,13 +7,11 @@ main guard. It only ever saves time: a job that it does not start is done in thi
 
 import json
 import os
-import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 from xml.etree import ElementTree
@@ -33,7 +31,7 @@ from sitemap.export.tables import write_csv, write_tables
 from sitemap.export.vector import WRITERS, as_os_errors, write_geopackage, written
 from sitemap.export.xml import node, write_xml
 from sitemap.intake.settings import Inputs
-from sitemap.parallel import Progress, Workers, cores
+from sitemap.parallel import Progress, Workers, cores, prepare_process
 
 if TYPE_CHECKING:
     from loky import ProcessPoolExecutor
@@ -99,7 +97,8 @@ def figure_queue(wanted: bool = True) -> Iterator[FigureQueue]:
     pool = ProcessPoolExecutor(
         min(cores() - 1, MOST_WORKERS),
         timeout=IDLE_SECONDS,
-        initializer=_prepare_worker,
+        initializer=prepare_process,
+        initargs=("sitemap.export.maps.jobs",),
         env={"OPENBLAS_NUM_THREADS": "1"},
     )
     queue = FigureQueue(pool)
@@ -108,11 +107,6 @@ def figure_queue(wanted: bool = True) -> Iterator[FigureQueue]:
         yield queue
     finally:
         queue.close()
-
-
-def _prepare_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process answers Ctrl+C, and ends it
-    import_module("sitemap.export.maps.jobs")
 
 
 @dataclass(frozen=True)
