@@ -111,6 +111,11 @@ def test_a_map_and_a_cleanup_level_share_one_surface(tmp_path):
     assert [each.name for each in result.maps] == ["lead"]
 
 
+def test_an_analytes_map_has_an_isoline_at_its_cleanup_level_in_the_maps_unit(tmp_path):
+    result = listed(tmp_path, [{"analyte": "Lead", "unit": "ug/kg"}], LEVEL.replace("100", "108"))
+    assert east_of(result.isolines, 108_000) == approx(400 * np.log10(10.8), abs=3)
+
+
 def test_only_listed_groups_and_drivers_are_kriged_and_the_rest_are_scored(tmp_path):
     def rows(mg_kg, name, **place):
         return bulk_rows(mg_kg, name, **place)[:2] + metal_rows(mg_kg / 50, name, **place)

@@ -199,7 +199,8 @@ class MapMaker:
             group.title,
             contaminant=contaminant,
             unit=group.unit,
-            levels=tuple(entry.levels) or round_levels(spanned),
+            levels=tuple(entry.levels)
+            or _default_levels(spanned, group.levels(list(layout.units))),
             raster=name,
             dates=_years(stations["date"]),
             stations=stations,
@@ -384,6 +385,12 @@ def round_levels(values: Floats) -> tuple[float, ...]:
         if len(levels) <= MOST_ROUND_LEVELS:
             break
     return tuple(levels.tolist())
+
+
+def _default_levels(values: Floats, cleanup_levels: Floats) -> tuple[float, ...]:
+    """Round levels, and any cleanup level that lies among the values."""
+    crossed = cleanup_levels[(cleanup_levels > values.min()) & (cleanup_levels < values.max())]
+    return tuple(sorted({*round_levels(values), *significant(crossed, 9).tolist()}))
 
 
 def contour_layers(entry: ListedMap, surface: Surface, factor: float, layout: Layout) -> Outputs:
