@@ -201,11 +201,11 @@ def differences(old: StoredRun, new: StoredRun) -> pd.DataFrame:
 def _other_levels(differing: pd.DataFrame) -> list[Note]:
     """Warn that areas and volumes move with the levels, even where the sediment is the same."""
     settings = differing.loc[differing["kind"] == "setting", "name"]
-    if not settings.str.startswith(("cleanup_levels", "remedy.drivers")).any():
+    if not settings.str.startswith("cleanup_levels").any():
         return []
     text = (
-        "The two runs have different cleanup levels or drivers, so a change in an area, a volume"
-        " or a verdict need not be a change in the sediment."
+        "The two runs have different cleanup levels, so a change in an area, a volume or a verdict"
+        " need not be a change in the sediment."
     )
     return [Note("compare_levels_differ", text)]
 

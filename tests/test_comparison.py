@@ -123,6 +123,20 @@ def test_high_detection_limits_are_no_recovery(first):
     assert pairs["ratio"].isna().tolist() == list(cone(XY) > 0.5)
 
 
+def test_a_driver_that_was_not_analysed_again_is_no_recovery():
+    lead = survey(cone(XY), 2013)
+    dieldrin = [
+        result | {"analyte": "Dieldrin", "value": 0.12 * ratio}
+        for result, ratio in zip(lead, cone(XY, centre=(500, 100), radius=70), strict=True)
+    ]
+    carbon = [result | {"analyte": "TOC", "value": 1, "unit": "%"} for result in lead]
+    rows = lead + dieldrin + carbon + survey(cone(XY), 2023, "N")
+    changed = sitemap.compare(site(rows), surveys=(2013, 2023))
+    assert figure(changed, "area_m2", "combined")["judgement"] == "drivers differ"
+    assert "decrease" not in set(changed.changes["judgement"])
+    assert "compare_levels_differ" in codes(changed)
+
+
 def test_a_hot_spot_in_the_little_water_that_one_run_lacks_is_no_recovery():
     ratios = cone(XY, centre=(600, 400), radius=90)
     whole = sitemap.analyse(site(survey(ratios, 2013)))

@@ -105,9 +105,9 @@ def _verdict_marks(comparison: Comparison, contaminant: str = "") -> list[Marks]
 
 
 def _remedy_map(comparison: Comparison) -> MapContent:
-    caption = Caption(
-        f"From {comparison.old} to {comparison.new}", notes=(changes.headline(comparison),)
-    )
+    doubts = [note.text for note in comparison.notes if note.code == "compare_levels_differ"]
+    notes = (changes.headline(comparison), *doubts[:1])
+    caption = Caption(f"From {comparison.old} to {comparison.new}", notes=notes)
     shapes = [Shapes(comparison.layers["boundary"].geometry.iloc[0], Symbol(styles.WATER))]
     for name in REMEDY_LAYERS:
         legend, symbol = layer_symbol(name)

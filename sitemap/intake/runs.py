@@ -30,6 +30,7 @@ class MappedGroup:
     title: str
     unit: str
     basis: str
+    in_remedy: bool
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,9 @@ def _mapped_groups(summary: dict[str, Any]) -> dict[str, MappedGroup]:
             continue
         unit = record.get("unit", "mg/kg" if record["screening"] else TOXIC_UNITS)
         basis = record.get("basis", "")
-        groups[record["name"]] = MappedGroup(record["name"], record["title"], unit, basis)
+        in_remedy = record.get("in_remedy", not record["screening"])
+        name = record["name"]
+        groups[name] = MappedGroup(name, record["title"], unit, basis, in_remedy)
     return groups
 
 

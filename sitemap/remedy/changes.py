@@ -134,6 +134,18 @@ def _measured_groups(old: StoredRun, new: StoredRun) -> list[MappedGroup]:
     return [group for group in both if group.basis != ACTION_LEVEL]
 
 
+def lone_drivers(run: StoredRun, other: StoredRun) -> list[str]:
+    """The titles of the groups that exceed and drive the remedy in `run`, but not in `other`."""
+    areas = run.table("areas")
+    exceeding = set(areas.query("stations_exceeding > 0 or area_m2 > 0")["contaminant"])
+    drivers_of_other = {name for name, group in other.groups.items() if group.in_remedy}
+    return [
+        group.title
+        for name, group in run.groups.items()
+        if group.in_remedy and name in exceeding - drivers_of_other
+    ]
+
+
 def change_range(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """The 90 % range of new − old, from the columns `p05`, `middle` and `p95` of each.
 
@@ -170,7 +182,8 @@ def figure_changes(old: StoredRun, new: StoredRun) -> pd.DataFrame:
     for side in ("old", "new"):
         table[f"{side}_lower_bound"] = table[f"{side}_lower_bound"].eq(True)
     table = table.join(_in_shared_water(old, new, table))
-    table["judgement"] = [_judgement(row) for row in table.itertuples()]
+    other_drivers = bool(lone_drivers(old, new) or lone_drivers(new, old))
+    table["judgement"] = [_judgement(row, other_drivers) for row in table.itertuples()]
     ranges = [f"{of}_{end}" for of in ("old", "new", "change") for end in ("p05", "p95")]
     coverage = ["shared_fraction", "old_in_shared", "new_in_shared"]
     bounds = ["old_lower_bound", "new_lower_bound"]
@@ -246,7 +259,7 @@ def _in_shared_water(old: StoredRun, new: StoredRun, table: pd.DataFrame) -> pd.
     return shared
 
 
-def _judgement(row: pd.Series) -> str:
+def _judgement(row: pd.Series, other_drivers: bool) -> str:
     """Whether a change is larger than the ranges allow for, or why that cannot be said."""
     if np.isnan(row.change):
         return "in one run only"
@@ -254,6 +267,9 @@ def _judgement(row: pd.Series) -> str:
     beyond_ranges = row.change_p05 > 0 or row.change_p95 < 0
     if abs(row.change) <= SAME * max(abs(row.old), abs(row.new)) and not beyond_ranges:
         return "unchanged"
+    of_remedy = row.contaminant == COMBINED or row.quantity == SWAC_AFTER.name
+    if of_remedy and other_drivers:
+        return "drivers differ"
     if row.shared_fraction < LEAST_SHARED:
         return "coverage differs"
     if np.isnan(row.change_p05):
@@ -266,6 +282,12 @@ def _judgement(row: pd.Series) -> str:
 def _cautions(old: StoredRun, new: StoredRun, figures: pd.DataFrame) -> list[Note]:
     notes = []
     for run, other in ((old, new), (new, old)):
+        if drivers := lone_drivers(run, other):
+            text = (
+                f"Only the remedy of {run.label} answers to {listing(drivers)}, so the change in"
+                " the remedy need not be a change in the sediment."
+            )
+            notes.append(Note("compare_levels_differ", text))
         names = [name for name in run.groups if name not in other.groups]
         if lone := [f"{run.groups[name].title} as `{name}`" for name in names]:
             text = (
