@@ -27,7 +27,7 @@ def _face(bold: bool) -> "ImageFont.FreeTypeFont":
     assert matplotlib is not None and matplotlib.origin is not None
     name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
     path = Path(matplotlib.origin).parent / "mpl-data" / "fonts" / "ttf" / name
-    return ImageFont.truetype(path, _MEASURED_AT)
+    return ImageFont.truetype(str(path), _MEASURED_AT)
 
 
 @cache

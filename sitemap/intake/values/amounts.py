@@ -449,7 +449,7 @@ def _check_solids(
 def doubts(results: pd.DataFrame) -> list[Note]:
     needed = ["source", "row", "analyte", "medium", "value", "unit_as_written"]
     detects = results.loc[results["detected"], needed]
-    names = pd.Series(detects["analyte"].unique(), dtype=str)
+    names = pd.Series(detects["analyte"].unique().tolist(), dtype=str)
     abundant = [*_ABUNDANT, *names[names.str.contains(_GRAIN_SIZE)]]
     notes = []
     for analyte, medium, ceiling, remark in _CEILINGS:
