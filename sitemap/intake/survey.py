@@ -149,9 +149,11 @@ def _without_positions(
     placed: Placed, readings: list[Reading], positions: Positions
 ) -> list[InputError]:
     text = (
-        f"{listing(r.source for r in readings)}: no station has coordinates. Add columns x and y "
-        "(or longitude and latitude), or a station table with the same station names as another "
-        "[[data]] file. `sitemap score` needs none."
+        f"{listing(r.source for r in readings)}: no station has coordinates. If they are there "
+        "under other headers, name those in site.toml, under the table's [[data]], as in columns = "
+        '{ x = "its easting", y = "its northing" }. Otherwise add columns x and y (or longitude '
+        "and latitude), or a station table with the same station names as another [[data]] file. "
+        "`sitemap score` needs none."
     )
     return [InputError(text)] if positions == "needed" and placed.crs is None else []
 
