@@ -11,6 +11,8 @@ points <- rows("kriged_points")
 fit <- rows("variograms")
 if (nrow(fit) != 1 || fit$distance == "water" || any(!is.na(points$drift_1)))
   stop("This needs one variogram, a straight or channel distance, and no covariate.")
+if (grepl("adjusted to pore water", rows("models")$description))
+  stop("This cannot repeat the joint model of bulk scores and pore water.")
 
 # The cells, in the coordinates that were kriged.
 if (fit$distance == "channel") {
