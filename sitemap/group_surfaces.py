@@ -27,7 +27,7 @@ from sitemap.station_points import group_points
 from sitemap.surfaces.interpolator import Interpolator
 from sitemap.surfaces.remarks import remarks, settings_remarks
 from sitemap.surfaces.settings import SurfaceSettings
-from sitemap.surfaces.simulation import Simulation, simulate
+from sitemap.surfaces.simulation import Simulation, matched, simulate
 from sitemap.surfaces.surface import Surface
 from sitemap.text import listing
 
@@ -55,13 +55,14 @@ class Simulated:
         """The runs of some groups, as ratios to `threshold` times their levels."""
         if self.runs is None or any(group.source.name not in self.names for group in groups):
             return None
-        ratios, counted = [], []
+        ratios, expected, counted = [], [], []
         for group in groups:
             index = self.names.index(group.source.name)
             scale = group.source.levels(self.units) / group.levels(self.units) / threshold
             ratios.append(self.runs.ratios[index] * scale.astype(np.float32)[self.runs.zone, None])
+            expected.append(self.runs.expected[index] * scale[self.runs.zone])
             counted.append(self.runs.counted[index])
-        return replace(self.runs, ratios=ratios, counted=counted)
+        return replace(self.runs, ratios=ratios, expected=expected, counted=counted)
 
     def exceeding_m2(
         self, groups: list[Group], treated: Bools | None = None, threshold: float = 1
@@ -76,12 +77,22 @@ class Simulated:
         return runs.exceeding(range(len(groups)), kept) * self.cell_m2[:, None]
 
     def average(
-        self, group: Group, treated: Bools | None = None, replacement: Floats | None = None
+        self,
+        group: Group,
+        expected: Floats,
+        treated: Bools | None = None,
+        replacement: Floats | None = None,
     ) -> Floats:
-        """Average a group's ratios, with its unit's `replacement` in each treated cell."""
+        """Average a group's ratios, with its unit's `replacement` in each treated cell.
+
+        `expected` is that average of the whole grid's means, in each unit.
+        """
         if (runs := self.of([group])) is None:
             return np.full((len(self.units), 1), np.nan)
-        return runs.average(0, None if treated is None else treated[runs.cells], replacement)
+        treated = None if treated is None else treated[runs.cells]
+        means = replace(runs, ratios=[runs.expected[0][:, None]])
+        of_sample = means.average(0, treated, replacement)[:, 0]
+        return matched(runs.average(0, treated, replacement), of_sample, expected)
 
 
 @dataclass(frozen=True)

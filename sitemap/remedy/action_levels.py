@@ -23,7 +23,7 @@ from sitemap.remedy.averages import replacement_ratios
 from sitemap.remedy.depth.model import Depth
 from sitemap.remedy.remediation import Remedy
 from sitemap.remedy.settings import RemedySettings
-from sitemap.surfaces.simulation import Simulation
+from sitemap.surfaces.simulation import Simulation, matched
 from sitemap.text import listing
 
 # Action levels are tried at 200 to a decade; every twentieth is tabulated.
@@ -218,7 +218,7 @@ def _solve(
     if runs is None or goal.confidence is None:
         kriged = highest_level(curve, curve["average_after_tu"] <= 1)
     else:
-        kriged = highest_level(curve, _chances(modelled, runs, rals / level) >= goal.confidence)
+        kriged = highest_level(curve, _chances(modelled, runs, curve) >= goal.confidence)
     applied = kriged.get("ral", np.nan)
     if kriged["outcome"] == NO_ACTION:
         applied = _above_everything(site, goal, unit, rals)
@@ -237,20 +237,26 @@ def _solve(
     }
 
 
-def _chances(unit: UnitCells, runs: Simulation, levels: Floats) -> Floats:
-    """Find the share of the runs that meet the goal once all above each level is treated."""
+def _chances(unit: UnitCells, runs: Simulation, curve: pd.DataFrame) -> Floats:
+    """Find the share of the runs that meet the goal at each action level of the curve."""
     sampled = np.flatnonzero((runs.zone == unit.zone) & runs.counted[0])
     # On a very large grid, `unit.cells` skips a few cells, and the next one stands in.
     at = np.minimum(np.searchsorted(unit.cells, runs.cells[sampled]), len(unit.cells) - 1)
     order = np.argsort(-unit.mapped[at], kind="stable")
     highest_first, mapped = sampled[order], unit.mapped[at][order]
-    ratios = runs.ratios[0][highest_first]
     shares = runs.weight[highest_first] / runs.weight[sampled].sum()
-    before = shares @ ratios
-    removed = np.cumsum(shares[:, None] * (ratios - unit.replacement), axis=0)
-    chance_by_count = (np.vstack([before, before - removed]) <= 1).mean(axis=1)
-    count_treated = np.searchsorted(-mapped, -levels)
-    return np.asarray(chance_by_count[count_treated])
+    count_treated = np.searchsorted(-mapped, -curve["action_level_tu"].to_numpy())
+
+    def after(ratios: Floats) -> Floats:
+        """Average each column of the sample's ratios, with a row for each action level."""
+        ratios = ratios[highest_first]
+        removed = np.cumsum(shares[:, None] * (ratios - unit.replacement), axis=0)
+        before = shares @ ratios
+        return np.asarray(np.vstack([before, before - removed])[count_treated])
+
+    of_sample, of_grid = after(runs.expected[0][:, None])[:, 0], curve["average_after_tu"]
+    averages = matched(after(runs.ratios[0]), of_sample, of_grid.to_numpy())
+    return np.asarray((averages <= 1).mean(axis=1))
 
 
 def _above_everything(site: MappedSite, goal: Group, unit: UnitCells, rals: Floats) -> float:
@@ -324,7 +330,8 @@ def swac_outputs(
         table = goals[goals["contaminant"] == goal.name].copy()
         table["thiessen_swac_with_remedy"] = _thiessen_after(site, goal, treated, settings)
         table["goal_met"] = table["swac_with_remedy"] <= CELL_AGREEMENT * table["swac_goal"]
-        after = simulated.average(goal, treated, replacement_ratios(site, goal, settings))
+        expected = (table["swac_with_remedy"] / table["swac_goal"]).to_numpy()
+        after = simulated.average(goal, expected, treated, replacement_ratios(site, goal, settings))
         chance = np.where(np.isnan(after).any(axis=1), np.nan, (after <= 1).mean(axis=1))
         table["goal_probability"], table["confidence"] = chance, goal.confidence or np.nan
         if goal.confidence and simulated.of([goal]) is None:

@@ -63,9 +63,9 @@ def averages(
                 treated if field.grid is site.grid else field.grid.labels([remedy]) >= 0,
                 _replacement_mg_kg(site, group.source, settings),
             )
-        runs = simulated.average(group)
+        runs = simulated.average(group, table["before_tu"].to_numpy())
         table["before_p05_tu"], table["before_p95_tu"] = np.percentile(runs, (5, 95), axis=1)
-        runs = simulated.average(group, treated, replacement)
+        runs = simulated.average(group, table["after_tu"].to_numpy(), treated, replacement)
         table["after_p05_tu"], table["after_p95_tu"] = np.percentile(runs, (5, 95), axis=1)
         table["thiessen_tu"] = thiessen_averages(surface, site.layout)
         table["characterised_m2"] = site.characterised_m2(group)

@@ -105,6 +105,13 @@ def test_the_chance_of_meeting_a_goal_follows_the_error_of_the_mean(errors, chan
     assert ends == approx([left / error**1.645, left * error**1.645], rel=0.05)
 
 
+@pytest.mark.parametrize("level", [{"level": 100}, {"level": 40, "swac": True}])
+def test_the_average_that_is_left_lies_in_its_range_where_stations_leave_little_doubt(level):
+    cone = 2.8 - np.hypot(*(XY - [300, 200]).T) / 150
+    left = sitemap.analyse(lead_site(cone, level, cell_size=4)).tables["averages"].iloc[0]
+    assert left.swac_after_p05 < left.swac_after < left.swac_after_p95 < 1.1 * left.swac_after
+
+
 def test_capture_draws_the_footprint_that_holds_that_share():
     result = sloping({"level": 150}, {"capture": 0.9, "scenarios": [{"name": "a", "capture": 0.5}]})
     remedy, half = result.tables["site_remedy"].iloc[0], result.tables["site_scenarios"].iloc[0]
