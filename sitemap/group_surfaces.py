@@ -55,7 +55,8 @@ class Simulated:
         """The runs of some groups, as ratios to `threshold` times their levels."""
         if self.runs is None or any(group.source.name not in self.names for group in groups):
             return None
-        ratios, expected, counted = [], [], []
+        ratios, counted = [], []
+        expected: list[Floats] = []
         for group in groups:
             index = self.names.index(group.source.name)
             scale = group.source.levels(self.units) / group.levels(self.units) / threshold

@@ -19,7 +19,7 @@ from sitemap.remedy.undetermined import undetermined_areas
 from sitemap.surfaces.surface import Surface
 from sitemap.text import listing
 
-MOST_CELLS = 400_000  # for the Thiessen figures
+MOST_THIESSEN_CELLS = 400_000
 LEAST_SHARE = 0.005  # of the water, for a warning
 STEPS_PER_REACH = 10
 PERCENTILES = (5, 50, 95)
@@ -74,7 +74,7 @@ def _thiessen_m2(site: MappedSite) -> list[Floats]:
 
 def _even_sample(grid: Grid) -> Ints:
     """Take every cell in the water or, on a large grid, every so many in a staggered pattern."""
-    step = int(np.sqrt(len(grid) / MOST_CELLS)) + 1
+    step = int(np.sqrt(len(grid) / MOST_THIESSEN_CELLS)) + 1
     return np.flatnonzero((grid.zone >= 0) & ((grid.row + 2 * grid.column) % step**2 == 0))
 
 

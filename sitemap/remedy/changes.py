@@ -13,7 +13,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from sitemap.analytes.units import level_unit
-from sitemap.chemistry.groups import ACTION_LEVEL
+from sitemap.chemistry.groups import ACTION_LEVEL, COMBINED
 from sitemap.common import SQUARE_METRES_PER_ACRE, Floats
 from sitemap.errors import InputError
 from sitemap.geometry.grid import Field, build_grid
@@ -26,7 +26,6 @@ from sitemap.outputs import Outputs, Raster
 from sitemap.text import listing
 
 ALL_UNITS = "All units"
-COMBINED = "combined"
 LEAST_SHARED = 0.9  # of the water and of the footprints, for a figure to be judged
 SAME = 1e-6  # figures this close, as a share of their size, have not changed
 SLIVER_M2 = 0.01

@@ -21,7 +21,7 @@ from sitemap.remedy.demands import required
 from sitemap.remedy.remediation import Remedy
 from sitemap.text import counted, listing, slug
 
-CRUMB_M2 = 1e-3
+LEAST_PIECE_M2 = 1e-3
 
 
 def with_drivers(scores: Scores, drivers: list[str] | None) -> Scores:
@@ -88,7 +88,7 @@ def _parts(
 ) -> pd.DataFrame:
     """Polygons that each lie in one piece of the remedy, and have one set of groups that ask."""
     square_metres = site.layout.metres_per_unit**2
-    parts = _divided(pieces["geometry"].to_numpy(object), demands, CRUMB_M2 / square_metres)
+    parts = _divided(pieces["geometry"].to_numpy(object), demands, LEAST_PIECE_M2 / square_metres)
     where = pieces.iloc[parts["piece"].astype(int)][["polygon", "operable_unit"]]
     return where.reset_index(drop=True).assign(
         contaminant=np.array(_highest(site, parts), dtype=object),

@@ -24,7 +24,7 @@ from sitemap.remedy.undetermined import station_waters
 from sitemap.surfaces.simulation import doubt, sample_cells
 from sitemap.surfaces.surface import Surface
 
-BLOCK_CELLS = 1200
+PLANNED_BLOCK_CELLS = 1200
 CANDIDATE_EVERY = 3
 SPREAD_CELLS = 20_000
 SHORE_CLEARANCE_M = 2
@@ -127,7 +127,7 @@ def _blocks(
     importance = reduce(
         np.maximum, (doubt(s.chance_above()) * (s.counted_zone >= 0) for s in surfaces)
     )
-    sample = sample_cells(grid, importance, len(surfaces[0].points), BLOCK_CELLS)
+    sample = sample_cells(grid, importance, len(surfaces[0].points), PLANNED_BLOCK_CELLS)
     for block in sample.blocks:
         cells = sample.cells[block]
         candidates = np.flatnonzero(covers(allowed, grid.xy(cells)))[::CANDIDATE_EVERY]

@@ -219,7 +219,7 @@ _Blocks = list[tuple[Separations, Observations]]
 
 
 def natural_parameters(variogram: Variogram) -> Floats:
-    """The numbers in which `score` takes its derivatives, in its order."""
+    """The numbers in which `likelihood` takes its derivatives, in its order."""
     sills = variogram.partial_sill, variogram.short_sill, variogram.nugget
     return np.array([*sills, variogram.short_range, *_square_weights(variogram)])
 
@@ -232,7 +232,7 @@ def _square_weights(variogram: Variogram) -> Floats:
 
 
 @dataclass(frozen=True)
-class Score:
+class Likelihood:
     """A log likelihood, with its gradient and average information by the `natural_parameters`."""
 
     log_likelihood: float
@@ -240,7 +240,7 @@ class Score:
     information: Floats
 
 
-def score(variogram: Variogram, blocks: _Blocks) -> Score:
+def likelihood(variogram: Variogram, blocks: _Blocks) -> Likelihood:
     """The log likelihood of independent blocks of stations, and its derivatives.
 
     With the covariance C, the residuals r and a derivative D of C, the gradient is
@@ -257,7 +257,7 @@ def score(variogram: Variogram, blocks: _Blocks) -> Score:
         try:
             inverse, log_determinant = observed.precision(covariance, variogram.nugget)
         except np.linalg.LinAlgError:
-            return Score(-1e12, 0 * gradient, 0 * information)
+            return Likelihood(-1e12, 0 * gradient, 0 * information)
         residual = observed.values - observed.centre
         dual = inverse @ residual
         total -= (log_determinant + residual @ dual + len(dual) * np.log(2 * np.pi)) / 2
@@ -271,7 +271,7 @@ def score(variogram: Variogram, blocks: _Blocks) -> Score:
         traces = np.array([np.vdot(inverse, derivative) for derivative in derivatives])
         gradient += (pulls @ dual - traces) / 2
         information += pulls @ inverse @ pulls.T / 2
-    return Score(float(total), gradient, information)
+    return Likelihood(float(total), gradient, information)
 
 
 def _slope(model: str, ranges: Floats, correlation: Floats) -> Floats:
@@ -304,7 +304,7 @@ def _maximise(family: Family, start: Floats, blocks: _Blocks) -> Fit:
 
 def _evaluate(family: Family, point: Floats, blocks: _Blocks) -> Fit:
     variogram = family.variogram(point)
-    natural, scored = natural_parameters(variogram), score(variogram, blocks)
+    natural, scored = natural_parameters(variogram), likelihood(variogram, blocks)
     nudged = [natural_parameters(family.variogram(p)) for p in point + 1e-6 * np.eye(len(point))]
     chain = (np.reshape(nudged, (-1, len(natural))) - natural) / 1e-6
     surprise = (point - family.centre) / family.sd

@@ -48,7 +48,7 @@ class Canvas:
     may_thin: bool = False
 
 
-def interpolate(
+def gridded_surface(
     points: Points,
     canvas: Canvas,
     recipe: Recipe,

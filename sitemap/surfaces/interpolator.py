@@ -16,7 +16,13 @@ from sitemap.geometry.points import spacing
 from sitemap.parallel import Workers
 from sitemap.surfaces.covariates import Covariate
 from sitemap.surfaces.fitting import Prior
-from sitemap.surfaces.gridding import LEAST_STATIONS, Advance, Canvas, interpolate, with_indicator
+from sitemap.surfaces.gridding import (
+    LEAST_STATIONS,
+    Advance,
+    Canvas,
+    gridded_surface,
+    with_indicator,
+)
 from sitemap.surfaces.model import Recipe
 from sitemap.surfaces.observations import Points
 from sitemap.surfaces.settings import SurfaceSettings
@@ -149,7 +155,7 @@ class Interpolator:
         if recipe.method == "ordinary":
             points, recipe = _textbook(points, recipe)
             canvas = replace(canvas, hot_radius=None)
-        return interpolate(points, canvas, recipe, self.workers, advance, spread)
+        return gridded_surface(points, canvas, recipe, self.workers, advance, spread)
 
     def given_variogram(self, name: str) -> dict[str, object]:
         """The parts of a surface's variogram that the settings fix."""

@@ -16,7 +16,13 @@ from sitemap import InputError
 from sitemap.geometry.boundary import assumed_outline
 from sitemap.geometry.distances import Waterway
 from sitemap.parallel import Workers
-from sitemap.surfaces.fitting import Prior, fit_variogram, natural_parameters, score, separations
+from sitemap.surfaces.fitting import (
+    Prior,
+    fit_variogram,
+    likelihood,
+    natural_parameters,
+    separations,
+)
 from sitemap.surfaces.observations import Observations
 from sitemap.surfaces.simulation import simulate
 from sitemap.surfaces.variogram import Variogram
@@ -45,13 +51,13 @@ def test_the_likelihood_is_the_normal_density_and_its_gradient_is_its_slope(mode
     variogram = Variogram(model, 0.3, 400, 0.1, 2, 30, short_sill=0.2, short_range=150)
     blocks = [(separations(xy), Observations.of(values))]
     covariance = variogram.covariance(xy, xy) + 0.1 * np.eye(30) + 25 * values.var()
-    scored = score(variogram, blocks)
+    scored = likelihood(variogram, blocks)
     exact = stats.multivariate_normal(np.full(30, values.mean()), covariance).logpdf(values)
     assert scored.log_likelihood == approx(exact)
     for name in set(vars(variogram)) - {"model"}:
         nudged = replace(variogram, **{name: getattr(variogram, name) * (1 + 1e-5)})
         expected = scored.gradient @ (natural_parameters(nudged) - natural_parameters(variogram))
-        gain = score(nudged, blocks).log_likelihood - scored.log_likelihood
+        gain = likelihood(nudged, blocks).log_likelihood - scored.log_likelihood
         assert gain == approx(expected, rel=0.01, abs=1e-8), name
 
 

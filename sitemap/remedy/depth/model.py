@@ -29,7 +29,7 @@ from sitemap.surfaces.observations import Observations
 LEAST_CORES_TO_TAPER = 5  # a taper thins the cut, so a core or two must not decide it
 USUAL_NUGGET = 0.02  # of the variance
 USUAL_SPREAD = 0.4  # the standard deviation of the depth within a deposit, over its mean
-CERTAIN = special.ndtri(1 - 1e-9)
+CERTAIN_PRESENCE = special.ndtri(1 - 1e-9)
 DEEPEST_BELOW_OPEN_CORE = 2  # times its length
 
 
@@ -47,7 +47,9 @@ class Deposit:
     def predict(self, targets: Floats) -> tuple[Floats, Floats]:
         """Krige the chance of the deposit, as a normal score, and its mean depth if it is there."""
         if self.extent is None:
-            return np.full(len(targets), CERTAIN), self.depth.predict(targets, variance=False).mean
+            return np.full(len(targets), CERTAIN_PRESENCE), self.depth.predict(
+                targets, variance=False
+            ).mean
         extent = self.extent.predict(targets)
         presence = extent.mean / np.sqrt(extent.variance)
         if not self.tapers:
