@@ -138,7 +138,13 @@ def _stated_factor(amounts: Amounts, analyte: str, level: Level | None = None) -
 
 def _scored(amounts: Amounts, level: Level) -> Scored:
     stated = _stated_factor(amounts, level.analyte, level)
-    scored = score_level(amounts.samples, level, amounts.under(stated).of(level.analyte))
+    amount = amounts.under(stated).of(level.analyte)
+    scored = score_level(amounts.samples, level, amount)
+    if np.isnan(amount.value.at(1)).all() and not level.group.screening:
+        raise InputError(
+            f"[[cleanup_levels]]: no result of {level.group.title} counts under the rules of"
+            " [chemistry], such as dates and surveys. Widen them, or remove that level."
+        )
     if not scored.has_scores and not level.group.screening:
         raise InputError(
             f"[[cleanup_levels]]: the unit {level.group.unit!r} of {level.group.title} is per"

@@ -271,3 +271,15 @@ def test_a_faulty_level_is_refused_with_its_near_matches(site, change, message):
         sitemap.score(
             site.with_settings(cleanup_levels=[PCB | change], remedy={"drivers": ["pcb"]})
         )
+
+
+def test_a_level_whose_results_all_lie_outside_the_dates_is_refused_for_that():
+    rows = [
+        row("Copper", 50, "mg/kg", date="2013-06-01"),
+        row("Lead", 50, "mg/kg", date="2023-06-01"),
+    ]
+    levels = [{"analyte": name, "level": 100, "unit": "mg/kg"} for name in ("Lead", "Copper")]
+    dates = {"dates": ["2023-01-01", "2023-12-31"]}
+    site = sitemap.Site(pd.DataFrame(rows), UTM, cleanup_levels=levels, chemistry=dates)
+    with pytest.raises(sitemap.InputError, match="no result of Copper counts"):
+        sitemap.score(site)
