@@ -72,7 +72,8 @@ def setting_keys(schema):
         for name, inner in node.get("properties", {}).items():
             yield f"{key}.{name}".lstrip(".")
             yield from keys(inner, f"{key}.{name}".lstrip("."))
-        for inner in [*node.get("anyOf", []), node.get("items"), node.get("additionalProperties")]:
+        choices = node.get("anyOf", []) + node.get("allOf", [])
+        for inner in [*choices, node.get("items"), node.get("additionalProperties")]:
             if isinstance(inner, dict):
                 yield from keys(inner, key)
 
