@@ -32,7 +32,7 @@ def scored(rows, levels, **settings):
     return sitemap.score(site).stations.set_index("station")
 
 
-def test_default_pcb_totals_match_the_study(database, record_property):
+def test_default_pcb_totals_match_the_study(database):
     """The study rounds to as few as two digits, and gives a non-detect at its limit."""
     pcbs = database[database["Chemical"].str.contains("PCB|Aroclor")]
     stations = scored(pcbs, [{"name": "pcb", "analyte": "Total PCBs", "level": 1, "unit": "ug/kg"}])
@@ -43,7 +43,6 @@ def test_default_pcb_totals_match_the_study(database, record_property):
     ours = stations.reindex(study.index)
     matches = np.isclose(ours["pcb_value"], study["Value"], rtol=0.05)
     matches &= (ours["pcb_detected"] > 0) == (study["Detected"] == "Yes")
-    record_property("matching", matches.mean())
     assert len(study) > 1000 and matches.mean() >= 0.98
 
 
@@ -62,7 +61,7 @@ def study_level(chemical, rows):
     return level
 
 
-def test_with_the_studys_rules_the_verdicts_match_its_own(database, record_property):
+def test_with_the_studys_rules_the_verdicts_match_its_own(database):
     baseline = database[database["DATA_SET_NAME"] == BASELINE]
     judged = baseline[baseline["SQS/SL_Criteria"].isin(["SQS", "LAET"])]
     by_chemical = dict(list(judged.groupby("Chemical")))
@@ -80,6 +79,5 @@ def test_with_the_studys_rules_the_verdicts_match_its_own(database, record_prope
         study = np.select([exceeds, at_its_limit], ["exceeds", "undetermined"], "below")
         ours = stations[f"level_{rows.index[0]}_verdict"].reindex(exceeds.index)
         shares[chemical] = (ours == study).mean()
-    record_property("matching", shares)
     assert len(shares) >= 40
     assert {chemical: share for chemical, share in shares.items() if share < 0.985} == {}
