@@ -30,7 +30,7 @@ from sitemap.chemistry.settings import (
 )
 from sitemap.chemistry.sum_definitions import Sum, packaged_sums, with_sum_names
 from sitemap.chemistry.sum_working import lab_total_notes, member_table, method_notes, sum_table
-from sitemap.chemistry.sums import Amounts, compounds_of
+from sitemap.chemistry.sums import Amount, Amounts, compounds_of
 from sitemap.errors import InputError
 from sitemap.intake.survey import Survey
 from sitemap.notes import Note
@@ -140,18 +140,23 @@ def _scored(amounts: Amounts, level: Level) -> Scored:
     stated = _stated_factor(amounts, level.analyte, level)
     amount = amounts.under(stated).of(level.analyte)
     scored = score_level(amounts.samples, level, amount)
-    if np.isnan(amount.value.at(1)).all() and not level.group.screening:
-        raise InputError(
-            f"[[cleanup_levels]]: no result of {level.group.title} counts under the rules of"
-            " [chemistry], such as dates and surveys. Widen them, or remove that level."
-        )
     if not scored.has_scores and not level.group.screening:
-        raise InputError(
-            f"[[cleanup_levels]]: the unit {level.group.unit!r} of {level.group.title} is per"
-            " organic carbon, and no sample of it has TOC. Add TOC, or give a dry-weight level. If"
-            ' the file has TOC under another name, add analytes = { "name" = "TOC" }.'
-        )
+        raise InputError(f"[[cleanup_levels]]: {_why_unscored(level, amount)}")
     return replace(scored, group=replace(scored.group, nondetects_stated=stated is not None))
+
+
+def _why_unscored(level: Level, amount: Amount) -> str:
+    """Say why a level judges no sample, and what to do about it."""
+    if np.isnan(amount.value.at(1)).all():
+        return (
+            f"no result of {level.group.title} counts under the rules of [chemistry], such as"
+            " dates and surveys. Widen them, or remove that level."
+        )
+    return (
+        f"the unit {level.group.unit!r} of {level.group.title} is per organic carbon, and no"
+        " sample of it has TOC. Add TOC, or give a dry-weight level. If the file has TOC under"
+        ' another name, add analytes = { "name" = "TOC" }.'
+    )
 
 
 def _unnamed_total_notes(amounts: Amounts, named: list[str]) -> list[Note]:

@@ -27,7 +27,7 @@ COMPRESS_FROM_STATIONS, COMPRESS_FROM_TARGETS = 250, 5000
 COMPRESSED_TARGETS = 4000
 DEGREE, NODES, TOLERANCE = 10, 13, 1e-9
 SINGLE_CONDITION = 300  # the sill over the least variance of a station given the others
-SINGLE_FROM_TARGETS = 200
+SINGLE_FROM_TARGETS = 200  # fewer cost little in double precision
 FAR_RANGES, NEGLIGIBLE = 7, 1e-9  # keep products from being subnormal, which is slow
 PYKRIGE_ELEMENTS = 5_000_000
 ONE_SYSTEM_STATIONS = 800
@@ -171,7 +171,7 @@ class System:
         return Estimate(observed.values - miss, 1 / precision - observed.error)
 
 
-class PatchSystem(System):
+class SinglePrecisionSystem(System):
     """For a small survey, or a patch of a large one: in single precision, as surfaces are stored.
 
     It is solved in double precision, and also applied so to a few targets, or if ill-conditioned.
@@ -400,7 +400,8 @@ class Kriger:
         self._by_pykrige = solving.engine == "pykrige" and not self.observed.drift.size
         self._whole: System | None = None
         if len(coordinates) <= solving.one_system_stations:
-            solver = System if len(coordinates) >= COMPRESS_FROM_STATIONS else PatchSystem
+            compressible = len(coordinates) >= COMPRESS_FROM_STATIONS
+            solver = System if compressible else SinglePrecisionSystem
             self._whole = solver(coordinates, self.observed, self.variogram)
             return
         stations = self.variogram.nearness(coordinates)
@@ -439,7 +440,7 @@ class Kriger:
         if self._whole is not None:
             return self._whole.predict(targets, variance, drift)
         means, variances = np.zeros((2, len(targets)))
-        solver = PyKrigeSystem if self._by_pykrige else PatchSystem
+        solver = PyKrigeSystem if self._by_pykrige else SinglePrecisionSystem
         for patch, users, weights in self._patches(targets):
             members = self._members[patch]
             system = solver(self.coordinates[members], self.observed[members], self.variogram)

@@ -1,13 +1,14 @@
 """Conditional simulation of the surfaces, on a weighted sample of the grid's cells.
 
 Each run is one way that the sediment could be, given the stations and the model. A range or a
-probability is taken from the runs as they are, with no correction.
+probability is taken from the runs, whose cells are weighted and averages scaled to match the grid.
 
 Contaminants often go together: where one is higher than its map says, so is the next. So the random
 numbers of different models are correlated as their misses are at the stations, which is an
 intrinsic model of coregionalisation.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -153,7 +154,7 @@ def chance_of_any(models: list[Model], chances: list[Floats]) -> Floats:
     if len(models) == 1:
         return chances[0]
     cells, mixing = len(chances[0]), _mixing(models).astype(np.float32)
-    draws, random = -(-DRAWN_CELLS // cells), np.random.default_rng(0)
+    draws, random = math.ceil(DRAWN_CELLS / cells), np.random.default_rng(0)
     pieces = []
     for start in range(0, cells, DRAWN_CELLS):
         of_each = np.array([chance[start : start + DRAWN_CELLS] for chance in chances])

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from sitemap.geometry.grid import Field, build_grid
 from sitemap.parallel import Stages, Workers
 from sitemap.surfaces.gridding import MOST_BEND, thinned
-from sitemap.surfaces.kriging import PatchSystem, System
+from sitemap.surfaces.kriging import SinglePrecisionSystem, System
 from sitemap.surfaces.variogram import Variogram
 
 CELLS = np.indices((61, 67)).reshape(2, -1).T.astype(float)
@@ -32,7 +32,8 @@ def test_single_precision_stays_close_to_double(model, nugget, practical_range, 
     covariance = variogram.correlation(stations, stations) + nugget * np.eye(len(xy))
     values = unit * (3 + np.linalg.cholesky(covariance) @ random.standard_normal(len(xy)))
     double, single = (
-        solver(stations, values, variogram).predict(targets) for solver in (System, PatchSystem)
+        solver(stations, values, variogram).predict(targets)
+        for solver in (System, SinglePrecisionSystem)
     )
     np.testing.assert_allclose(single[0], double[0], atol=1e-4 * unit, rtol=0)
     np.testing.assert_allclose(single[1], double[1], atol=1e-5 * unit**2, rtol=0)
