@@ -346,7 +346,7 @@ SIDES = (
     Side(True, False, "Exceeds", EXCEEDS, "circle"),
 )
 VEIL = Symbol("#ffffff", opacity=0.65)
-BLANK = Symbol("#ffffff")
+BLANK = "#ffffff"
 
 
 class LayerSymbol(NamedTuple):

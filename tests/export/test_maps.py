@@ -176,6 +176,17 @@ def test_every_map_hatches_the_water_that_is_not_characterised(jobs):
         )
 
 
+def test_undetermined_water_is_one_blank_hatched_layer_over_a_surface_but_hides_no_remedy(jobs):
+    def symbol_on(name):
+        stack = jobs[f"maps/{name}"].figure.sheets[0].content.shapes
+        (shapes,) = [s for s in stack if s.source and s.source.layer == "undetermined"]
+        assert shapes.legend and shapes.symbol.hatch
+        return shapes.symbol
+
+    assert symbol_on("hg_tu").fill == "#ffffff"
+    assert not symbol_on("remedy").fill
+
+
 @pytest.mark.parametrize("name", ["maps/hg_tu", "maps/unit_west/remedy"])
 def test_the_pdf_is_the_same_picture_with_its_text(jobs, poppler, name):
     files = jobs[name]()

@@ -128,12 +128,18 @@ class Place:
         contaminant: str,
         shapes: list[Shapes],
         outlines: list[Shapes],
+        judged: bool = False,
     ) -> MapContent:
         """A map with no surface and no marks yet.
 
-        Every map hatches the water of which the contaminant's results say nothing.
+        Every map hatches the water of which the contaminant's results say nothing. If its surface
+        is `judged` against a level, undetermined water is also blank, so that it shows no verdict.
         """
-        unknown = [self.drawn(name, contaminant) for name in ("undetermined", "unsupported")]
+        undetermined = self.drawn("undetermined", contaminant)
+        if judged:
+            blank = replace(undetermined.symbol, fill=styles.BLANK)
+            undetermined = replace(undetermined, symbol=blank)
+        unknown = [undetermined, self.drawn("unsupported", contaminant)]
         return MapContent(
             title if self.unit is None else f"{self.unit}: {title}",
             caption,
@@ -254,10 +260,8 @@ def _of_subject(place: Place, subject: Subject, title: str) -> MapContent:
     source = Source("footprints", "contaminant", subject.name)
     footprint = place.outlined(source, layer_symbol("footprints").symbol, text)
     open_edges = place.drawn("open_edges", subject.name)
-    # The colour of a clean class would call undetermined water clean.
-    blank = replace(place.drawn("undetermined", subject.name), symbol=styles.BLANK, legend="")
-    shapes = [blank, open_edges]
-    return place.content(title, place.caption(subject), subject.name, shapes, [footprint])
+    caption = place.caption(subject)
+    return place.content(title, caption, subject.name, [open_edges], [footprint], judged=True)
 
 
 def _isolines(
