@@ -161,13 +161,15 @@ class Amounts:
     ) -> None:
         self.samples, self.sums = samples, sums
         self.prefer_lab_totals, self.stated_factor = prefer_lab_totals, stated_factor
-        self._by_factor = {stated_factor: self}
+        self._by_factor: dict[float | None, Amounts] = {}
         self._analytes = {name: compounds_of(name) for name in samples.analytes("sediment")}
         self._measured = {name for names in self._analytes.values() for name in names}
         self._amounts: dict[str, Amount] = {}
 
     def under(self, stated_factor: float | None) -> "Amounts":
         """Give the same amounts under another rule for non-detects."""
+        if stated_factor == self.stated_factor:
+            return self
         if stated_factor not in self._by_factor:
             self._by_factor[stated_factor] = Amounts(
                 self.samples, self.sums, self.prefer_lab_totals, stated_factor

@@ -1,6 +1,7 @@
 """What the columns of a table hold, and how they go together."""
 
 import re
+import weakref
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
 
@@ -73,11 +74,13 @@ class Contents:
 
     def __init__(self, table: Table, rows: Bools, headers: Headers) -> None:
         self.table, self.rows, self.headers = table, np.flatnonzero(rows), headers
-        self.counts = cache(self._counts)
-        self._spelled_numbers = cache(self._read_numbers)
-        self.analytes = cache(self._analytes)
-        self.fits = cache(self._fits)
-        self._groups = lru_cache(maxsize=REMEMBERED_GROUPS)(self._group)
+        # The caches refer to this object weakly, so that the table is freed once it has been read.
+        weak = weakref.proxy(self)
+        self.counts = cache(partial(Contents._counts, weak))
+        self._spelled_numbers = cache(partial(Contents._read_numbers, weak))
+        self.analytes = cache(partial(Contents._analytes, weak))
+        self.fits = cache(partial(Contents._fits, weak))
+        self._groups = lru_cache(maxsize=REMEMBERED_GROUPS)(partial(Contents._group, weak))
 
     def codes(self, index: int) -> Ints:
         return np.asarray(self.table.columns[index].codes[self.rows])
