@@ -209,7 +209,7 @@ def working_table(
             "tu": tu,
             **{name: values[cell] for name, values in goals.by_name.items()},
             **samples.trail(working.result[cell]),
-            "toc_source": taken(samples.toc_sources(), working.solid[cell]),
+            "toc_source": taken(samples.toc_sources, working.solid[cell]),
         }
     )
 

@@ -391,7 +391,7 @@ def _working_table(samples: Samples, benchmarks: _Benchmarks, rows: Ints) -> pd.
         "dissolved_ug_l": dissolved,
         "chronic_ug_l": chronic.where(dissolved.notna()),
         "iwbu": dissolved / chronic,
-        "toc_source": samples.toc_sources()[solids.source, None],
+        "toc_source": samples.toc_sources[solids.source, None],
     }
     measured = (sem.notna() | dissolved.notna()).to_numpy()[rows]
 

@@ -273,7 +273,7 @@ def station_table(
     least_carbon = samples.highest(-samples.foc, samples.surface)
     carbon_from = np.where(np.isnan(taken(samples.foc, carbon_from)), least_carbon, carbon_from)
     if taken(samples.carbon_flags["toc_borrowed"], carbon_from).any():
-        columns["toc_source"] = taken(samples.toc_sources(), carbon_from)
+        columns["toc_source"] = taken(samples.toc_sources, carbon_from)
 
     on_surface = np.bincount(samples.station, samples.surface, len(stations))
     still_counts = samples.at_station(samples.current(np.ones(len(samples), dtype=bool)))
@@ -295,7 +295,7 @@ def station_table(
 
 def _sample_table(samples: Samples, scored: list[Scored]) -> pd.DataFrame:
     columns = {name: values for each in scored for name, values in each.columns.items()}
-    carbon = samples.table.assign(foc=samples.foc, toc_source=samples.toc_sources())
+    carbon = samples.table.assign(foc=samples.foc, toc_source=samples.toc_sources)
     return pd.concat([carbon, pd.DataFrame(columns)], axis=1)
 
 

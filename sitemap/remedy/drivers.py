@@ -40,12 +40,13 @@ def with_drivers(scores: Scores, drivers: list[str] | None) -> Scores:
             )
     chosen = {names[slug(written)] for written in drivers}
     groups = [replace(group, in_remedy=group.name in chosen) for group in scores.groups]
+    decided = scores.decided(scores.stations)
     passed_over = [
         f"{group.title} ({counted(int(above), 'station')})"
         for group in scores.groups
         if group.in_remedy
         and group.name not in chosen
-        and (above := (scores.decided(scores.stations)[group.columns.tu] > 1).sum())
+        and (above := (decided[group.columns.tu] > 1).sum())
     ]
     text = f"By `drivers`, the remedy does not answer to the exceedances of {listing(passed_over)}."
     notes = [Note("not_a_driver", text, "info")] if passed_over else []

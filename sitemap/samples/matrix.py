@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,9 @@ class Samples:
         self._has_bulk = np.bincount(self._siblings, placed_bulk)[self._siblings] > 0
 
         self._sample_ids = results["sample_id"].to_numpy()
+        self._names = table["sample"].to_numpy(object)
+        self._dates = iso_dates(table["date"])
+        self._qualifiers = results["qualifier"].to_numpy(object)
         self._rows_of = results.groupby(["medium", "analyte"], observed=True).indices
         self._measured: dict[tuple[str, str], Measured] = {}
         self.foc, self.toc_result, self.carbon_flags = self._carbon()
@@ -236,13 +240,14 @@ class Samples:
         """Give the sample, date and qualifier of these rows of the results."""
         sample_ids = np.where(results == NONE, NONE, self._sample_ids[results])
         return {
-            "sample": taken(self.table["sample"].to_numpy(object), sample_ids),
-            "date": taken(iso_dates(self.table["date"]), sample_ids),
-            "qualifier": taken(self.selection.results["qualifier"].to_numpy(object), results),
+            "sample": taken(self._names, sample_ids),
+            "date": taken(self._dates, sample_ids),
+            "qualifier": taken(self._qualifiers, results),
         }
 
+    @cached_property
     def toc_sources(self) -> Objects:
-        """Name the sample and date that each borrowed TOC comes from."""
+        """The sample and date that each borrowed TOC comes from."""
         trail = self.trail(self.toc_result)
         named = zip(trail["sample"], trail["date"], strict=True)
         sources = [" of ".join(filter(None, parts)) or "another interval" for parts in named]
