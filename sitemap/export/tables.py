@@ -1,11 +1,14 @@
 """Writes tables as CSV files that Excel and QGIS both read correctly."""
 
+import csv
 import re
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from sitemap.common import Objects
 
 CHUNK_ROWS = 20_000
 _FORMULA = re.compile(r"[=+\-@\t\r](?![\d.]+$)(?=.)", re.S)
@@ -22,7 +25,7 @@ def _as_text(value: object) -> str:
     return re.sub("\r(?!\n)", "\n", text)
 
 
-def _spelled(column: pd.Series) -> pd.Series:
+def _spelled(column: pd.Series) -> Objects:
     """A column as text. Lab data repeat themselves, so each distinct value is spelled once."""
     codes, distinct = pd.factorize(column)
     if column.dtype.kind == "f":
@@ -33,7 +36,7 @@ def _spelled(column: pd.Series) -> pd.Series:
         texts = list(map(str, distinct.tolist()))
     else:
         texts = list(map(_as_text, distinct.tolist()))
-    return pd.Series(np.array([*texts, ""], dtype=object)[codes], dtype=object)  # a blank is −1
+    return np.array([*texts, ""], dtype=object)[codes]  # a blank is −1
 
 
 def _is_ascii(table: pd.DataFrame) -> bool:
@@ -44,12 +47,12 @@ def _is_ascii(table: pd.DataFrame) -> bool:
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write a table in UTF-8, with the mark that Excel needs where the text is not plain ASCII."""
     with path.open("w", encoding="utf-8" if _is_ascii(table) else "utf-8-sig", newline="") as file:
-        header = pd.DataFrame(columns=[_as_text(name) for name in table])
-        header.to_csv(file, index=False, lineterminator="\n")
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_as_text, table.columns))
         for start in range(0, len(table), CHUNK_ROWS):
             chunk = table.iloc[start : start + CHUNK_ROWS]
-            texts = pd.DataFrame({name: _spelled(column) for name, column in chunk.items()})
-            texts.to_csv(file, index=False, header=False, lineterminator="\n")
+            columns = [_spelled(column) for _, column in chunk.items()]
+            writer.writerows(zip(*columns, strict=True))
 
 
 def write_tables(folder: Path, stations: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> None:
