@@ -25,6 +25,7 @@ from sitemap.geometry.shapes import tidy
 from sitemap.group_surfaces import MappedSite
 from sitemap.notes import Note
 from sitemap.outputs import CUT_RASTER, ListedMap, Outputs, Raster, stacked_outputs
+from sitemap.parallel import Workers
 from sitemap.remedy.areas import thiessen_averages
 from sitemap.station_points import group_points
 from sitemap.surfaces.diagnostics import diagnostics
@@ -399,16 +400,11 @@ def contour_layers(entry: ListedMap, surface: Surface, factor: float, layout: La
     `factor` turns the surface's unit into the map's.
     """
     water = surface.counted(layout.water)
-    shapely.prepare(water)
+    traced = Workers().map(_trace, (surface, water), [level / factor for level in entry.levels])
     lines, above = [], [water]
-    for level in entry.levels:
-        area = area_above(
-            surface.grid, surface.margin_at(level / factor, 0.5), 0, ISOLINE_TOLERANCE
-        )
-        # The area reaches past the shore, so what lies in the water of its edge is the isoline.
-        edge = _lines_within(area.boundary, water)
+    for level, (area, edge) in zip(entry.levels, traced, strict=True):
         lines += [(level, line) for line in edge]
-        above.append(tidy(area.intersection(water)))
+        above.append(area)
     shapes = [tidy(wider.difference(narrower)) for wider, narrower in pairwise(above)] + above[-1:]
     names = {"map": entry.name, "analyte": entry.title}
     isolines = pd.DataFrame(lines, columns=["level", "geometry"]).astype({"level": float})
@@ -432,9 +428,15 @@ def contour_layers(entry: ListedMap, surface: Surface, factor: float, layout: La
     )
 
 
-def _lines_within(edge: shapely.Geometry, water: shapely.Geometry) -> list[shapely.Geometry]:
-    parts = shapely.get_parts(shapely.line_merge(shapely.intersection(edge, water)))
-    return [line for line in parts if line.length > 0]
+def _trace(
+    job: tuple[Surface, shapely.Geometry], level: float
+) -> tuple[shapely.MultiPolygon, list[shapely.Geometry]]:
+    """The water in which a surface is above a level, and the isolines of that level."""
+    surface, water = job
+    area = area_above(surface.grid, surface.margin_at(level, 0.5), 0, ISOLINE_TOLERANCE)
+    # The area reaches past the shore, so what lies in the water of its edge is the isoline.
+    edges = shapely.get_parts(shapely.line_merge(area.boundary.intersection(water)))
+    return tidy(area.intersection(water)), [line for line in edges if line.length > 0]
 
 
 def _averages(entry: ListedMap, surface: Surface, factor: float, layout: Layout) -> pd.DataFrame:

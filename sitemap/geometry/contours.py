@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely import affinity
 
-from sitemap.common import Floats
+from sitemap.common import Bools, Floats
 from sitemap.geometry.grid import TILE, Grid
 from sitemap.geometry.shapes import merged, polygons
 
@@ -26,11 +26,22 @@ def _tiles(
         square = grid.window(values, tile)
         if not (square > level).any() or (crossing and not (square <= level).any()):
             continue
-        window = np.ma.MaskedArray(square.astype(float), ~np.isfinite(square))
+        rows, columns = _span((square > level).any(axis=1)), _span((square > level).any(axis=0))
         generator = contourpy.contour_generator(
-            z=window, corner_mask=False, fill_type="OuterOffset", line_type="Separate"
+            np.arange(TILE + 1)[columns],
+            np.arange(TILE + 1)[rows],
+            square[rows, columns],
+            corner_mask=False,
+            fill_type="OuterOffset",
+            line_type="Separate",
         )
         yield generator, [tile[1] * TILE, tile[0] * TILE]
+
+
+def _span(marked: Bools) -> slice:
+    """From the place before the first that is marked, to the place after the last."""
+    places = np.flatnonzero(marked)
+    return slice(max(places[0] - 1, 0), places[-1] + 2)
 
 
 def _to_map(grid: Grid, shape: shapely.Geometry) -> shapely.Geometry:

@@ -300,8 +300,8 @@ def _values(
         for number, block in enumerate(sample.blocks, 1)
     )
     answers = workers.map(_simulate_block, (surface.model, draws), items)
-    for block, scaled in zip(sample.blocks, answers, strict=True):
-        values[block] = np.minimum(surface.transform.inverse(scaled), surface.ceiling)
+    for block, of_block in zip(sample.blocks, answers, strict=True):
+        values[block] = np.minimum(of_block, surface.ceiling)
     # One station cannot tell a hot spot's size, so each run takes an exponential multiple of it.
     random = draws.unshared(0)
     for spot in surface.hot_spots:
@@ -314,4 +314,5 @@ def _values(
 
 def _simulate_block(job: tuple[Model, _Draws], item: tuple[Places, int]) -> Floats:
     (model, draws), (places, block) = job, item
-    return model.simulate(places, draws.normal(block, len(places)), draws.unshared(block))
+    scaled = model.simulate(places, draws.normal(block, len(places)), draws.unshared(block))
+    return model.transform.inverse(scaled)
