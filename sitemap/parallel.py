@@ -1,5 +1,6 @@
 """Runs independent tasks on this machine's cores or on a Dask cluster, and reports progress."""
 
+import gc
 import os
 import signal
 import uuid
@@ -91,6 +92,7 @@ def prepare_process(module: str) -> None:
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     import_module(module)
+    gc.freeze()  # what is loaded now is not searched for garbage, not even when the process ends
 
 
 class _Parcel:

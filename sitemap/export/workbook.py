@@ -6,11 +6,12 @@ import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from functools import partial
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-import xlsxwriter
 from xlsxwriter import Workbook
+from xlsxwriter.exceptions import FileCreateError
 from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
@@ -50,15 +51,13 @@ NARROWEST, WIDEST = 14, 45  # a column, in characters
 LINE_POINTS = 15
 
 MAX_CELLS = 250_000  # per working sheet; a larger table is left to its CSV file
+MAX_CELLS_WITH_MAPS = 20_000  # a site with [[maps]] asks for a short hand-in
 _EXACT = ("x", "y", "longitude", "latitude")
-_LONGEST = ("input_rows", "sample_results")
-_CSV_ONLY = (*_LONGEST, "summary_statistics")
-_OPTIONS = {
-    "strings_to_formulas": False,
-    "strings_to_urls": False,
-    "in_memory": True,
-    "nan_inf_to_errors": True,
-}
+_CSV_ONLY = ("input_rows", "sample_results", "summary_statistics")
+# The long tables and the layers that the answer does not draw on.
+_DETAIL = {"input_rows", "sample_results", "samples", "screening", "other_organics", "working"}
+_DETAIL |= {"sum_members", "station_goals", "stations", "isolines", "classes"}
+_OPTIONS = {"strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True}
 
 HEADING_WIDTH, ANSWER_WIDTH = 26, 17
 ANSWER_COLUMNS = 7  # those after the first, which hold the sentences
@@ -77,22 +76,31 @@ _STATISTIC_DIGITS |= dict.fromkeys(
 )
 _SHADED = (Verdict.EXCEEDS, Verdict.UNDETERMINED)
 
+Working = dict[str, pd.DataFrame | None]  # by name; None for a table that is left to its CSV file
+
 
 def workbook_job(result: Analysis) -> Callable[[], dict[str, bytes]]:
     """The making of tables.xlsx, as a job that is light enough to send to another process."""
-    only_listed = {name: result.tables[name].head(1) for name in _LONGEST if name in result.tables}
+    tables = {name: table for name, table in result.tables.items() if name not in _DETAIL}
+    layers = {name: layer for name, layer in result.layers.items() if name not in _DETAIL}
     plain = Analysis(**{field.name: getattr(result, field.name) for field in fields(Analysis)})
-    return partial(_workbook, replace(plain, tables=result.tables | only_listed, rasters={}))
+    light = replace(plain, tables=tables, layers=layers, rasters={})
+    return partial(_workbook, light, _working(result))
 
 
-def _workbook(result: Analysis) -> dict[str, bytes]:
+def _workbook(result: Analysis, working: Working) -> dict[str, bytes]:
     content = io.BytesIO()
-    with xlsxwriter.Workbook(content, _OPTIONS) as workbook:
+    with TemporaryDirectory(prefix="sitemap-") as scratch:
+        workbook = Workbook(content, _OPTIONS | {"tmpdir": scratch})
         book = _Book(workbook)
         _write_answer(book, result)
         _write_results(book, result)
         _write_statistics(book, result)
-        _write_working(book, result)
+        _write_working(book, result, working)
+        try:
+            workbook.close()
+        except FileCreateError as error:
+            raise OSError(None, str(error), scratch) from error
     return {"tables.xlsx": content.getvalue()}
 
 
@@ -356,22 +364,31 @@ def _write_statistics(book: _Book, result: Analysis) -> None:
     sheet.fit_to_pages(1, 0)
 
 
-def _write_working(book: _Book, result: Analysis) -> None:
-    """Write a list of the tables and notes, and a sheet for each table that is not too large."""
+def _working(result: Analysis) -> Working:
+    """The tables that the workbook lists, with the content of each that is not too large."""
+    tables, working = {"stations": result.stations} | result.tables, Working()
+    most_cells = MAX_CELLS_WITH_MAPS if result.maps else MAX_CELLS
+    for name in table_descriptions():
+        if (table := tables.get(name)) is None or table.empty:
+            continue
+        table = _of_mapped_groups(table, result)
+        too_large = table.size > most_cells and name != "stations"
+        working[name] = None if name in _CSV_ONLY or table.empty or too_large else table
+    return working
+
+
+def _write_working(book: _Book, result: Analysis, working: Working) -> None:
+    """Write a list of the tables and notes, and the working sheets."""
     contents = book.sheet("contents")
     about = "In each sheet after this one, row 1 gives the units and row 2 the CSV names."
     if result.unmapped:
         about += " Groups that were only scored are left to the CSV files."
-    lines = [(result.name, about)]
-    tables = {"stations": result.stations} | result.tables
-    for name, description in table_descriptions().items():
-        if (table := tables.get(name)) is None or table.empty:
-            continue
-        table = _of_mapped_groups(table, result)
-        if name in _CSV_ONLY or table.empty or (table.size > MAX_CELLS and name != "stations"):
-            lines.append((name, f"{description}. See tables/{name}.csv."))
+    lines, descriptions = [(result.name, about)], table_descriptions()
+    for name, table in working.items():
+        if table is None:
+            lines.append((name, f"{descriptions[name]}. See tables/{name}.csv."))
         else:
-            lines.append((name, description))
+            lines.append((name, descriptions[name]))
             _write_table(book, book.sheet(name), table, result.scored_groups)
     lines += [(note.level, note.text) for note in result.notes]
     contents.set_column(0, 0, 24, book.styles["wrapped"])

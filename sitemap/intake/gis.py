@@ -8,9 +8,7 @@ from pathlib import Path, PurePosixPath
 
 import geopandas as gpd
 import numpy as np
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
 from sitemap.errors import InputError
@@ -107,6 +105,10 @@ def _unreadable(written: str, error: Exception) -> InputError:
 
 def _layers(path: Path, written: str) -> dict[str, tuple[str, str, str | None]]:
     """The layers of a file, or of the files in an archive: dataset, own name and geometry type."""
+    # Imported here, so that the processes that only draw do not load a second copy of GDAL.
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
     layers = {}
     try:
         for dataset in datasets(path):
@@ -124,6 +126,9 @@ def layer_names(path: Path, written: str) -> dict[str, str | None]:
 
 
 def open_layer(path: Path, written: str, layer: str) -> gpd.GeoDataFrame:
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
     dataset, name, _ = _layers(path, written)[layer]
     try:
         with warnings.catch_warnings():
