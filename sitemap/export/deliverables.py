@@ -5,6 +5,7 @@ pool is loky's, which imports no `__main__` and so works from a notebook or from
 main guard. It only ever saves time: a job that it does not start is done in this process.
 """
 
+import gc
 import json
 import os
 import sys
@@ -44,6 +45,13 @@ MOST_WORKERS = 3  # each takes 200 MB, and more would hardly shorten a run
 IDLE_SECONDS = 30  # a worker then ends, so none outlives a run that was killed
 
 
+def _in_a_worker(job: Job) -> Files:
+    """Do a job, and free its figures before the next."""
+    files = job()
+    gc.collect()
+    return files
+
+
 class FigureQueue:
     """Jobs that make files, shared between a pool of processes and this one.
 
@@ -60,7 +68,7 @@ class FigureQueue:
             future: Future[Files] = Future()
             if self._pool is not None:
                 with suppress(BrokenExecutor):
-                    future = self._pool.submit(job)
+                    future = self._pool.submit(_in_a_worker, job)
             self._jobs.append((job, future))
 
     def finish(self) -> Iterator[tuple[Files, float]]:
