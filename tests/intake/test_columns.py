@@ -417,3 +417,14 @@ def test_a_coordinate_that_cannot_be_read_is_a_warning_in_score(latitude):
 def test_toc_in_a_lab_report_does_not_take_the_samples_ppb():
     with pytest.raises(InputError, match=r"\('TOC'\): no unit"):
         read(table("Sample,K1,K2¶Units,ppb,ppb¶Pyrene,5,6¶TOC,1,2"))
+
+
+@pytest.mark.parametrize("header", ["MDL Code", "PQL No", "Solids MDL"])
+def test_limits_under_the_header_of_a_key_or_a_chemical_are_offered(header):
+    frame = table(
+        f"station,analyte,result,unit,qualifier,{header}¶A,Lead,,mg/kg,U,5¶B,Lead,30,mg/kg,,4"
+    )
+    survey, warnings = outcome(frame)
+    assert summary(survey) == ["B Lead = 30"]
+    assert any(f"{header!r} (5, 4) seems to hold limits" in text for text in warnings)
+    assert summary(read(frame, **pasted(warnings))) == ["A Lead < 5", "B Lead = 30"]

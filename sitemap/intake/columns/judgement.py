@@ -83,6 +83,11 @@ class Judgement(Evidence):
         aside = words.says(self.header[index], "<beside_the_point>")
         aside &= role not in ("analyte", "cas")  # their cells leave no doubt
         header = (HINT if self.hinted(index, role) else 0) + (BESIDE_THE_POINT if aside else 0)
+        if role in _NEVER_A_MEASUREMENT and self._names_another_thing(index):
+            # A header such as "MDL Code" or "Solids MDL" may be over the limits after all.
+            of_limits = role == "detection_limit" and self.long and self.hinted(index, role)
+            wanted = content == Content.TELLING or not self.filled("result_limit", role)
+            return min(header + content, OFFER) if of_limits and wanted else Content.AGAINST
         return header + content
 
     def hinted(self, index: int, role: str) -> bool:
@@ -108,9 +113,12 @@ class Judgement(Evidence):
             return True
         if role in ("station", "sample", "replicate") and not self.hinted(index, role):
             return bool(unit_within(header))
-        if role not in _NEVER_A_MEASUREMENT:
-            return False
-        return is_key(self.contents, index) or names_a_chemical(header, self.contents.headers)
+        return False
+
+    def _names_another_thing(self, index: int) -> bool:
+        """Whether a header is that of a database's key, or of a chemical."""
+        header, headers = self.header[index], self.contents.headers
+        return is_key(self.contents, index) or names_a_chemical(header, headers)
 
     def is_open(self, role: str) -> bool:
         """Whether a role could take another column. The settings are never overruled."""
