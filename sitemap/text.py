@@ -155,14 +155,23 @@ def rounded(
     >>> rounded(8.89, 8.52, 9.31), rounded(55_837, lower_bound=True), rounded(float("nan"))
     ('8.9', '≥55,000', '')
     >>> rounded(7.1e-8, least=1), rounded(7.1e-8, lower_bound=True, least=1)
-    ('<1', '≥0')
+    ('<1', '0 or more')
     """
     if math.isnan(value):
         return ""
     if 0 < value < least:
-        return "≥0" if lower_bound else f"<{plain_number(least)}"
+        return at_least("0") if lower_bound else f"<{plain_number(least)}"
     text = _earned_digits(value, high - low, down=lower_bound)
-    return f"≥{text}" if lower_bound else text
+    return at_least(text) if lower_bound else text
+
+
+def at_least(figure: str) -> str:
+    """A figure, marked as a lower bound.
+
+    >>> at_least("55,000"), at_least("0")
+    ('≥55,000', '0 or more')
+    """
+    return "0 or more" if figure == "0" else f"≥{figure}"
 
 
 def rounded_range(low: float, high: float, lower_bound: bool = False, least: float = 0) -> str:

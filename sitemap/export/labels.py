@@ -16,7 +16,7 @@ from sitemap.analysis import Analysis
 from sitemap.chemistry.groups import COMBINED, METALS, PAH, TOXIC_UNITS, Group, score_of
 from sitemap.common import packaged_table
 from sitemap.measures import M3, RANGE, TONNES, US, Unit, UnitSystem, as_stored, in_unit, unit_of
-from sitemap.text import readable, rounded, rounded_range
+from sitemap.text import at_least, readable, rounded, rounded_range
 
 Row = Mapping[Any, Any]
 
@@ -135,7 +135,7 @@ def _group_code(group: Group, groups: list[Group]) -> str:
 def with_bound_marks(values: pd.Series, lower_bound: pd.Series) -> list[str]:
     """Readable results, with ≥ before those that are lower bounds."""
     texts = zip(map(readable, values), lower_bound.eq(True), strict=True)
-    return [f"≥{text}" if text and bound else text for text, bound in texts]
+    return [at_least(text) if text and bound else text for text, bound in texts]
 
 
 def without_structure(result: Analysis, groups: list[Group]) -> list[Group]:
@@ -253,7 +253,7 @@ def cell(row: Row, column: str) -> str:
         return _percent(number(row, column))
     if figure.kind != "estimate":
         text = readable(number(row, column) if unit else row.get(column))
-        return f"≥{text}" if bound and text else text
+        return at_least(text) if bound and text else text
     least = unit.least if unit else 0
     low, high = (_percentile(row, figure, end, unit) for end in ("05", "95"))
     if column.endswith(RANGE):
