@@ -11,7 +11,7 @@ import pandas as pd
 from sitemap.chemistry.groups import Group
 from sitemap.errors import InputError
 from sitemap.geometry.grid import Grid
-from sitemap.measures import SYSTEMS, UnitSystem
+from sitemap.measures import SYSTEMS, US, UnitSystem
 from sitemap.notes import Note, as_html
 from sitemap.outputs import ListedMap, Raster
 from sitemap.text import listing
@@ -106,12 +106,14 @@ class Plan:
     """Where to sample next.
 
     `stations` are the proposed ones, best first; `passive_sampling` ranks the existing ones.
+    `measures` are the units in which people are shown its areas.
     """
 
     folder: Path
     layers: dict[str, gpd.GeoDataFrame]
     tables: dict[str, pd.DataFrame]
     notes: list[Note]
+    measures: UnitSystem = US
 
     @property
     def stations(self) -> gpd.GeoDataFrame:

@@ -15,6 +15,7 @@ from sitemap.contouring.settings import contour_entries
 from sitemap.errors import InputError
 from sitemap.export.deliverables import FigureQueue, figure_queue, write_plan
 from sitemap.export.tables import write_tables
+from sitemap.measures import SYSTEMS
 from sitemap.parallel import Progress, Workers, open_workers, quiet
 from sitemap.pipeline import (
     ScoredSite,
@@ -279,7 +280,8 @@ def plan(
     loaded = as_site(site, crs)
     folder = folder_for(loaded, out, "plan", "plan")
     outputs = plan_site(loaded, n, progress or quiet)
-    made = Plan(folder.path, outputs.layers, outputs.tables, outputs.notes)
+    measures = SYSTEMS[loaded.settings.output.units]
+    made = Plan(folder.path, outputs.layers, outputs.tables, outputs.notes, measures)
     with folder.replaced() as staging:
         write_plan(staging, made)
     return made

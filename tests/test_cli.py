@@ -4,7 +4,7 @@ import sys
 
 import pandas as pd
 import pytest
-from builders import command, contents, metal_rows, pah_rows, row, write_site
+from builders import command, contents, lattice, mapped_site, metal_rows, pah_rows, row, write_site
 from pytest import approx
 
 import sitemap
@@ -144,3 +144,18 @@ def test_bad_input_exits_with_2_and_no_traceback(tmp_path, arguments):
 def test_wrong_settings_name_their_key(tmp_path, parts, message):
     with pytest.raises(InputError, match=message):
         sitemap.run(write_site(tmp_path, pah_rows(1, longitude=-74, latitude=40), **parts))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("units", "symbol", "m2"), [("us", "acres", 4046.856), ("metric", "ha", 10_000)]
+)
+def test_a_plan_is_printed_in_the_sites_units(tmp_path, units, symbol, m2):
+    settings = f'[surface]\ncell_size = 5\n[output]\nunits = "{units}"'
+    site = mapped_site(tmp_path, lattice(step=100), [n / 12 for n in range(1, 25)], settings)
+    printed = command("plan", site, "-n", 4, "--out", tmp_path / "plan").stdout
+    assert f"Error removed {symbol}" in printed
+    best = pd.read_csv(tmp_path / "plan" / "proposed_stations.csv").dropna().iloc[0]
+    line = next(line for line in printed.splitlines() if line.startswith(best["station"]))
+    assert float(line.split()[4]) == approx(best["error_removed_m2"] / m2, rel=0.01)
+    assert list(pd.read_csv(tmp_path / "plan" / "notes.csv")) == ["level", "code", "text"]

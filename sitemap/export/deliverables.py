@@ -245,6 +245,8 @@ def write_plan(folder: Path, plan: Plan) -> None:
         write_csv(folder / f"{name}.csv", pd.DataFrame(layer.drop(columns="geometry")))
     for name, table in plan.tables.items():
         write_csv(folder / f"{name}.csv", table)
+    notes = [(note.level, note.code, note.text) for note in plan.notes]
+    write_csv(folder / "notes.csv", pd.DataFrame(notes, columns=["level", "code", "text"]))
     proposed = [layers[name] for name in ("proposed_stations", "proposed_cores") if name in layers]
     _write_gpx(folder / "plan.gpx", pd.concat(proposed))
 

@@ -21,7 +21,7 @@ LOGGED_STEP = 0.2  # of a run, between two lines of progress
 SCREEN_WORDS = 420  # that the answer of a run may take, besides its lines of progress
 RESERVE_WORDS = 70  # of those, which only the foremost warnings may use
 MOST_TOPICS, TOPIC_WORDS = 8, 30  # of the line that names the other warnings
-WARNING_WORDS = 140  # that `check` may spend on the warnings of the scores
+WARNING_WORDS = 140  # that `check` and `plan` may spend on warnings
 _ALWAYS_SAID = ("crs_assumed", "columns_inferred", "code_meaning", "not_a_driver")
 _AS_JSON = ContextVar("progress as JSON", default=False)
 

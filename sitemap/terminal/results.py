@@ -16,6 +16,7 @@ from sitemap.terminal.console import (
     MAX_ROWS,
     SCREEN_WORDS,
     TOPIC_WORDS,
+    WARNING_WORDS,
     say,
     show_gravest_notes,
     show_notes,
@@ -207,8 +208,8 @@ def _pore_water_need(row: Row) -> str:
 
 def show_plan(plan: Plan) -> None:
     """Print the proposed stations, and what else to sample."""
-    show_notes(plan.notes)
-    stations = plan.stations
+    show_gravest_notes(plan.notes, "notes.csv", WARNING_WORDS)
+    stations, area = plan.stations, plan.measures.area
     degrees = {
         name.title(): stations[name].map("{:.6f}".format) for name in ("longitude", "latitude")
     }
@@ -218,7 +219,7 @@ def show_plan(plan: Plan) -> None:
                 "Station": stations["station"],
                 "Operable unit": stations["operable_unit"],
                 **degrees,
-                "Error removed m²": stations["error_removed_m2"],
+                f"Error removed {area.symbol}": stations["error_removed_m2"] / area.size,
                 "Reason": stations["reason"],
             }
         )
