@@ -143,13 +143,13 @@ def _list_notes(amounts: Amounts, name: str) -> list[Note]:
     ]
     if len(where) < 2:
         return []
-    text = f"one level judges sums of different lists: {listing(where, 4)}."
-    note = Note("sum_lists_differ", f"{text} Check in sum_members that it is meant for each.")
+    text = f"the sums are of different lists: {listing(where, 4)}."
+    note = Note("sum_lists_differ", f"{text} Check in sum_members that they can be compared.")
     first = amounts.definition(name).methods[0]
     for other, definition in amounts.sums.items():
         if first.optional and definition.members == first.weights.keys():
-            note = Note("sum_lists_differ", f"{text} To judge one list everywhere, write:")
-            note = note.offering(offer("if the level is for that list", analyte=other))
+            note = Note("sum_lists_differ", f"{text} To use one list everywhere, write:")
+            note = note.offering(offer("if that is the list that you need", analyte=other))
     return [note.about(name)]
 
 

@@ -55,7 +55,7 @@ def composite_notes(composites: pd.DataFrame, rules: SampleRules) -> list[Note]:
         rule = f"ends below {plain_number(rules.surface_bottom_m)} m"
     text = (
         f"{counted(len(stations), 'station')} ({listing(stations, 4)}): only a long composite,"
-        f" which {rule}. It can show an exceedance, but cannot clear the surface. If your work"
+        f" which {rule}. A low result there does not show that the surface is clean. If your work"
         " plan counts such samples as surface sediment, set in [chemistry]:"
     )
     fix = offer("the deepest bottom that counts", surface_bottom_m=round(float(short_m), 2))
