@@ -15,6 +15,15 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 _NOT_DATA = (".", "~$", "readme", "read_me", "license", "licence")
 _BLOCK_BYTES = 1 << 22
 _GZIP_START = b"\x1f\x8b"
+# The archives that are not read, each with the place and the bytes of its signature.
+_OTHER_KINDS = {
+    "tar": (257, (b"ustar\0", b"ustar  \0")),
+    "bzip2": (4, (b"1AY&SY",)),
+    "xz": (0, (b"\xfd7zXZ\0",)),
+    "7z": (0, (b"7z\xbc\xaf\x27\x1c",)),
+    "RAR": (0, (b"Rar!\x1a\x07",)),
+}
+SIGNATURE_BYTES = 512
 
 
 def packed_tables(path: Path) -> list[str]:
@@ -29,6 +38,16 @@ def packed_tables(path: Path) -> list[str]:
     if "[Content_Types].xml" in names or "mimetype" in names:
         return []
     return [name for name in names if _is_table(PurePosixPath(name.replace("\\", "/")))]
+
+
+def refuse_other_archives(start: bytes, source: str) -> None:
+    """Refuse a file whose first bytes are those of an archive that is neither zip nor gzip."""
+    for kind, (place, signatures) in _OTHER_KINDS.items():
+        if start.startswith(signatures, place):
+            raise InputError(
+                f"{source} is a {kind} archive, which cannot be read. Unpack it and name the table,"
+                " or pack the tables as a zip."
+            )
 
 
 def _is_table(member: PurePosixPath) -> bool:

@@ -21,7 +21,7 @@ import pandas as pd
 from sitemap.common import Ints
 from sitemap.errors import InputError
 from sitemap.fixes import offer
-from sitemap.intake.archives import packed_tables, unpacked
+from sitemap.intake.archives import SIGNATURE_BYTES, packed_tables, refuse_other_archives, unpacked
 from sitemap.intake.crosstab import CellJudge, Unstacked, column_letter, unstack
 from sitemap.intake.gis import datasets
 from sitemap.intake.settings import TableFile
@@ -271,7 +271,8 @@ def read_tables(path: Path | pd.DataFrame, entry: TableFile, judge: Judge) -> li
 def _read_plain(path: Path, entry: TableFile, judge: Judge) -> list[Table]:
     """The tables of a workbook or a text file."""
     with path.open("rb") as file:
-        start = file.read(8)
+        start = file.read(SIGNATURE_BYTES)
+    refuse_other_archives(start, entry.path)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return list(_read_workbook(path, entry, judge))
     _check_size(entry.path, path.stat().st_size, MAX_TEXT_BYTES)

@@ -5,6 +5,7 @@ import gzip
 import io
 import random
 import sys
+import tarfile
 import tempfile
 import zipfile
 from pathlib import Path
@@ -166,6 +167,18 @@ def test_packed_tables_read_as_they_are(tmp_path):
         "__MACOSX/data/._results.csv": b"\x00\x05",
     }
     assert_clean(zipped(tmp_path / "several.zip", several))
+
+
+@pytest.mark.parametrize(
+    ("packing", "kind"), [("", "tar"), ("gz", "tar"), ("bz2", "bzip2"), ("xz", "xz")]
+)
+def test_another_kind_of_archive_is_refused_by_name(tmp_path, packing, kind):
+    (tmp_path / "r.csv").write_bytes(SAVED["plain"])
+    path = tmp_path / f"r.tar.{packing}".rstrip(".")
+    with tarfile.open(path, f"w:{packing}") as archive:
+        archive.add(tmp_path / "r.csv", "r.csv")
+    with pytest.raises(InputError, match=f"is a {kind} archive.*Unpack it"):
+        sitemap.score(path)
 
 
 def test_an_archive_that_is_too_large_or_cut_short_is_refused(tmp_path, monkeypatch):
