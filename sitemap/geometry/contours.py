@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely import affinity
 
-from sitemap.common import Bools, Floats
+from sitemap.common import Floats, Ints
 from sitemap.geometry.grid import TILE, Grid
 from sitemap.geometry.shapes import merged, polygons
 
@@ -26,7 +26,7 @@ def _tiles(
         square = grid.window(values, tile)
         if not (square > level).any() or (crossing and not (square <= level).any()):
             continue
-        rows, columns = _span((square > level).any(axis=1)), _span((square > level).any(axis=0))
+        rows, columns = map(_span, np.nonzero(square > level))
         generator = contourpy.contour_generator(
             np.arange(TILE + 1)[columns],
             np.arange(TILE + 1)[rows],
@@ -38,10 +38,9 @@ def _tiles(
         yield generator, [tile[1] * TILE, tile[0] * TILE]
 
 
-def _span(marked: Bools) -> slice:
-    """From the place before the first that is marked, to the place after the last."""
-    places = np.flatnonzero(marked)
-    return slice(max(places[0] - 1, 0), places[-1] + 2)
+def _span(places: Ints) -> slice:
+    """From one before the lowest of some places to one after the highest."""
+    return slice(max(places.min() - 1, 0), places.max() + 2)
 
 
 def _to_map(grid: Grid, shape: shapely.Geometry) -> shapely.Geometry:
