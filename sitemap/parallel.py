@@ -95,6 +95,13 @@ def prepare_process(module: str) -> None:
     gc.freeze()  # what is loaded now is not searched for garbage, not even when the process ends
 
 
+def in_process(job: Callable[[], Returned]) -> Returned:
+    """Do a job in a worker process, and free what it leaves before the next."""
+    answer = job()
+    gc.collect()
+    return answer
+
+
 class _Parcel:
     """Keeps Dask from looking inside what it carries."""
 

@@ -5,7 +5,6 @@ pool is loky's, which imports no `__main__` and so works from a notebook or from
 main guard. It only ever saves time: a job that it does not start is done in this process.
 """
 
-import gc
 import json
 import os
 import sys
@@ -32,7 +31,7 @@ from sitemap.export.tables import write_csv, write_tables
 from sitemap.export.vector import WRITERS, as_os_errors, write_geopackage, written
 from sitemap.export.xml import node, write_xml
 from sitemap.intake.settings import Inputs
-from sitemap.parallel import Progress, Workers, cores, prepare_process
+from sitemap.parallel import Progress, Workers, cores, in_process, prepare_process
 
 if TYPE_CHECKING:
     from loky import ProcessPoolExecutor
@@ -43,13 +42,6 @@ Job = Callable[[], Files]
 ONE_PROCESS = "SITEMAP_ONE_PROCESS"  # an environment variable that turns the pool off
 MOST_WORKERS = 3  # each takes 200 MB, and more would hardly shorten a run
 IDLE_SECONDS = 30  # a worker then ends, so none outlives a run that was killed
-
-
-def _in_a_worker(job: Job) -> Files:
-    """Do a job, and free its figures before the next."""
-    files = job()
-    gc.collect()
-    return files
 
 
 class FigureQueue:
@@ -68,7 +60,7 @@ class FigureQueue:
             future: Future[Files] = Future()
             if self._pool is not None:
                 with suppress(BrokenExecutor):
-                    future = self._pool.submit(_in_a_worker, job)
+                    future = self._pool.submit(in_process, job)
             self._jobs.append((job, future))
 
     def finish(self) -> Iterator[tuple[Files, float]]:
