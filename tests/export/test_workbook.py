@@ -97,3 +97,15 @@ def test_what_drives_the_remedy_comes_before_the_other_toxic_units(tmp_path):
     settings, water = f'{SETTINGS}[remedy]\ndrivers = ["lead"]', shapely.box(0, 0, 400, 100)
     result = analysed(mapped_site(tmp_path, XY, range(4), settings, water, rows=with_endrin))
     assert list(result.station_results["analyte"].unique()[:3]) == ["Lead", "Zinc", "Endrin"]
+
+
+def test_no_room_for_its_temporary_files_is_an_error_of_the_disk(tmp_path):
+    resource = pytest.importorskip("resource")
+    job = workbook_job(analysed(mapped_site(tmp_path, XY, range(4), SETTINGS, rows=rows)))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        with pytest.raises(OSError, match="File too large"):
+            job()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
