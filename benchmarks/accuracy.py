@@ -20,7 +20,7 @@ from synthetic import KINDS
 
 from sitemap.parallel import Workers, cores, one_blas_thread
 from sitemap.remedy.footprints import footprint
-from sitemap.surfaces.simulation import simulate
+from sitemap.surfaces.simulation import matched, simulate
 
 ALL_KINDS = (*KINDS, *NOT_LOGNORMAL, *MORE_EVIDENCE, "Walker Lake")
 
@@ -42,13 +42,15 @@ def judge(case):
     truth = case.truth[shapely.contains_xy(surface.counted(case.water), *case.cells.T)]
     area = np.percentile(runs.exceeding([0]) / counted.sum(), [5, 95])
     nearest = case.scores[KDTree(case.xy).query(case.cells)[1]]
+    average = surface.expected()[counted].mean()
+    averages = matched(runs.average(0), average)
     row = {
         "wrong": wrong(footprint(surface, case.water, 1, 0.5), case),
         "thiessen": 100 * np.mean((nearest > 1) != (case.truth > 1)),
         "range": holds(area, np.mean(truth > 1)),
         "width": 100 * np.ptp(area),
-        "average": surface.expected()[counted].mean() / truth.mean(),
-        "average_range": holds(np.percentile(runs.average(0), [5, 95]), truth.mean()),
+        "average": average / truth.mean(),
+        "average_range": holds(np.percentile(averages, [5, 95]), truth.mean()),
     }
     if "covariates" in case.evidence:
         plain = default_surface(case.water, case.xy, case.scores)

@@ -56,14 +56,12 @@ class Simulated:
         if self.runs is None or any(group.source.name not in self.names for group in groups):
             return None
         ratios, counted = [], []
-        expected: list[Floats] = []
         for group in groups:
             index = self.names.index(group.source.name)
             scale = group.source.levels(self.units) / group.levels(self.units) / threshold
             ratios.append(self.runs.ratios[index] * scale.astype(np.float32)[self.runs.zone, None])
-            expected.append(self.runs.expected[index] * scale[self.runs.zone])
             counted.append(self.runs.counted[index])
-        return replace(self.runs, ratios=ratios, expected=expected, counted=counted)
+        return replace(self.runs, ratios=ratios, counted=counted)
 
     def exceeding_m2(
         self, groups: list[Group], treated: Bools | None = None, threshold: float = 1
@@ -91,9 +89,7 @@ class Simulated:
         if (runs := self.of([group])) is None:
             return np.full((len(self.units), 1), np.nan)
         treated = None if treated is None else treated[runs.cells]
-        means = replace(runs, ratios=[runs.expected[0][:, None]])
-        of_sample = means.average(0, treated, replacement)[:, 0]
-        return matched(runs.average(0, treated, replacement), of_sample, expected)
+        return matched(runs.average(0, treated, replacement), expected)
 
 
 @dataclass(frozen=True)

@@ -246,16 +246,11 @@ def _chances(unit: UnitCells, runs: Simulation, curve: pd.DataFrame) -> Floats:
     highest_first, mapped = sampled[order], unit.mapped[at][order]
     shares = runs.weight[highest_first] / runs.weight[sampled].sum()
     count_treated = np.searchsorted(-mapped, -curve["action_level_tu"].to_numpy())
-
-    def after(ratios: Floats) -> Floats:
-        """Average each column of the sample's ratios, with a row for each action level."""
-        ratios = ratios[highest_first]
-        removed = np.cumsum(shares[:, None] * (ratios - unit.replacement), axis=0)
-        before = shares @ ratios
-        return np.asarray(np.vstack([before, before - removed])[count_treated])
-
-    of_sample, of_grid = after(runs.expected[0][:, None])[:, 0], curve["average_after_tu"]
-    averages = matched(after(runs.ratios[0]), of_sample, of_grid.to_numpy())
+    ratios = runs.ratios[0][highest_first]
+    removed = np.cumsum(shares[:, None] * (ratios - unit.replacement), axis=0)
+    before = shares @ ratios
+    after = np.vstack([before, before - removed])[count_treated]
+    averages = matched(after, curve["average_after_tu"].to_numpy())
     return np.asarray((averages <= 1).mean(axis=1))
 
 

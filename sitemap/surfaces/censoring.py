@@ -78,7 +78,7 @@ def _sweep(
     values, error = observed.values.copy(), observed.error.copy()
     error[limited] = np.where(error[limited] > 0, error[limited], variogram.sill / 4)
     for sweep in range(MAX_SWEEPS + 1):
-        inverse = replace(observed, error=error).precision(covariance, variogram.nugget)[0]
+        inverse = replace(observed, error=error).precision(covariance, variogram)[0]
         # Each station as the others predict it, and then as its own limits trim that.
         total = 1 / inverse.diagonal()[limited]
         miss = inverse[limited] @ (values - observed.centre) * total

@@ -102,6 +102,7 @@ def _variograms(surface: Surface, layout: Layout) -> dict[str, pd.DataFrame]:
         where = {"operable_unit": "" if part.zone is None else list(layout.units)[part.zone]}
         variogram = asdict(field.variogram)
         short = {name: variogram.pop(name) for name in ("short_sill", "short_range")}
+        sampling_error = variogram.pop("sampling_error")
         mostly_real = field.real_nugget > field.variogram.nugget / 2
         fitted.append(
             where
@@ -119,6 +120,7 @@ def _variograms(surface: Surface, layout: Layout) -> dict[str, pd.DataFrame]:
             | {
                 "short_range_m": field.variogram.short_range * layout.metres_per_unit,
                 "real_nugget": field.real_nugget,
+                "sampling_error": sampling_error,
             }
         )
         values, drift = surface.transform.forward(points.values), field.observed.drift
@@ -142,7 +144,7 @@ def _kriged(surface: Surface) -> dict[str, pd.DataFrame]:
     for number, column in enumerate(part.field.kriger.coordinates.T, 1):
         columns[f"coordinate_{number}"] = column
     columns["kriged_value"] = observed.values
-    columns["error_variance"] = observed.noise(part.field.kriger.variogram.nugget)
+    columns["error_variance"] = observed.noise(part.field.kriger.variogram)
     for number, column in enumerate(observed.drift.T, 1):
         columns[f"drift_{number}"] = column
     tables = {"kriged_points": pd.DataFrame(columns)}

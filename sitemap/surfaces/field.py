@@ -1,7 +1,7 @@
 """A Gaussian random field fitted to observations: the one engine behind surfaces and depths."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +24,8 @@ class RandomField:
     """A fitted variogram and the kriging that goes with it, on the kriged scale.
 
     `nugget_is` says how much of the nugget is real variation, and so counts in variances and
-    simulations: none for "error", all for "variation", and for "auto" its own share of the sill.
+    simulations: none for "error" and all for "variation". For "auto" the sampling error is left
+    out, and the rest counts by its own share of the sill.
     """
 
     fit: Fit
@@ -54,7 +55,7 @@ class RandomField:
         if "partial_sill" in self.fit.family.fixed:
             return self.variogram.partial_sill > 0
         pure = {"partial_sill": 0.0, "practical_range": 1.0, "anisotropy": 1.0}
-        noise = Prior(nested=False, fixed=pure, nugget_share=0.9)
+        noise = replace(self.fit.family.prior, nested=False, fixed=pure, nugget_share=0.9)
         as_noise = fit_variogram(self.kriger.coordinates, self.observed, noise)[0]
         return self.fit.log_likelihood - as_noise.log_likelihood > STRUCTURE_GAIN
 
@@ -122,5 +123,6 @@ def fit_field(
 
 
 def _real_nugget(variogram: Variogram, nugget_is: str) -> float:
-    shares = {"error": 0.0, "variation": 1.0, "auto": variogram.nugget / variogram.sill}
-    return shares[nugget_is] * variogram.nugget
+    beyond_sampling = variogram.nugget - variogram.sampling_error
+    auto = beyond_sampling**2 / variogram.sill
+    return {"error": 0.0, "variation": variogram.nugget, "auto": auto}[nugget_is]

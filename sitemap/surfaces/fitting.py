@@ -10,7 +10,7 @@ across. With log-normal priors the fit moves by degrees, and a larger survey ove
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from math import atan2, degrees, exp, hypot, log, sqrt
+from math import asinh, atan2, degrees, exp, hypot, log, sinh, sqrt
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ MAX_LOG_ANISOTROPY = 4.0
 SHORT_SHARE, NUGGET_SHARE, VARIANCE_SD = 0.3, 0.08, 1.2
 SHORT_GAPS, RANGE_SD = 3.0, 1.0
 CHANNEL_ANISOTROPY, ANISOTROPY_SD = 4.0, 0.7
+SAMPLING_ERROR_SD = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,15 @@ class Prior:
 
     `fixed` holds fields of `Variogram` that are given. A `nested` variogram has the short
     structure too. In a `channel` the long structure follows the second coordinate, the flow.
+    `sampling_error` is the most that this part of the nugget can be, and its likeliest value.
     """
 
     channel: bool = False
     nested: bool = True
     fixed: Mapping[str, Any] = field(default_factory=dict)
     nugget_share: float = NUGGET_SHARE
+    sampling_error: float = 0.0
+    anisotropy_sd: float = ANISOTROPY_SD
 
 
 @dataclass(frozen=True)
@@ -63,14 +67,17 @@ class Family:
     """The variograms that a prior allows, each as a point whose coordinates are its free logs.
 
     A free azimuth makes the anisotropy a vector at twice that angle, so that "none" is an ordinary
-    point. The free range is the geometric mean of those along and across the azimuth.
+    point. The free range is the geometric mean of those along and across the azimuth, and the free
+    nugget is what lies beyond the sampling error. That error falls from its most as the `precision`
+    rises, slowly at first and then fast, so that only clearly precise results are rid of it.
     """
 
     def __init__(self, prior: Prior, coordinates: Floats, variance: float) -> None:
+        self.prior = prior
         self.fixed = {"model": "matern"} | ({"azimuth": 0.0} if prior.channel else {})
         self.fixed |= prior.fixed
         free = _sills_and_ranges(prior, coordinates, variance)
-        stretch = _Parameter(0.0, ANISOTROPY_SD, -MAX_LOG_ANISOTROPY, MAX_LOG_ANISOTROPY)
+        stretch = _Parameter(0.0, prior.anisotropy_sd, -MAX_LOG_ANISOTROPY, MAX_LOG_ANISOTROPY)
         if "azimuth" in self.fixed:
             usual = log(CHANNEL_ANISOTROPY) if prior.channel else 0.0
             free["anisotropy"] = replace(stretch, centre=usual, lowest=0.0)
@@ -90,9 +97,12 @@ class Family:
             northward, aslant = logs.pop("northward"), logs.pop("aslant")
             given["anisotropy"] = exp(hypot(northward, aslant))
             given["azimuth"] = degrees(atan2(aslant, northward)) / 2 % 180
+        if "precision" in logs:
+            given["sampling_error"] = self.prior.sampling_error * exp(-sinh(logs.pop("precision")))
         given |= {name: exp(value) for name, value in logs.items()} | self.fixed
         if "practical_range" in logs:
             given["practical_range"] *= sqrt(given["anisotropy"])
+        given["nugget"] += given.get("sampling_error", 0.0)
         return Variogram(**given)
 
     def start(self) -> Floats:
@@ -124,6 +134,8 @@ def _sills_and_ranges(prior: Prior, coordinates: Floats, variance: float) -> dic
         "practical_range": length(sqrt(SHORT_GAPS * gap * extent)),
         "nugget": sill(prior.nugget_share),
     }
+    if prior.sampling_error:
+        free["precision"] = _Parameter(0.0, SAMPLING_ERROR_SD, 0.0, asinh(-log(LEAST_NUGGET)))
     if prior.nested:
         free["short_sill"] = sill(short_share)
         free["short_range"] = length(SHORT_GAPS * gap)
@@ -220,7 +232,7 @@ _Blocks = list[tuple[Separations, Observations]]
 
 def natural_parameters(variogram: Variogram) -> Floats:
     """The numbers in which `likelihood` takes its derivatives, in its order."""
-    sills = variogram.partial_sill, variogram.short_sill, variogram.nugget
+    sills = variogram.partial_sill, variogram.short_sill, variogram.nugget, variogram.sampling_error
     return np.array([*sills, variogram.short_range, *_square_weights(variogram)])
 
 
@@ -255,7 +267,7 @@ def likelihood(variogram: Variogram, blocks: _Blocks) -> Likelihood:
         short = MODELS[SHORT_MODEL](short_ranges.copy())
         covariance = variogram.partial_sill * long + variogram.short_sill * short
         try:
-            inverse, log_determinant = observed.precision(covariance, variogram.nugget)
+            inverse, log_determinant = observed.precision(covariance, variogram)
         except np.linalg.LinAlgError:
             return Likelihood(-1e12, 0 * gradient, 0 * information)
         residual = observed.values - observed.centre
@@ -266,7 +278,9 @@ def likelihood(variogram: Variogram, blocks: _Blocks) -> Likelihood:
         by_squares = apart.squares * (
             variogram.partial_sill * _slope(variogram.model, ranges, long)
         )
-        derivatives = [long, short, np.diag(observed.share), by_short_range, *by_squares]
+        by_nugget = np.diag(observed.share)
+        by_sampling = by_nugget * (observed.magnification - 1)
+        derivatives = [long, short, by_nugget, by_sampling, by_short_range, *by_squares]
         pulls = np.array([derivative @ dual for derivative in derivatives])
         traces = np.array([np.vdot(inverse, derivative) for derivative in derivatives])
         gradient += (pulls @ dual - traces) / 2

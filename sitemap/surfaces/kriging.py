@@ -77,7 +77,7 @@ class System:
         observed = Observations.of(values)
         self.coordinates, self.variogram, self._observed = coordinates, variogram, observed
         covariance = variogram.covariance(coordinates, coordinates)
-        covariance.flat[:: len(observed) + 1] += observed.noise(variogram.nugget)
+        covariance.flat[:: len(observed) + 1] += observed.noise(variogram)
         factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
         if failed or factor.diagonal().min() ** 2 < 1e-13 * variogram.sill:
             raise singular()
@@ -301,7 +301,7 @@ class PyKrigeSystem:
 
         observed = Observations.of(values)
         self.coordinates, self.variogram, self._neighbours = coordinates, variogram, neighbours
-        self._extra_errors = observed.noise(variogram.nugget) - variogram.nugget
+        self._extra_errors = observed.noise(variogram) - variogram.nugget
         self._plain = not (
             variogram.short_sill or self._extra_errors.any() or coordinates.shape[1] > 2
         )

@@ -12,7 +12,7 @@ from sitemap.geometry.distances import STRAIGHT, Space
 from sitemap.geometry.thiessen import nearest_station
 from sitemap.surfaces.covariates import NO_DRIFT, Covariate, Drift, Trial, choose_drifts
 from sitemap.surfaces.field import DRAWN_MODELS, RandomField, fit_field
-from sitemap.surfaces.fitting import CHANNEL_ANISOTROPY, Prior, fit_variogram
+from sitemap.surfaces.fitting import Prior, fit_variogram
 from sitemap.surfaces.fusion import Offset, can_fuse, fit_offset, secondary_points, usual_ratio
 from sitemap.surfaces.kriging import (
     ONE_SYSTEM_STATIONS,
@@ -24,6 +24,7 @@ from sitemap.surfaces.kriging import (
 from sitemap.surfaces.observations import Observations, Points, observe
 from sitemap.surfaces.transform import (
     LOG,
+    NormalScores,
     Power,
     Rescoring,
     Transform,
@@ -34,6 +35,7 @@ from sitemap.surfaces.variogram import Variogram
 
 LEAST_STATIONS_PER_UNIT = 20
 LEAST_DETECTS = 3
+SAMPLING_SD = 0.1  # in log10; the Lower Duwamish's field duplicates give 0.08 to 0.28
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,9 @@ class Places:
 class Recipe:
     """How to interpolate.
 
-    `power` is None for normal scores, or logs with a covariate. Values under `floor` count only as
-    being under it. With `joint`, a primary and a secondary measurement are one model, and
-    `measurements` names the two.
+    `power` is None for normal scores, or logs with a covariate or an offset. Values under `floor`
+    count only as being under it. With `joint`, a primary and a secondary measurement are one model,
+    and `measurements` names the two.
     """
 
     space: Space
@@ -230,7 +232,6 @@ def fit_model(points: Points, recipe: Recipe, probes: Floats, reach: float = np.
     """
     joint = recipe.joint and can_fuse(points)
     kriged = _with_limits(secondary_points(points) if joint else points, recipe)
-    recipe = replace(recipe, prior=_prior_for(kriged, recipe.prior))
     coordinates, stations = recipe.space.embed(kriged.xy), recipe.places(kriged.xy, kriged.zone)
     probes = recipe.space.embed(probes)
     solving = Solving(recipe.engine, probes, recipe.one_system_stations)
@@ -239,13 +240,15 @@ def fit_model(points: Points, recipe: Recipe, probes: Floats, reach: float = np.
         transform = Power(1.0, signed=True)
     names = [covariate.name for covariate in recipe.covariates]
     observed = observe(kriged, transform.forward)
+    recipe = replace(recipe, prior=_wary_of_streaks(recipe.prior, observed.values))
     drifts, trials = choose_drifts(coordinates, observed, recipe.prior, stations.covariates, names)
     weights = None
-    # A covariate multiplies a concentration, which is a linear drift only in logs.
-    if recipe.power is None and transform == LOG and drifts == [NO_DRIFT]:
+    # A covariate or a partition coefficient is a factor, which is a linear drift only in logs.
+    if recipe.power is None and transform == LOG and drifts == [NO_DRIFT] and not joint:
         weights = _declustering_weights(coordinates, probes, reach)
         transform = normal_scores(kriged.values, kriged.low, kriged.high, weights)
-        observed = observe(kriged, transform.forward)
+        observed, prior = _with_sampling_error(kriged, transform, recipe.prior)
+        recipe = replace(recipe, prior=prior)
     parts = _parts(coordinates, observed, stations, drifts, recipe, solving)
     left_out = _left_out(parts, stations)
     model = Model(transform, kriged, points, left_out, recipe.space, parts, weights=weights)
@@ -265,16 +268,35 @@ def _with_limits(points: Points, recipe: Recipe) -> Points:
     return points
 
 
-def _prior_for(points: Points, prior: Prior) -> Prior:
-    """The prior, with no direction to fit where all but one or two stations have the same value.
+def _wary_of_streaks(prior: Prior, values: Floats) -> Prior:
+    """Narrow the prior on the anisotropy where a few stations carry the whole variance.
 
-    The likeliest fit would be a streak from those two through whatever gap the others leave.
+    The likeliest fit to one or two would be a streak from them through whatever gap the others
+    leave. With normal values, a third of the stations carry it.
     """
-    differing = np.count_nonzero(points.values != np.median(points.values))
-    if differing >= LEAST_DETECTS or "anisotropy" in prior.fixed:
-        return prior
-    usual = CHANNEL_ANISOTROPY if prior.channel else 1.0
-    return replace(prior, fixed={**prior.fixed, "anisotropy": usual})
+    squares = (values - values.mean()) ** 2
+    carrying = squares.sum() ** 2 / (squares**2).sum()
+    return replace(prior, anisotropy_sd=prior.anisotropy_sd * max(1 - 2 / carrying, 0.01))
+
+
+def _with_sampling_error(
+    points: Points, scores: NormalScores, prior: Prior
+) -> tuple[Observations, Prior]:
+    """The points as normal scores, with a sampling error in the place of half the usual nugget.
+
+    That error is a factor on a result. Where results crowd together, as in a uniform background, it
+    moves a score far, and among the few results of a deposit it hardly does. Its variance is the
+    square of the scores' slope times that in logs. A censored station takes the others' mean.
+    """
+    squares = scores.slopes(points.values) ** 2
+    if not points.censored.all():
+        squares[points.censored] = squares[~points.censored].mean()
+    sd = min(SAMPLING_SD, float(LOG.forward(points.values).std()) / 2)
+    most = sd**2 * float(squares.mean())
+    return (
+        replace(observe(points, scores.forward), magnification=squares / squares.mean()),
+        replace(prior, sampling_error=most, nugget_share=prior.nugget_share / 2),
+    )
 
 
 def _floor(points: Points, recipe: Recipe) -> float:

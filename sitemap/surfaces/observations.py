@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sitemap.common import Bools, Floats, Ints
+from sitemap.surfaces.variogram import Variogram
 
 PRIMARY_NUGGET_SHARE = 0.25  # a direct measurement has half the error of a value inferred
 WIDE_MEAN = 25  # the variance of a mean of which nothing is known, over that of the values
@@ -76,6 +77,7 @@ class Points:
 class Observations:
     """Values on the kriged scale. The noise of each is its `share` of the nugget plus its `error`.
 
+    The nugget's sampling error is multiplied by each one's `magnification`, whose mean is 1.
     A censored value lies from `low` to `high`; its `values` and `error` are the normal observation
     that stands in for that interval. The columns of `drift` are scaled so that their coefficients
     are standard normal beforehand. `centre` and `variance` give the scale of the values, and
@@ -85,6 +87,7 @@ class Observations:
     values: Floats
     error: Floats
     share: Floats
+    magnification: Floats
     drift: Floats
     low: Floats
     high: Floats
@@ -110,32 +113,41 @@ class Observations:
     ) -> "Observations":
         """Values known only to lie within limits, which may be equal or infinite."""
         count = len(low)
-        error, share, drift = np.zeros(count), np.ones(count), np.zeros((count, 0))
-        values = np.clip(centre, low, high).astype(float)
-        return cls(values, error, share, drift, low, high, centre, variance, mean_variance)
+        return cls(
+            values=np.clip(centre, low, high).astype(float),
+            error=np.zeros(count),
+            share=np.ones(count),
+            magnification=np.ones(count),
+            drift=np.zeros((count, 0)),
+            low=low,
+            high=high,
+            centre=centre,
+            variance=variance,
+            mean_variance=mean_variance,
+        )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, kept: Any) -> "Observations":
-        arrays = self.values, self.error, self.share, self.drift, self.low, self.high
-        values, error, share, drift, low, high = (array[kept] for array in arrays)
-        scale = self.centre, self.variance, self.mean_variance
-        return Observations(values, error, share, drift, low, high, *scale)
+        by_station = "values", "error", "share", "magnification", "drift", "low", "high"
+        return replace(self, **{name: getattr(self, name)[kept] for name in by_station})
 
     @property
     def censored(self) -> Bools:
         return np.asarray(self.low < self.high)
 
-    def noise(self, nugget: float) -> Floats:
+    def noise(self, variogram: Variogram) -> Floats:
+        """The variance of each value about the smooth field."""
+        nugget = variogram.nugget + (self.magnification - 1) * variogram.sampling_error
         return self.share * nugget + self.error
 
-    def precision(self, covariance: Floats, nugget: float) -> tuple[Floats, float]:
+    def precision(self, covariance: Floats, variogram: Variogram) -> tuple[Floats, float]:
         """The inverse and log determinant of their covariance, given that of the smooth field."""
         whole = covariance + min(self.mean_variance, WIDE_MEAN * self.variance)
         if self.drift.size:
             whole += self.drift @ self.drift.T
-        whole.flat[:: len(whole) + 1] += self.noise(nugget) + 1e-10 * whole[0, 0]
+        whole.flat[:: len(whole) + 1] += self.noise(variogram) + 1e-10 * whole[0, 0]
         factor, failed = lapack.dpotrf(whole.T, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError

@@ -67,8 +67,6 @@ def _rules_applied(surface: Surface) -> list[str]:
     elif model.kriged.primary.any() and not model.kriged.primary.all():
         primary = surface.recipe.measurements[0]
         clauses.append(f"a station with {primary} has a quarter of the others' nugget")
-    if "anisotropy" in model.parts[0].field.fit.family.fixed.keys() - surface.recipe.prior.fixed:
-        clauses.append("too few stations differ from the rest to fit an anisotropy")
     if used := [trial.name for trial in model.trials if trial.used]:
         clauses.append(f"the surface follows {listing(used)}, which improved the fit")
     if units := len({part.zone for part in model.parts} - {None}):
@@ -138,8 +136,8 @@ def _fit(surface: Surface, levels: bool) -> list[Note]:
     if not (surface.structured or surface.model.has_drift):
         text = (
             "the data show no spatial structure. Neighbouring stations are hardly more alike than"
-            " distant ones, so the surface says little about where the exceedances lie between"
-            " the stations. Rely on the stations."
+            " distant ones, so the surface says little about what lies between the stations."
+            " Rely on the stations."
         )
         return [Note("no_spatial_structure", text)]
     points = surface.model.validated

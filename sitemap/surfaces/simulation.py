@@ -44,9 +44,8 @@ class Sample:
 class Simulation:
     """Simulated fields at some `cells` of the grid, each of which stands for `weight` cells.
 
-    For each surface, `ratios` has the value over the cell's level, as cells × runs, `expected`
-    has the surface's own mean of that ratio, and `counted` says which cells lie in water that
-    counts for it. `zone` is each cell's operable unit.
+    For each surface, `ratios` has the value over the cell's level, as cells × runs, and `counted`
+    says which cells lie in water that counts for it. `zone` is each cell's operable unit.
     """
 
     cells: Ints
@@ -54,7 +53,6 @@ class Simulation:
     zone: Ints
     units: int
     ratios: list[Floats]
-    expected: list[Floats]
     counted: list[Bools]
 
     def exceeding(self, surfaces: Sequence[int], kept: Bools | None = None) -> Floats:
@@ -128,7 +126,6 @@ def simulate(surfaces: list[Surface], count: int, seed: int, workers: Workers) -
         grid.zone[sample.cells],
         len(surfaces[0].units),
         [values[id(s.model)] / s.cell_levels[sample.cells, None] for s in surfaces],
-        [_expected(surface, sample, entry) for surface in surfaces],
         [surface.counted_zone[sample.cells] >= 0 for surface in surfaces],
     )
 
@@ -273,20 +270,14 @@ def _with_strata(grid: Grid, sample: Sample, stratum: Ints) -> tuple[Sample, Int
     return Sample(cells, np.append(sample.weight, sizes), blocks), entry
 
 
-def _expected(surface: Surface, sample: Sample, entry: Ints) -> Floats:
-    """The surface's mean at each cell of the sample, or over the stratum that it stands for."""
-    expected, hot = surface.expected(), np.flatnonzero(entry >= 0)
-    of_strata = np.bincount(entry[hot], expected[hot], len(sample.cells)) / sample.weight
-    return np.where(entry[sample.cells] >= 0, of_strata, expected[sample.cells])
+def matched(runs: Floats, of_grid: Floats) -> Floats:
+    """Scale each row of simulated averages so that its mean is the map's average, `of_grid`.
 
-
-def matched(runs: Floats, of_sample: Floats, of_grid: Floats) -> Floats:
-    """Scale each row of simulated averages by the whole grid's expected one over the sample's.
-
-    This is the ratio estimator of survey sampling. A few hundred cells follow a remedy's edge only
-    roughly, and where the stations leave little doubt that error would be wider than the range.
+    A few hundred cells follow a remedy's edge only roughly, and a few drawn variograms are not
+    centred on the fitted one. So the map gives the average, and the runs the spread about it.
     """
-    factor = np.divide(of_grid, of_sample, out=np.ones(len(runs)), where=of_sample > 0)
+    of_runs = runs.mean(axis=1)
+    factor = np.divide(of_grid, of_runs, out=np.ones(len(runs)), where=of_runs > 0)
     return np.asarray(runs * factor[:, None])
 
 

@@ -110,6 +110,14 @@ class NormalScores(Transform):
         below = _looked_up(centre - sd, self.scores, self.logs)
         return (above - below) / 2
 
+    def slopes(self, values: Floats) -> Floats:
+        """How fast the score rises with log10 at each value, over a kernel's width each way."""
+        logs = LOG.forward(values)
+        width = _silverman(len(logs)) * logs.std()
+        above = _looked_up(logs + width, self.logs, self.scores)
+        below = _looked_up(logs - width, self.logs, self.scores)
+        return np.asarray((above - below) / (2 * width))
+
 
 def _looked_up(wanted: Floats | float, keys: Floats, answers: Floats) -> Floats:
     """Linear interpolation in a table, in the precision of what is `wanted`."""
@@ -184,14 +192,18 @@ def drawn_histograms(
     return drawn
 
 
+def _silverman(stations: float) -> float:
+    """Silverman's width of a kernel, in standard deviations."""
+    return float(0.9 * stations**-0.2)
+
+
 def _bandwidths(logs: Floats, knots: Floats, sd: float, weights: Floats) -> Floats:
     """The width of each kernel: Silverman's, but less where the values crowd together.
 
     One width for all would smear a tight group of values, as within a sharp-edged deposit. So no
     kernel is wider than it takes to hold as many values as his holds in a normal histogram.
     """
-    stations = 1 / (weights @ weights)  # as many equal weights would tell as much
-    in_sds = 0.9 * stations**-0.2
+    in_sds = _silverman(1 / float(weights @ weights))  # as many equal weights tell as much
     count = min(round(len(weights) * (2 * special.ndtr(in_sds / np.sqrt(2)) - 1)), len(logs) - 1)
     holding = np.sort(np.abs(knots[:, None] - logs), axis=1)[:, count]
     return np.clip(np.interp(logs, knots, holding), NARROWEST * in_sds * sd, in_sds * sd)

@@ -63,7 +63,8 @@ class Variogram:
 
     That range lies along `azimuth`, in degrees clockwise from the second axis (north). In every
     other direction it is `anisotropy` times shorter. The short structure is exponential, and the
-    same in all directions.
+    same in all directions. With normal scores, `sampling_error` is the part of the `nugget` that is
+    a factor on each result, and so differs between stations on the kriged scale.
     """
 
     model: str
@@ -74,6 +75,7 @@ class Variogram:
     azimuth: float = 0.0
     short_sill: float = 0.0
     short_range: float = 1.0
+    sampling_error: float = 0.0
 
     @property
     def smooth_sill(self) -> float:

@@ -262,7 +262,34 @@ def test_the_range_of_an_average_is_the_same_in_any_unit():
     assert small[ends].iloc[0].is_monotonic_increasing
 
 
-@known_miss("the area that exceeds runs a quarter low where a deposit ends abruptly")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_deposit_in_a_noisy_background_is_on_the_map_and_in_the_remedy(seed):
+    """It is 100 times its background, ends abruptly, and has four to seven stations."""
+    random = np.random.default_rng(seed)
+    deposit = shapely.Point(random.uniform([200, 150], [400, 250])).buffer(70)
+    inside = shapely.contains_xy(deposit, *XY.T)
+    values = np.where(inside, 3, 0.03) * 10 ** random.normal(0, 0.1, len(XY))
+    result = sitemap.analyse(copper(values, surface={"simulations": 0}))
+    assert shapely.contains_xy(local(result.footprints), *XY[inside].T).all()
+    thiessen_m2 = inside.sum() * 50**2
+    assert 2 / 3 * thiessen_m2 < result.remedy["area_m2"].sum() <= 1.001 * thiessen_m2
+
+
+@pytest.mark.parametrize("stations", [12, 96])
+def test_precise_values_that_vary_little_are_not_smoothed_away_as_sampling_error(stations):
+    xy = np.random.default_rng(0).uniform(0, [600, 400], (stations, 2))
+    values = 100 + xy[:, 0] / 60
+    surface = default_surface(BOX, xy, values, 500)
+    assert surface.estimate_at(xy, np.zeros(stations, dtype=int)) == approx(values, abs=1)
+
+
+def test_the_slope_of_a_log_normal_s_scores_is_one_over_its_sd():
+    values = 10 ** (0.5 * stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000)))
+    slopes = normal_scores(values, values, values, np.ones(1000)).slopes(values)
+    assert slopes[50:-50] == approx(2, rel=0.07)
+
+
+@known_miss("the area that exceeds runs a sixth low where a deposit ends abruptly")
 def test_the_range_of_a_sharp_edged_deposit_is_centred_on_its_true_area():
     errors, held = [], 0
     for random in map(np.random.default_rng, range(8)):
@@ -310,7 +337,7 @@ def test_an_average_and_its_action_level_cover_the_sampled_water_only():
     assert 14 * ACRE < result.tables["target_action_levels"]["area_m2"][0] < 32.6 * ACRE
 
 
-@known_miss("it is 0.15, since the mean allows for more sediment beyond the last stations")
+@known_miss("it is 0.14, since the mean allows for more sediment beyond the last stations")
 def test_the_average_after_the_remedy_is_the_true_one():
     result = sitemap.analyse(case("average-unsampled-water", simulations=0))
     assert result.tables["averages"]["after_tu"][0] == approx(0.1, abs=0.03)
@@ -347,7 +374,6 @@ def test_a_river_with_no_boundary_gets_its_channel():
     assert areas.area_m2 == approx(truth, rel=0.07)
 
 
-@known_miss("the footprint is 6 % too small")
 def test_a_river_with_no_boundary_gets_its_true_area():
     result = sitemap.analyse(case("transects-no-boundary", simulations=0))
     assert result.areas["area_m2"][0] == approx(116_350, rel=0.05)

@@ -49,8 +49,10 @@ def test_the_likelihood_is_the_normal_density_and_its_gradient_is_its_slope(mode
     xy, values = gaussian_field(30, 0)
     xy = np.column_stack([xy, xy[::-1, 0] / 3])
     variogram = Variogram(model, 0.3, 400, 0.1, 2, 30, short_sill=0.2, short_range=150)
-    blocks = [(separations(xy), Observations.of(values))]
-    covariance = variogram.covariance(xy, xy) + 0.1 * np.eye(30) + 25 * values.var()
+    variogram, magnification = replace(variogram, sampling_error=0.04), np.linspace(0, 2, 30)
+    blocks = [(separations(xy), replace(Observations.of(values), magnification=magnification))]
+    noise = np.diag(0.06 + 0.04 * magnification)
+    covariance = variogram.covariance(xy, xy) + noise + 25 * values.var()
     scored = likelihood(variogram, blocks)
     exact = stats.multivariate_normal(np.full(30, values.mean()), covariance).logpdf(values)
     assert scored.log_likelihood == approx(exact)
