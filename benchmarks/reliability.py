@@ -23,7 +23,7 @@ from sitemap.parallel import Workers, one_blas_thread
 from sitemap.remedy.demands import demand_of, required
 from sitemap.remedy.footprints import footprint
 from sitemap.surfaces.observations import Points
-from sitemap.surfaces.simulation import simulate
+from sitemap.surfaces.simulation import matched, simulate
 
 ANALYTES = ("Total PCBs", "Arsenic", "cPAHs - mammal - half DL", "Copper", "Cadmium")
 SWEEP = range(-128, 385, 32)  # in steps of 1 %: from 0.28 times a result to 46 times
@@ -56,8 +56,8 @@ def answers(survey, station, factor):
     left = (mean.sum() - np.append(0, np.cumsum(mean[np.argsort(-median)]))) / len(mean)
     treated = np.argmax(left <= survey.goal / survey.level) / len(mean)
     shape, radius = footprint(surface, water, 1, 0.5), min(spacing(survey.xy, 1)[0], 100)
-    names, above = np.arange(len(values)), values > survey.level
-    remedy = required([demand_of("", shape, names, survey.xy, above, water, radius)])
+    names, ratios = np.arange(len(values)), values / survey.level
+    remedy = required([demand_of("", shape, names, survey.xy, ratios, water, radius)])
     return mean.mean(), shape.area / water.area, treated, remedy.area / water.area
 
 
@@ -104,13 +104,14 @@ def judged(surface, truth, weights=None):
     runs, cells = simulate([surface], 500, 0, Workers()), (surface.counted_zone >= 0).sum()
     area, average = np.average(truth > 1, weights=weights), np.average(truth, weights=weights)
     least, most = np.percentile(runs.exceeding([0]) / cells, [5, 95])
-    low, high = np.percentile(runs.average(0), [5, 95])
+    mapped_average = surface.expected()[surface.counted_zone >= 0].mean()
+    low, high = np.percentile(matched(runs.average(0), mapped_average), [5, 95])
     return {
         "area_holds": least <= area <= most,
         "swac_holds": low <= average <= high,
         "swac_above": average > high,
         "width": (high - low) / average,
-        "to_truth": surface.expected()[surface.counted_zone >= 0].mean() / average,
+        "to_truth": mapped_average / average,
     }
 
 

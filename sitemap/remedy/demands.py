@@ -25,6 +25,7 @@ OVERLAP_M = 0.01  # so that no crack opens between two groups' shares of the dep
 # The shares of a station's area of influence between which the footprint takes over from it.
 BARELY_COVERED, WELL_COVERED = 0.25, 0.45
 LEAST_SHARE = 0.05  # of that area, for a station outside the footprint
+SLIVER = 1e-6  # of that area, as is left by rounding along a shore
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Demand:
     """What one group asks of the remedy: its footprint, and the stations above the threshold.
 
     `anchors` are those stations' places in the water. `influence` has a polygon for each one that
-    the footprint misses or barely takes in.
+    the footprint misses, or leaves too little water around.
     """
 
     group: str
@@ -46,15 +47,18 @@ def demand_of(
     shape: shapely.MultiPolygon,
     names: Objects,
     anchors: Floats,
-    above: Bools,
+    ratios: Floats,
     water: shapely.Geometry,
     radius: float,
 ) -> Demand:
-    """Add to a footprint the water around each station `above` that it misses or barely takes in.
+    """Add to a footprint the water around each exceeding station that it does not take in.
 
-    That is the station's area of influence, within `radius`. It shrinks as the footprint covers
-    more of it, so that the remedy does not jump when the footprint's edge passes the station.
+    `ratios` are the stations' scores over the threshold. The water is a station's area of
+    influence, within `radius`. It shrinks as the footprint covers more of it, so that the remedy
+    does not jump when the footprint's edge passes the station. But it is never less than the share
+    of the score above the threshold, since kriging draws a deposit that ends abruptly too small.
     """
+    above = ratios > 1
     outside, influence = tidy(water.difference(shape)), {}
     shapely.prepare(outside)
     missed = ~covers(shape, anchors)
@@ -65,8 +69,9 @@ def demand_of(
         share = float(np.interp(covered, [BARELY_COVERED, WELL_COVERED], [1, 0]))
         if missed[index]:
             share = max(share, LEAST_SHARE)
-        if share > 0:
-            influence[names[index]] = shrunk(whole, anchors[index], share)
+        area = shrunk(whole, anchors[index], max(share, 1 - 1 / ratios[index]))
+        if area.difference(shape).area > SLIVER * whole.area:
+            influence[names[index]] = area
     return Demand(group, shape, anchors[above], influence)
 
 
@@ -156,7 +161,7 @@ def _demand(
         shape,
         site.stations["station"].to_numpy(object)[tu.index],
         layout.anchors[tu.index],
-        (tu > threshold).to_numpy(),
+        (tu / threshold).to_numpy(float),
         layout.water,
         (settings.influence_radius_m or default_m) / metres_per_unit,
     )

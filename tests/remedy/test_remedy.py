@@ -40,7 +40,7 @@ SQUARE = shapely.box(100, 100, 200, 200)
 def designed(shape, stations=(), water=BOX, excluded=NOWHERE, units=None, **settings):
     anchors = np.array(stations, float).reshape(-1, 2)
     names = np.array([f"S{index}" for index in range(len(anchors))], dtype=object)
-    demand = demand_of("pah", tidy(shape), names, anchors, np.ones(len(anchors), bool), water, 10)
+    demand = demand_of("pah", tidy(shape), names, anchors, np.full(len(anchors), 1.01), water, 10)
     return design_remedy(
         [demand], units or {"Site": water}, water, excluded, RemedySettings(**settings), 1
     )
@@ -62,6 +62,17 @@ def test_each_setting_adds_or_leaves_the_known_area(shape, settings, area, left)
     account = designed(shape, **settings).account.iloc[0]
     assert (account.remedy_m2, account.left_by_tidying_m2) == approx(
         (area, left), rel=1e-3, abs=0.1
+    )
+
+
+@pytest.mark.parametrize("score", [1.01, 4, 100])
+def test_a_station_keeps_the_share_of_its_area_that_its_score_is_above_the_threshold(score):
+    """The footprint ends 2 m past the station, and covers 63 % of its circle of 10 m."""
+    station, ratios = np.array([[198.0, 150]]), np.array([score])
+    demand = demand_of("pah", tidy(SQUARE), np.array(["S0"], object), station, ratios, BOX, 10)
+    expected = {"S0": np.pi * 10**2 * (1 - 1 / score)} if score > 2 else {}
+    assert {name: area.area for name, area in demand.influence.items()} == approx(
+        expected, rel=0.01
     )
 
 
