@@ -45,8 +45,8 @@ def refuse_other_archives(start: bytes, source: str) -> None:
     for kind, (place, signatures) in _OTHER_KINDS.items():
         if start.startswith(signatures, place):
             raise InputError(
-                f"{source} is a {kind} archive, which cannot be read. Unpack it and name the table,"
-                " or pack the tables as a zip."
+                f"{source} is an archive ({kind}) that cannot be read. Unpack it and name the"
+                " table, or pack the tables as a zip."
             )
 
 

@@ -5,6 +5,7 @@ each operable unit. The RALs are a group that judges the goal's own measurements
 by place.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -42,6 +43,7 @@ RAL_AGREEMENT = 2  # the factor within which the kriged and Thiessen RALs pass w
 SWAC_AGREEMENT = 1.1  # likewise for the Thiessen SWAC that the remedy leaves, and the goal
 # The remedy is a polygon and the average is of cells, so the two agree only this closely.
 CELL_AGREEMENT, CONFIDENCE_AGREEMENT = 1.01, 0.01
+LEAST_RUNS_BEYOND = 5  # on the rarer side of a goal that is met with the confidence asked for
 _FROM_AVERAGES = {
     "swac_p05": "swac_p05",
     "swac_p95": "swac_p95",
@@ -333,6 +335,7 @@ def swac_outputs(
             notes.append(_confidence_ignored(goal))
         elif goal.confidence:
             table["goal_met"] = chance >= goal.confidence - CONFIDENCE_AGREEMENT
+            notes += _too_few_runs(goal, goal.confidence, site.settings.simulations)
         notes += _disagreement(goal, table) + _missed_by_thiessen(goal, table)
         notes += _missed(goal, table)
         tables.append(table)
@@ -357,6 +360,17 @@ def _confidence_ignored(goal: Group) -> Note:
         ' meets the goal. It needs method = "kriging", ten stations or more, and simulations.'
     )
     return Note("probability_ignored", text).about(goal.title)
+
+
+def _too_few_runs(goal: Group, confidence: float, runs: int) -> list[Note]:
+    needed = math.ceil(round(LEAST_RUNS_BEYOND / min(confidence, 1 - confidence), 6))
+    if runs >= needed:
+        return []
+    text = (
+        f"confidence = {confidence:g} cannot be judged from simulations = {runs}, so the RAL and"
+        f" goal_probability may be far out. Set simulations to {needed} or more in [surface]."
+    )
+    return [Note("too_few_simulations", text).about(goal.title)]
 
 
 def _missed(goal: Group, rows: pd.DataFrame) -> list[Note]:

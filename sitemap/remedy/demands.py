@@ -11,7 +11,7 @@ from sitemap.chemistry.groups import Group
 from sitemap.common import Bools, Floats, Objects
 from sitemap.geometry.contours import area_above
 from sitemap.geometry.points import spacing
-from sitemap.geometry.shapes import covers, merged, shrunk, tidy
+from sitemap.geometry.shapes import covers, merged, tidy
 from sitemap.geometry.thiessen import influence_area, thiessen_polygons
 from sitemap.group_surfaces import MappedSite
 from sitemap.remedy.depth.cores import xy_of
@@ -25,7 +25,7 @@ OVERLAP_M = 0.01  # so that no crack opens between two groups' shares of the dep
 # The shares of a station's area of influence between which the footprint takes over from it.
 BARELY_COVERED, WELL_COVERED = 0.25, 0.45
 LEAST_SHARE = 0.05  # of that area, for a station outside the footprint
-SLIVER = 1e-6  # of that area, as is left by rounding along a shore
+SLIVER = 1e-6  # a share so small that only rounding leaves it
 
 
 @dataclass(frozen=True)
@@ -55,24 +55,40 @@ def demand_of(
 
     `ratios` are the stations' scores over the threshold. The water is a station's area of
     influence, within `radius`. It shrinks as the footprint covers more of it, so that the remedy
-    does not jump when the footprint's edge passes the station. But it is never less than the share
-    of the score above the threshold, since kriging draws a deposit that ends abruptly too small.
+    does not jump when the footprint's edge passes the station. But it keeps at least the share
+    of the score that is above the threshold, since kriging draws a deposit that ends abruptly
+    too small.
     """
     above = ratios > 1
     outside, influence = tidy(water.difference(shape)), {}
     shapely.prepare(outside)
     missed = ~covers(shape, anchors)
     near_the_edge = shapely.dwithin(outside, shapely.points(anchors), radius)
-    for index in np.flatnonzero(above & (missed | near_the_edge)):
+    for index in np.flatnonzero(above & (missed | near_the_edge)).tolist():
         whole = influence_area(anchors[index], anchors, water, radius)
         covered = shape.intersection(whole).area / whole.area
         share = float(np.interp(covered, [BARELY_COVERED, WELL_COVERED], [1, 0]))
         if missed[index]:
             share = max(share, LEAST_SHARE)
-        area = shrunk(whole, anchors[index], max(share, 1 - 1 / ratios[index]))
+        share = max(share, 1 - 1 / ratios[index])
+        area = _drawn_in(index, share, anchors, above, water, radius)
         if area.difference(shape).area > SLIVER * whole.area:
             influence[names[index]] = area
     return Demand(group, shape, anchors[above], influence)
+
+
+def _drawn_in(
+    index: int, share: float, anchors: Floats, above: Bools, water: shapely.Geometry, radius: float
+) -> shapely.MultiPolygon:
+    """Shrink a station's area of influence, to that `share` if it lies alone in open water.
+
+    Its radius and its borders with clean stations are drawn in. Those with the shore and with other
+    exceeding stations stay, so that no slit opens there.
+    """
+    place, scale = anchors[index], share**0.5
+    factors = np.where(above, 1 + SLIVER, scale)  # a slight overlap leaves no crack
+    others = place + factors[:, None] * (anchors - place)
+    return influence_area(place, others, water, scale * radius)
 
 
 def required(demands: list[Demand]) -> shapely.MultiPolygon:
@@ -118,7 +134,10 @@ def any_depth_demands(
         share = _share(site, depth, deposit, (tu > depth.threshold).to_numpy())
         shape = merged([above.footprint, share])
         below = _demand(site, group, shape, tu, depth.threshold, settings)
-        demands.append(replace(below, influence=below.influence | above.influence))
+        influence = above.influence | below.influence
+        for name in above.influence.keys() & below.influence.keys():
+            influence[name] = merged([above.influence[name], below.influence[name]])
+        demands.append(replace(below, influence=influence))
     return demands
 
 

@@ -25,7 +25,8 @@ from sitemap.surfaces.variogram import MATERN_SCALE, MODELS, SHORT_MODEL, Variog
 
 EXACT_STATIONS = 250
 BLOCK_STATIONS, BLOCKS = 125, 7
-MAX_STEPS, LONGEST_STEP, LEAST_GAIN = 50, 1.0, 1e-3
+MAX_STEPS, LONGEST_STEP, SHORTEST_STEP = 50, 1.0, 0.01
+NEAR_ENOUGH = 0.02  # in log likelihood, which is a fifth of a standard error
 MAX_ROUNDS, LEAST_ROUND_GAIN = 8, 0.05
 LEAST_NUGGET = 1e-6  # of the variance; keeps the matrix invertible
 MAX_LOG_ANISOTROPY = 4.0
@@ -298,14 +299,20 @@ def _slope(model: str, ranges: Floats, correlation: Floats) -> Floats:
 
 
 def _maximise(family: Family, start: Floats, blocks: _Blocks) -> Fit:
-    """Newton's method, with each step shortened until it gains."""
+    """Newton's method, with each step shortened until it gains.
+
+    It stops where it first comes near enough to the maximum. The rest of the way can be a long,
+    flat ridge, along which a small change in one result would send the fit far.
+    """
     fit = _evaluate(family, start, blocks)
     for _ in range(MAX_STEPS):
         step = np.zeros(len(start))
         free = family.bounded(fit.point + 1e-9 * np.sign(fit.gradient)) != fit.point
         step[free] = np.linalg.solve(fit.curvature[np.ix_(free, free)], fit.gradient[free])
-        if step @ fit.gradient / 2 < LEAST_GAIN:
+        to_gain = max(float(step @ fit.gradient) / 2, NEAR_ENOUGH)
+        if (share := 1 - sqrt(NEAR_ENOUGH / to_gain)) < SHORTEST_STEP:
             break
+        step *= share
         step *= min(1, LONGEST_STEP / np.abs(step).max())
         points = (family.bounded(fit.point + length * step) for length in (1, 0.4, 0.1))
         trials = (_evaluate(family, point, blocks) for point in points)

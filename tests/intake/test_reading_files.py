@@ -177,7 +177,7 @@ def test_another_kind_of_archive_is_refused_by_name(tmp_path, packing, kind):
     path = tmp_path / f"r.tar.{packing}".rstrip(".")
     with tarfile.open(path, f"w:{packing}") as archive:
         archive.add(tmp_path / "r.csv", "r.csv")
-    with pytest.raises(InputError, match=f"is a {kind} archive.*Unpack it"):
+    with pytest.raises(InputError, match=rf"is an archive \({kind}\).*Unpack it"):
         sitemap.score(path)
 
 

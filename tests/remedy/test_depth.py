@@ -91,6 +91,15 @@ def test_a_large_survey_is_solved_in_blocks():
     assert deposit.tapers and np.abs(expected * (presence > 0) - truth).mean() < 0.03
 
 
+def test_a_station_that_is_worse_at_depth_keeps_its_larger_area():
+    """One core scores 2 at the surface and 50 below it. A far one exceeds only below."""
+    cores = [layered(0)] * len(XY)
+    cores[0], cores[14] = layered(1, cover=0.3), [(0, 0.15, 2), (0.15, 1, 50), (1, 1.3, 0.2)]
+    result = sitemap.analyse(cored_site(XY, cores, follow="any-depth"))
+    square = shapely.Point(ORIGIN + XY[14]).buffer(50 * (1 - 1 / 50) ** 0.5, cap_style="square")
+    assert square.difference(result.remedy.union_all()).area < 1
+
+
 def test_clean_cores_do_not_thin_the_deposit():
     result = case("depth-diluted-by-clean-cores", surface={"cell_size": 10, "simulations": 100})
     remedy = result.tables["remedy"].iloc[0]

@@ -143,6 +143,12 @@ def test_the_ral_meets_the_goal_with_the_confidence_asked_for():
     assert goals["goal_met"].all() and goals["ral"].iloc[0] > goals["ral"].iloc[1]
 
 
+@pytest.mark.parametrize("runs", [1, 99, 100])
+def test_a_confidence_that_the_runs_cannot_show_is_warned_of(runs):
+    result = sloping({"level": 60, "swac": True, "confidence": 0.95}, {}, simulations=runs)
+    assert ("too_few_simulations" in codes(result)) == (runs < 100)
+
+
 def test_a_method_with_no_probability_claims_none():
     level = {"level": 60, "swac": True, "confidence": 0.9}
     result = sloping(level, {"capture": 0.9}, method="idw")

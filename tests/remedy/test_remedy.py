@@ -76,6 +76,14 @@ def test_a_station_keeps_the_share_of_its_area_that_its_score_is_above_the_thres
     )
 
 
+def test_no_slit_opens_between_exceeding_stations_or_along_the_shore():
+    stations, names = np.array([[50.0, 5], [60, 5]]), np.array(["S0", "S1"], object)
+    strip = tidy(shapely.box(0, 4, 600, 12))
+    demand = demand_of("pah", strip, names, stations, np.array([10.0, 10]), BOX, 10)
+    joined = shapely.union_all(list(demand.influence.values())).buffer(1e-6)
+    assert joined.contains(shapely.box(45, 0, 65, 5))
+
+
 def test_simplifying_leaves_few_vertices_and_loses_nothing():
     circle = shapely.Point(300, 200).buffer(100, quad_segs=100)
     [piece] = designed(circle, simplify_m=3).pieces["geometry"]
