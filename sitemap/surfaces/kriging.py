@@ -193,10 +193,10 @@ class SinglePrecisionSystem(System):
         if variance:
             whiten = (self._whiten * unit).astype(np.float32)
             whiten[np.abs(whiten) < NEGLIGIBLE] = 0
-        sizes = np.abs(self._duals).max(axis=1, keepdims=True) + 1e-300
-        duals = (self._duals / sizes).astype(np.float32)
-        sums = _summed(duals, whiten, correlations)
-        return np.asarray(sums * np.vstack([sizes, unit**-2]))
+        # The duals stay in double precision, since their large terms of either sign cancel.
+        sums = _summed(self._duals, whiten, correlations)
+        sums[-1] /= unit**2
+        return sums
 
 
 def _single_correlations(
