@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from builders import DATA, ORIGIN, codes, lattice
+from builders import DATA, ORIGIN, codes, lattice, local
 from cored import BOX, cored_site, layered
 from pytest import approx
 from scipy import stats
@@ -91,13 +91,23 @@ def test_a_large_survey_is_solved_in_blocks():
     assert deposit.tapers and np.abs(expected * (presence > 0) - truth).mean() < 0.03
 
 
-def test_a_station_that_is_worse_at_depth_keeps_its_larger_area():
-    """One core scores 2 at the surface and 50 below it. A far one exceeds only below."""
-    cores = [layered(0)] * len(XY)
-    cores[0], cores[14] = layered(1, cover=0.3), [(0, 0.15, 2), (0.15, 1, 50), (1, 1.3, 0.2)]
-    result = sitemap.analyse(cored_site(XY, cores, follow="any-depth"))
-    square = shapely.Point(ORIGIN + XY[14]).buffer(50 * (1 - 1 / 50) ** 0.5, cap_style="square")
-    assert square.difference(result.remedy.union_all()).area < 1
+@pytest.mark.parametrize("seed", range(2))
+def test_stations_that_are_worse_at_depth_keep_their_larger_areas(seed):
+    """A deposit scores 2 at the surface and 50 below it. A far core exceeds only below."""
+    xy = np.random.default_rng(seed).uniform([5, 5], [595, 395], (50, 2))
+    distance = np.hypot(*(xy - [200, 150]).T)
+    cores = [
+        [(0, 0.15, 2), (0.15, 1, 50), (1, 1.3, 0.2)] if near else layered(0)
+        for near in distance < 85
+    ]
+    cores[distance.argmax()] = layered(1, cover=0.3)
+    result = sitemap.analyse(cored_site(xy, cores, follow="any-depth", influence_radius_m=100))
+    polygons = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(xy), extend_to=BOX))
+    for station in shapely.points(xy[distance < 85]):
+        [polygon] = polygons[shapely.contains(polygons, station)]
+        wanted = polygon.intersection(station.buffer(100)).intersection(BOX)
+        taken = wanted.intersection(local(result.remedy))
+        assert taken.area > 0.97 * wanted.area
 
 
 def test_clean_cores_do_not_thin_the_deposit():

@@ -283,6 +283,20 @@ def test_precise_values_that_vary_little_are_not_smoothed_away_as_sampling_error
     assert surface.estimate_at(xy, np.zeros(stations, dtype=int)) == approx(values, abs=1)
 
 
+def test_a_sampling_error_is_larger_in_scores_where_results_crowd_together():
+    """Half of the results are log-normal with an sd of 0.4, and the other half mirror them at 1.2.
+
+    So the scores rise a third as fast above the median, and the error's variance is a ninth.
+    """
+    xy = lattice(step=25)
+    normal = np.random.default_rng(0).permutation(stats.norm.ppf((np.arange(384) + 0.5) / 384))
+    values = 10 ** (normal * np.where(normal < 0, 0.4, 1.2))
+    surface = default_surface(BOX, xy, values, 3840, clean_below=0, hold_outliers=False)
+    magnification = surface.model.parts[0].field.observed.magnification
+    low, high = (magnification[abs(normal - z) < 0.2].mean() for z in (-1.3, 1.3))
+    assert low / high == approx(9, rel=0.35)
+
+
 def test_the_slope_of_a_log_normal_s_scores_is_one_over_its_sd():
     values = 10 ** (0.5 * stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000)))
     slopes = normal_scores(values, values, values, np.ones(1000)).slopes(values)

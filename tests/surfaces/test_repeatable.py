@@ -76,6 +76,7 @@ def test_one_detection_among_limits_draws_no_streak(tmp_path, limits):
     xy = np.random.default_rng(1).uniform([5, 5], [595, 395], (30, 2)).round(1)
     results = ["90" if station == 4 else limits[station % len(limits)] for station in range(30)]
     result = sitemap.analyse(lead_site(tmp_path, xy, results, level=50))
+    assert result.tables["variograms"]["anisotropy"][0] < 1.2  # one station has no direction
     assert result.surface("pb")["value"].max() <= 90
     assert result.areas["area_m2"][0] <= result.areas["thiessen_m2"][0]
     assert result.remedy["area_m2"].sum() > 0
