@@ -1,6 +1,6 @@
 """What each driving group asks of a remedy, at the surface or at any depth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -50,14 +50,15 @@ def demand_of(
     ratios: Floats,
     water: shapely.Geometry,
     radius: float,
+    by_score: bool = True,
 ) -> Demand:
     """Add to a footprint the water around each exceeding station that it does not take in.
 
     `ratios` are the stations' scores over the threshold. The water is a station's area of
     influence, within `radius`. It shrinks as the footprint covers more of it, so that the remedy
-    does not jump when the footprint's edge passes the station. But it keeps at least the share
-    of the score that is above the threshold, since kriging draws a deposit that ends abruptly
-    too small.
+    does not jump when the footprint's edge passes the station. With `by_score`, it keeps at least
+    the share of the score that is above the threshold, since a kriged score draws a deposit that
+    ends abruptly too small.
     """
     above = ratios > 1
     outside, influence = tidy(water.difference(shape)), {}
@@ -70,7 +71,10 @@ def demand_of(
         share = float(np.interp(covered, [BARELY_COVERED, WELL_COVERED], [1, 0]))
         if missed[index]:
             share = max(share, LEAST_SHARE)
-        share = max(share, 1 - 1 / ratios[index])
+        if by_score:
+            share = max(share, 1 - 1 / ratios[index])
+        if share == 0:
+            continue
         area = _drawn_in(index, share, anchors, above, water, radius)
         if area.difference(shape).area > SLIVER * whole.area:
             influence[names[index]] = area
@@ -123,7 +127,7 @@ def any_depth_demands(
     settings: RemedySettings,
     probability: float,
 ) -> list[Demand]:
-    """Widen each group's demand `at_surface` to its share of the deposit below."""
+    """Widen each group's footprint `at_surface` to its share of the deposit below."""
     if depth.presence is None or not depth.stations["buried"].any():
         return at_surface
     deposit = area_above(depth.presence.grid, depth.presence.values, special.ndtri(probability))
@@ -133,11 +137,8 @@ def any_depth_demands(
         tu = highest_at_any_depth(site, group)
         share = _share(site, depth, deposit, (tu > depth.threshold).to_numpy())
         shape = merged([above.footprint, share])
-        below = _demand(site, group, shape, tu, depth.threshold, settings)
-        influence = above.influence | below.influence
-        for name in above.influence.keys() & below.influence.keys():
-            influence[name] = merged([above.influence[name], below.influence[name]])
-        demands.append(replace(below, influence=influence))
+        # The deposit's edge is kriged from its presence, which is not drawn too small.
+        demands.append(_demand(site, group, shape, tu, depth.threshold, settings, by_score=False))
     return demands
 
 
@@ -170,6 +171,7 @@ def _demand(
     tu: pd.Series,
     threshold: float,
     settings: RemedySettings,
+    by_score: bool = True,
 ) -> Demand:
     layout, metres_per_unit = site.layout, site.layout.metres_per_unit
     tu = tu[layout.zone >= 0].dropna()
@@ -183,4 +185,5 @@ def _demand(
         (tu / threshold).to_numpy(float),
         layout.water,
         (settings.influence_radius_m or default_m) / metres_per_unit,
+        by_score,
     )

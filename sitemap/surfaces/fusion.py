@@ -115,7 +115,7 @@ def fit_offset(
     departure = np.where(pairs, secondary - surface, 0)
     drift = np.column_stack([(surface - centre) * SLOPE_SD, departure * SHARED_SD])
     rest = _unexplained(observe(primary, transform.forward), surface + SHARED * departure, drift)
-    prior = Prior(nested=False, fixed={"anisotropy": 1.0})
+    prior = Prior(fixed={"anisotropy": 1.0})
     field = fit_field(coordinates, rest, prior, nugget_is, solving)
     everyone = field.kriger.system(field.kriger.around(coordinates), field.variogram)
     _, steeper, more_shared = everyone.coefficients

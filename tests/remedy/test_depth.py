@@ -92,22 +92,19 @@ def test_a_large_survey_is_solved_in_blocks():
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_stations_that_are_worse_at_depth_keep_their_larger_areas(seed):
-    """A deposit scores 2 at the surface and 50 below it. A far core exceeds only below."""
+def test_the_remedy_at_any_depth_takes_in_the_footprint_and_every_exceeding_core(seed):
+    """A deposit scores 50 from the surface down. A far core exceeds only below."""
     xy = np.random.default_rng(seed).uniform([5, 5], [595, 395], (50, 2))
     distance = np.hypot(*(xy - [200, 150]).T)
     cores = [
-        [(0, 0.15, 2), (0.15, 1, 50), (1, 1.3, 0.2)] if near else layered(0)
+        [(0, 0.15, 50), (0.15, 1, 50), (1, 1.3, 0.2)] if near else layered(0)
         for near in distance < 85
     ]
     cores[distance.argmax()] = layered(1, cover=0.3)
-    result = sitemap.analyse(cored_site(xy, cores, follow="any-depth", influence_radius_m=100))
-    polygons = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(xy), extend_to=BOX))
-    for station in shapely.points(xy[distance < 85]):
-        [polygon] = polygons[shapely.contains(polygons, station)]
-        wanted = polygon.intersection(station.buffer(100)).intersection(BOX)
-        taken = wanted.intersection(local(result.remedy))
-        assert taken.area > 0.97 * wanted.area
+    result = sitemap.analyse(cored_site(xy, cores, follow="any-depth"))
+    remedy, exceeding = local(result.remedy), (distance < 85) | (distance == distance.max())
+    assert local(result.footprints).difference(remedy).area < 0.01
+    assert shapely.contains_xy(remedy, *xy[exceeding].T).all()
 
 
 def test_clean_cores_do_not_thin_the_deposit():
