@@ -23,7 +23,7 @@ import psutil
 import release
 from common import FIELD_DATA, ROOT, show
 
-ROUNDS = 5
+ROUNDS = 3
 # The levels are illustrative.
 DUWAMISH = """
 crs = "EPSG:2285"
