@@ -75,6 +75,9 @@ def open_dialog(algorithm, **values):
 
 def press_run(dialog, meanwhile=lambda: None):
     """Runs a dialog's algorithm in the background, as its button does. Gives what it showed."""
+    # QGIS 3.22 can crash in a thread of its own as a run opens its layers, so none is drawing.
+    iface.mapCanvas().setPreviewJobsEnabled(False)
+    settle()
     progress = []
     dialog.findChild(QProgressBar).valueChanged.connect(progress.append)
     dialog.runAlgorithm()
